@@ -1,0 +1,72 @@
+"""Pixels that a denoiser must not spread, and the way back to the image's dtype."""
+
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+
+from autotune._types import Array
+
+_HOT = 30  # noise sigmas above every neighbour
+
+
+def cast(values: Array, dtype: np.dtype[Any]) -> Array:
+    """Convert floats to `dtype`; integers are rounded and clipped, never wrapped."""
+    if dtype.kind == "f":
+        limit = np.finfo(dtype).max
+        return np.where(np.isinf(values), values, np.clip(values, -limit, limit)).astype(dtype)
+    limits = np.iinfo(dtype)
+    highest = float(limits.max) if dtype.itemsize < 8 else np.nextafter(float(limits.max), 0)
+    return np.asarray(np.clip(np.rint(values), limits.min, highest).astype(dtype))
+
+
+def fill(frame: Array, holes: Array) -> Array:
+    """Replace the marked values of a (..., channel) frame by their nearest other ones."""
+    if not holes.any():
+        return frame
+    filled = frame.copy()
+    for index in range(frame.shape[-1]):
+        hole = holes[..., index]
+        if hole.all():
+            filled[..., index] = 0
+        elif hole.any():
+            nearest = ndimage.distance_transform_edt(hole, return_distances=False, return_indices=True)
+            filled[..., index] = frame[..., index][tuple(nearest)]
+    return filled
+
+
+def hot_pixels(frame: Array, sigma: float) -> Array:
+    """Mark lone pixels far above their four neighbours, which agree with each other."""
+    padded = np.pad(frame, [(0, 0)] * (frame.ndim - 3) + [(1, 1), (1, 1), (0, 0)], "reflect")
+    around = (
+        padded[..., :-2, 1:-1, :],
+        padded[..., 2:, 1:-1, :],
+        padded[..., 1:-1, :-2, :],
+        padded[..., 1:-1, 2:, :],
+    )
+    highest = np.maximum(np.maximum(around[0], around[1]), np.maximum(around[2], around[3]))
+    hot: Array = frame - highest > _HOT * sigma
+    if hot.any():
+        lowest = np.min([neighbour[hot] for neighbour in around], axis=0)
+        hot[hot] = frame[hot] - highest[hot] > 5 * (highest[hot] - lowest)
+    return hot
+
+
+def inside_border(frame: Array) -> tuple[slice, ...]:
+    """Return the window left when constant or missing rows and columns are cut from the edges."""
+    window = [slice(0, size) for size in frame.shape[:-1]]
+    for axis in (-2, -1, -2):
+        lines = np.moveaxis(frame[tuple(window)], axis - 1, 0)
+        first, last = 0, len(lines)
+        while first < last and _is_constant(lines[first]):
+            first += 1
+        while first < last and _is_constant(lines[last - 1]):
+            last -= 1
+        if last - first >= 8:
+            window[axis] = slice(window[axis].start + first, window[axis].start + last)
+    return tuple(window)
+
+
+def _is_constant(line: Array) -> bool:
+    pixels = line.reshape(-1, line.shape[-1])
+    return bool((pixels == pixels[0]).all() or not np.isfinite(pixels).any())

@@ -1,0 +1,23 @@
+"""The classic estimate of white noise: the median absolute deviation of the finest detail."""
+
+import numpy as np
+
+from autotune._types import Array
+
+_NORMAL_QUARTILE = 0.6744897501960817
+
+
+def mad_sigma(planes: Array) -> float:
+    """Estimate sigma from the diagonal Haar detail over the last two axes.
+
+    Missing pixels and areas with no variation at all are left out.
+    """
+    rows, columns = (size // 2 * 2 for size in planes.shape[-2:])
+    a, b, c, d = (planes[..., y:rows:2, x:columns:2] for y in (0, 1) for x in (0, 1))
+    detail = np.abs(a - b - c + d) / 2
+    known = np.isfinite(detail)
+    varying = known & ((a != b) | (a != c) | (a != d))
+    # Variation this rare is the edges of a drawing, not noise inside a border.
+    if np.count_nonzero(varying) <= 0.1 * np.count_nonzero(known):
+        return 0.0
+    return float(np.median(detail[varying]) / _NORMAL_QUARTILE)
