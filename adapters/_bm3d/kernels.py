@@ -1,0 +1,194 @@
+"""The compiled loops: block matching and collaborative filtering for a band of reference rows.
+
+Numba's cache watches this file only: after a change to `simd`, delete `__pycache__` here.
+"""
+
+import logging
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+from numba.core import event
+
+from autotune._types import Array
+
+from . import simd
+
+STEP = 3  # between reference blocks
+REACH = 16  # the search covers -REACH..REACH rows and -REACH..REACH - 1 columns
+NEAR = 12  # blocks further apart are taken to have independent noise
+GROUP = 32  # the most blocks in a group
+
+
+def _compiled(function: Callable[..., None]) -> Any:
+    try:
+        return numba.njit(nogil=True, cache=True, error_model="numpy")(function)
+    except RuntimeError:  # nowhere to write the cache
+        return numba.njit(nogil=True, error_model="numpy")(function)
+
+
+class _CompileNotice(event.Listener):  # type: ignore[misc]
+    """Explains the pause of a first run. Loading from the cache raises no event."""
+
+    said = False
+
+    def on_start(self, occurrence: Any) -> None:
+        if not self.said and occurrence.data["dispatcher"].py_func.__module__ == __name__:
+            self.said = True
+            logging.getLogger("autotune").info("Compiling bm3d-fast. This takes a few seconds, once.")
+
+    def on_end(self, occurrence: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNotice())
+
+
+@_compiled
+def match(guide: Array, level: Array, penalty: Array, size: int, keys: Array, first: int, last: int) -> None:
+    """Sort the `size` nearest blocks of each reference block into `keys`, which starts as infinity.
+
+    `guide` has a frame of REACH far-off values. A key is a distance tagged with its displacement.
+    """
+    stride, columns = guide.shape[1], keys.shape[1]
+    scratch = np.empty(32, np.float32)
+    for row in range(first, last):
+        for turn in range(2 * REACH + 1):
+            # Near rows first: they hold the best matches, so later ones are rejected at once.
+            dy = (turn + 1) // 2 if turn % 2 else -(turn // 2)
+            bias = simd.load_row(penalty, (dy + REACH) * 32)
+            older = previous = simd.fill_row(0.0)
+            # A block is two strips of three columns and two columns of the next strip.
+            for strip in range(columns + 2):
+                here = (row * STEP + REACH) * stride + strip * STEP + REACH
+                there = here + dy * stride - REACH
+                a = b = c = simd.fill_row(0.0)
+                for line in range(8):
+                    at = line * stride
+                    gap = simd.load_row(guide, there + at) - simd.element(guide, here + at)
+                    a = a + gap * gap
+                    gap = simd.load_row(guide, there + at + 1) - simd.element(guide, here + at + 1)
+                    b = b + gap * gap
+                    gap = simd.load_row(guide, there + at + 2) - simd.element(guide, here + at + 2)
+                    c = c + gap * gap
+                pair = a + b
+                distance = older + previous + pair
+                older, previous = previous, pair + c
+                if strip < 2:
+                    continue
+                distance = distance + bias * level[row * STEP, (strip - 2) * STEP]
+                slot = (row * columns + strip - 2) * GROUP
+                better = simd.lanes_below(distance, simd.element(keys, slot + size - 1))
+                if better:
+                    simd.store(scratch, 0, simd.tag(distance, (dy + REACH) * 32))
+                    best = simd.load_row(keys, slot)
+                    while better:
+                        best = simd.insert_sorted(best, simd.element(scratch, simd.lowest_bit(better)))
+                        better &= better - 1
+                    simd.store(keys, slot, best)
+
+
+@_compiled
+def haar(group: Array, count: int, inverse: bool) -> None:
+    """Orthonormal Haar transform across the blocks of a group, in place."""
+    span = count // 2 if inverse else 1
+    while 0 < span < count:
+        for low in range(0, count, 2 * span):
+            a, b = simd.load_block(group, low * 64), simd.load_block(group, (low + span) * 64)
+            simd.store(group, low * 64, (a + b) * 0.7071067811865476)
+            simd.store(group, (low + span) * 64, (a - b) * 0.7071067811865476)
+        span = span // 2 if inverse else span * 2
+
+
+@_compiled
+def variances(out: Array, covariance: Array, ys: Array, xs: Array, count: int) -> None:
+    """Noise variance of each 3-D coefficient, counting the noise that nearby blocks share."""
+    side = 2 * NEAR + 1
+    own = simd.load_block(covariance, (NEAR * side + NEAR) * 64)
+    for block in range(count):
+        simd.store(out, block * 64, own)
+    span = 1
+    while span < count:
+        for low in range(0, count, 2 * span):
+            shared = simd.fill_block(0.0)
+            for i in range(low, low + span):
+                for j in range(low + span, low + 2 * span):
+                    dy, dx = ys[i] - ys[j] + NEAR, xs[i] - xs[j] + NEAR
+                    if (dy >= 0) & (dy < side) & (dx >= 0) & (dx < side):
+                        shared = shared + simd.load_block(covariance, (dy * side + dx) * 64)
+            mean = (simd.load_block(out, low * 64) + simd.load_block(out, (low + span) * 64)) * 0.5
+            shared = shared * (1.0 / span)
+            simd.store(out, low * 64, simd.maximum(mean + shared, own * 0.05))
+            simd.store(out, (low + span) * 64, simd.maximum(mean - shared, own * 0.05))
+        span *= 2
+
+
+@_compiled
+def collaborate(
+    noisy: Array,
+    pilot: Array,
+    level: Array,
+    covariance: Array,
+    keys: Array,
+    tables: Array,
+    window: Array,
+    counts: Array,
+    gain: float,
+    wiener: bool,
+    first: int,
+    last: int,
+    sums: Array,
+    weights: Array,
+) -> None:
+    """Filter one channel's groups and add them to `sums`, whose row 0 is REACH above the band.
+
+    `weights` gets each block's weight at its corner; the caller spreads it with the window.
+    """
+    stride = noisy.shape[1]
+    group, model = np.empty(GROUP * 64, np.float32), np.empty(GROUP * 64, np.float32)
+    variance = np.empty(GROUP * 64, np.float32)
+    ys, xs = np.empty(GROUP, np.int32), np.empty(GROUP, np.int32)
+    tags = keys.view(np.int32)
+    forward, backward = tables[0], tables[1]
+    top = first * STEP - REACH
+    for row in range(first, last):
+        for column in range(keys.shape[1]):
+            count = counts[row, column]
+            scale = 0.0
+            for i in range(count):
+                position = tags[row, column, i] & simd.TAG_MASK
+                ys[i] = row * STEP + (position >> 5) - REACH
+                xs[i] = column * STEP + (position & 31) - REACH
+                at = ys[i] * stride + xs[i]
+                scale += simd.element(level, at)
+                simd.store(group, i * 64, simd.transform(simd.gather(noisy, at, stride), forward))
+                if wiener:
+                    simd.store(model, i * 64, simd.transform(simd.gather(pilot, at, stride), forward))
+            scale /= count
+            variances(variance, covariance, ys, xs, count)
+            haar(group, count, False)
+            if wiener:
+                haar(model, count, False)
+            # The group's mean is never shrunk, so adding a constant to the image changes nothing.
+            mean = group[0]
+            left = simd.fill_block(0.0)
+            for i in range(count):
+                value = simd.load_block(group, i * 64)
+                noise = simd.load_block(variance, i * 64) * scale
+                if wiener:
+                    power = simd.load_block(model, i * 64)
+                    power = power * power
+                    kept = power / (power + noise * gain)
+                else:
+                    kept = simd.exceeds(value * value, noise * gain)
+                simd.store(group, i * 64, value * kept)
+                left = left + kept * kept * noise
+            group[0] = mean
+            haar(group, count, True)
+            weight = 1.0 / (simd.total(left) + variance[0] * scale)
+            taper = simd.load_block(window, 0) * weight
+            for i in range(count):
+                block = simd.transform(simd.load_block(group, i * 64), backward)
+                simd.accumulate(sums, (ys[i] - top) * stride + xs[i], stride, block * taper)
+                weights[ys[i] - top, xs[i]] += weight

@@ -1,0 +1,126 @@
+"""The two stages of BM3D around the compiled loops."""
+
+import hashlib
+import threading
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft, ndimage
+
+from autotune._threads import thread_map
+from autotune._types import Array
+
+from . import kernels
+from .kernels import GROUP, REACH, STEP
+from .transforms import COSINE, WAVELET, Transform
+
+_BAND = 16  # reference rows in one task; fixed, so that sums do not depend on the thread count
+_FAR = 1e15  # frames the image, so that no block outside it matches
+_KAISER = np.kaiser(8, 2.0).astype(np.float32)
+_REMEMBERED_PIXELS, _REMEMBERED_MATCHES = 160_000, 12
+
+
+class _Stage(NamedTuple):
+    transform: Transform
+    size: int  # blocks in a group
+    furthest: float  # mean squared difference within a group, in noise variances
+    gain: float  # the squared hard threshold, or the Wiener filter's weight on the noise
+    penalty: float  # against matching blocks by the noise that they share
+    wiener: bool
+
+
+_THRESHOLD = _Stage(WAVELET, 16, furthest=20, gain=9.0, penalty=2.0, wiener=False)
+_WIENER = _Stage(COSINE, 32, furthest=10, gain=0.55, penalty=0.3, wiener=True)
+
+_matches: dict[bytes, Array] = {}
+_lock = threading.Lock()
+
+
+def denoise(image: Array, variance: Array, spectra: Array, strength: float) -> Array:
+    """Denoise (channel, row, column) data, matching blocks on the first channel.
+
+    The noise has `strength ** 2 * variance` at each pixel, and each channel one of the square
+    `spectra`, with mean 1.
+    """
+    height, width = image.shape[1:]
+    unit, mean = np.sqrt(variance.mean()), image.mean((1, 2), keepdims=True)
+    padding = [(0, 0), *((0, max(8 - size, (8 - size) % STEP)) for size in (height, width))]
+    noisy = np.pad(((image - mean) / unit).astype(np.float32), padding, "symmetric")
+    level = np.pad((variance / unit**2).astype(np.float32), padding, "symmetric")
+    # Each block's mean variance, stored at its corner.
+    level = np.maximum(ndimage.uniform_filter(level, (1, 8, 8), origin=(0, -4, -4)), np.float32(1e-8))
+    estimate = noisy
+    for stage in (_THRESHOLD, _WIENER):
+        keys = _match(estimate[0], level[0], spectra[0], stage)
+        limit = 64 * stage.furthest * strength**2 * level[0, :-7:STEP, :-7:STEP]
+        counts = np.ones(limit.shape, np.int32)
+        for size in 2 ** np.arange(1, stage.size.bit_length()):
+            counts[keys[..., size - 1] <= np.minimum(limit, _FAR)] = size
+        estimate = np.stack(
+            [
+                _filter(noisy[c], estimate[c], level[c], spectra[c], keys, counts, stage, strength)
+                if variance[c].any()
+                else noisy[c]
+                for c in range(len(noisy))
+            ]
+        )
+    return np.asarray(estimate[:, :height, :width] * unit + mean)
+
+
+def _bands(rows: int) -> list[tuple[int, int]]:
+    return [(first, min(first + _BAND, rows)) for first in range(0, rows, _BAND)]
+
+
+def _match(guide: Array, level: Array, spectrum: Array, stage: _Stage) -> Array:
+    lags = np.arange(-REACH, REACH + 1)
+    shared = 2 * 64 * fft.ifft2(spectrum).real[np.ix_(lags, lags[:-1])]
+    penalty = (np.maximum(stage.penalty * shared, 0) + 1e-3).astype(np.float32)
+    penalty[REACH, REACH] = 1e-6  # a block always leads its own group
+    # The first stage's matches do not depend on the strength, so trials share them.
+    name = b""
+    if not stage.wiener and guide.size <= _REMEMBERED_PIXELS:
+        name = hashlib.sha256(
+            b"".join([repr(guide.shape).encode(), guide.data, level.data, penalty.data])
+        ).digest()
+        with _lock:
+            if name in _matches:
+                return _matches[name]
+    rows, columns = ((size - 8) // STEP + 1 for size in guide.shape)
+    keys = np.full((rows, columns, GROUP), np.inf, np.float32)
+    framed = np.pad(guide, REACH, constant_values=_FAR)
+    thread_map(lambda band: kernels.match(framed, level, penalty, stage.size, keys, *band), _bands(rows))
+    if name:
+        with _lock:
+            _matches[name] = keys
+            if len(_matches) > _REMEMBERED_MATCHES:
+                del _matches[next(iter(_matches))]
+    return keys
+
+
+def _filter(
+    noisy: Array,
+    pilot: Array,
+    level: Array,
+    spectrum: Array,
+    keys: Array,
+    counts: Array,
+    stage: _Stage,
+    strength: float,
+) -> Array:
+    height, width = noisy.shape
+    shared = (level, stage.transform.covariance(spectrum), keys, stage.transform.tables)
+    window, gain = np.outer(_KAISER, _KAISER), float(stage.gain * strength**2)
+
+    def run(band: tuple[int, int]) -> Array:
+        part = np.zeros((2, (band[1] - band[0]) * STEP + 2 * REACH + 8, width), np.float32)
+        kernels.collaborate(noisy, pilot, *shared, window, counts, gain, stage.wiener, *band, *part)
+        return part
+
+    bands = _bands(len(keys))
+    totals = np.zeros((2, height + 2 * REACH + 8, width), np.float32)
+    for (first, _), part in zip(bands, thread_map(run, bands), strict=True):
+        totals[:, first * STEP : first * STEP + part.shape[1]] += part
+    sums, weights = totals[:, REACH : REACH + height]
+    for axis in (0, 1):
+        weights = ndimage.convolve1d(weights, _KAISER, axis=axis, mode="constant", origin=-4)
+    return np.asarray(sums / weights)

@@ -1,0 +1,49 @@
+"""The default denoiser: the best image that can be made blind."""
+
+import numpy as np
+
+from autotune import NoiseModel
+from autotune._denoiser import Blend
+from autotune._types import Array, Params
+
+from .bm3d_fast import FastBM3D
+from .tv import TotalVariation
+
+
+class Auto(Blend):
+    """A blend of BM3D variants and TV, weighted by estimated risk."""
+
+    name = "auto"
+    smooth = False
+    thread_safe = True
+
+    def candidates(self, noise: NoiseModel) -> list[Params]:
+        def bm3d(sigma: float, *, spectrum: bool = True, scales: int = 1) -> Params:
+            return {
+                "method": FastBM3D.name,
+                "sigma": sigma,
+                "level": spectrum,
+                "spectrum": spectrum,
+                "scales": scales,
+            }
+
+        first = noise._components[0]
+        # White noise that is as strong at the coarse scales, where it competes with the picture.
+        coarse = (first.sigma or noise.sigma) * float(np.sqrt(first.power(16, 16)[:3, :3].mean()))
+        tv = {"method": TotalVariation.name, "strength": 0.7 * coarse}
+        if first.uneven:
+            # Heavy tails get past thresholds that were set for Gaussian noise.
+            return [bm3d(2 * noise.sigma, scales=3), bm3d(coarse, spectrum=False), tv]
+        return [bm3d(0.8 * noise.sigma), bm3d(noise.sigma), bm3d(1.5 * noise.sigma, scales=3), tv]
+
+    def margin(self, params: Params) -> int:
+        return max((FastBM3D().margin({"scales": 1, **part}) for part in params["blend"]), default=0)
+
+    def run_candidate(self, image: Array, noise: NoiseModel, candidate: Params) -> Array:
+        if candidate["method"] == FastBM3D.name:
+            return FastBM3D().denoise(image, noise, candidate)
+        if candidate["method"] != TotalVariation.name:
+            raise ValueError(f"a blend has no method {candidate['method']!r}")
+        basis = noise._basis(image.shape[-1])
+        params = {"weight": candidate["strength"], "iterations": 30}
+        return np.asarray(TotalVariation().denoise(image @ basis.T, noise, params) @ basis)

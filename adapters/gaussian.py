@@ -1,0 +1,32 @@
+"""Gaussian blur."""
+
+import numpy as np
+from scipy import ndimage
+
+from autotune import Denoiser, Float, NoiseModel, Parameter
+from autotune._types import Array, Params
+
+
+def blur(image: Array, sigma: float) -> Array:
+    """Blur every axis but the channel."""
+    if sigma < 0:
+        raise ValueError("the width of a blur must not be negative")
+    return np.asarray(ndimage.gaussian_filter(image, (sigma,) * (image.ndim - 1) + (0,)))
+
+
+class Gaussian(Denoiser):
+    """Gaussian blur; sigma is in pixels."""
+
+    name = "gaussian"
+    strength = "sigma"
+    dims = (2, 3)
+    thread_safe = True
+
+    def parameters(self, sigma: float) -> dict[str, Parameter]:
+        return {"sigma": Parameter(Float(0.25, 8.0, log=True), 1.0)}
+
+    def margin(self, params: Params) -> int:
+        return int(4 * params["sigma"]) + 2
+
+    def denoise(self, image: Array, noise: NoiseModel, params: Params) -> Array:
+        return blur(image, params["sigma"])

@@ -1,0 +1,25 @@
+"""The median filter."""
+
+import numpy as np
+from scipy import ndimage
+
+from autotune import Denoiser, Int, NoiseModel, Parameter
+from autotune._types import Array, Params
+
+
+class Median(Denoiser):
+    """Median filter; size is in pixels."""
+
+    name = "median"
+    strength = "size"
+    dims = (2, 3)
+    thread_safe = True
+
+    def parameters(self, sigma: float) -> dict[str, Parameter]:
+        return {"size": Parameter(Int(1, 11, step=2), 3)}
+
+    def margin(self, params: Params) -> int:
+        return int(params["size"])
+
+    def denoise(self, image: Array, noise: NoiseModel, params: Params) -> Array:
+        return np.asarray(ndimage.median_filter(image, (params["size"],) * (image.ndim - 1) + (1,)))

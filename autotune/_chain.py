@@ -1,0 +1,90 @@
+"""Several steps, run one after the other, as one denoiser."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from autotune._denoiser import Context, Denoiser, Parameter
+from autotune._errors import AutotuneError
+from autotune._registry import resolve
+from autotune._space import Space
+from autotune._types import Array, Params
+from autotune.noise.model import NoiseModel
+
+
+class Chain(Denoiser):
+    """A restoration pipeline, such as `Chain("auto", "richardson-lucy")`.
+
+    Parameters are called `step.parameter`, as in "nlm.h". A step that occurs again is "nlm2".
+
+    Parameters
+    ----------
+    *steps
+        Names, functions or adapters.
+    joint : bool
+        Search all parameters at once under one objective. By default each step is tuned in turn, on
+        the output of those before it: a denoiser by risk, a sharpening step by Qpro.
+    """
+
+    def __init__(self, *steps: Any, joint: bool = False) -> None:
+        if not steps:
+            raise AutotuneError("a Chain needs at least one step")
+        self._steps: dict[str, Denoiser] = {}
+        for step in map(resolve, steps):
+            labels = (f"{step.name}{count if count > 1 else ''}" for count in range(1, len(steps) + 1))
+            self._steps[next(label for label in labels if label not in self._steps)] = step
+        self._joint = joint
+        adapters = self._steps.values()
+        self.name = "+".join(step.name for step in adapters)
+        self.dims = tuple(count for count in (2, 3) if all(count in step.dims for step in adapters))
+        self.smooth = all(step.smooth for step in adapters)
+        self.sharpens = any(step.sharpens for step in adapters)
+        self.thread_safe = all(step.thread_safe for step in adapters)
+
+    def parameters(self, sigma: float) -> dict[str, Parameter]:
+        return {
+            f"{label}.{name}": knob
+            for label, step in self._steps.items()
+            for name, knob in step.parameters(sigma).items()
+        }
+
+    def denoise(self, image: Array, noise: NoiseModel, params: Params) -> Array:
+        return self._run(image, Context.of_frame(image, noise), params)
+
+    def margin(self, params: Params) -> int | None:
+        margins = [step.margin(of_step(params, label)) for label, step in self._steps.items()]
+        return None if None in margins else sum(margin or 0 for margin in margins)
+
+    @property
+    def _takes_user_dtype(self) -> bool:
+        return any(step._takes_user_dtype for step in self._steps.values())
+
+    @property
+    def _record(self) -> Any:
+        return [step._record for step in self._steps.values()]
+
+    def _plan(self, request: Mapping[str, Any], context: Context) -> tuple[Space, Params]:
+        for name in request:
+            if name.partition(".")[0] not in self._steps:
+                raise AutotuneError(
+                    f"name a chain's parameter as step.{name}, with a step of {list(self._steps)}"
+                )
+        space: Space = {}
+        values: Params = {}
+        for label, step in self._steps.items():
+            step_space, step_values = step._plan(of_step(request, label), context)
+            space |= {f"{label}.{name}": value for name, value in step_space.items()}
+            values |= {f"{label}.{name}": value for name, value in step_values.items()}
+        return space, values
+
+    def _run(self, frame: Array, context: Context, params: Params) -> Array:
+        for label, step in self._steps.items():
+            frame = step._run(frame, context, of_step(params, label))
+        return frame
+
+
+def of_step(params: Mapping[str, Any], label: str) -> Params:
+    return {
+        name.removeprefix(f"{label}."): value
+        for name, value in params.items()
+        if name.startswith(f"{label}.")
+    }

@@ -1,0 +1,78 @@
+"""Anyone's function as a denoiser."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from autotune._denoiser import Context, Denoiser, Parameter
+from autotune._errors import AutotuneError
+from autotune._pixels import cast, fill
+from autotune._space import Space, as_range
+from autotune._types import Array, Params
+from autotune.noise.model import NoiseModel
+
+
+class Function(Denoiser):
+    """Calls `function(image, **params)` with the dtype, units and axis order that the user passed in."""
+
+    dims = (2, 3)
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.function = function
+        self.name = getattr(getattr(function, "func", function), "__name__", type(function).__name__)
+
+    def parameters(self, sigma: float) -> dict[str, Parameter]:
+        return {}
+
+    def denoise(self, image: Array, noise: NoiseModel, params: Params) -> Any:
+        return self.function(image, **params)
+
+    def margin(self, params: Params) -> None:
+        return None
+
+    @property
+    def _takes_user_dtype(self) -> bool:
+        return True
+
+    @property
+    def _record(self) -> Any:
+        return {"external": self.name}
+
+    def _plan(self, request: Mapping[str, Any], context: Context) -> tuple[Space, Params]:
+        if ... in [value for value in request.values() if not isinstance(value, np.ndarray)]:
+            raise AutotuneError(
+                f"{self.name} has no default ranges: give one, such as autotune.Float(0.1, 10)"
+            )
+        space = {name: found for name, value in request.items() if (found := as_range(value))}
+        values = {name: value for name, value in request.items() if name not in space}
+        try:
+            declared = inspect.signature(self.function).parameters
+        except (TypeError, ValueError):  # compiled functions may have no signature
+            return space, values
+        axes = context.layout.of_frame.axes
+        if "S" in axes and "channel_axis" in declared and declared["channel_axis"].default is None:
+            values.setdefault("channel_axis", axes.index("S") - len(axes))
+        try:
+            inspect.signature(self.function).bind(None, **{**values, **space})
+        except TypeError as error:
+            raise AutotuneError(f"space= does not fit {self.name}(image, ...): {error}") from None
+        return space, values
+
+    def _run(self, frame: Array, context: Context, params: Params) -> Array:
+        missing = ~np.isfinite(frame)
+        image = np.ascontiguousarray(context.layout.restore(cast(fill(frame, missing), context.dtype)))
+        output = self.denoise(image, context.noise, params)
+        (result,) = context.layout.of_frame.frames(self._checked(output, image.shape))
+        return np.where(
+            missing, frame, in_input_units(result, np.asarray(output).dtype, frame, context.dtype)
+        )
+
+
+def in_input_units(output: Array, output_dtype: np.dtype[Any], image: Array, dtype: np.dtype[Any]) -> Array:
+    """Undo scikit-image's habit of answering integers with floats on a 0..1 scale."""
+    if dtype.kind == "f" or output_dtype.kind != "f":
+        return output
+    scaled: Array = output * np.iinfo(dtype).max
+    return scaled if np.abs(scaled - image).mean() < np.abs(output - image).mean() else output

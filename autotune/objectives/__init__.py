@@ -1,0 +1,94 @@
+"""Turn a metric or a risk estimate into a score for a trial."""
+
+from typing import Any
+
+from autotune._denoiser import Denoiser
+from autotune._errors import AutotuneError
+from autotune._sample import Sample
+from autotune._types import Array
+from autotune.metrics._catalogue import METRICS
+from autotune.objectives.base import NoStructureError, Objective
+from autotune.objectives.j_invariant import JInvariant
+from autotune.objectives.measures import Custom, H, Metric, SquaredError
+from autotune.objectives.structure import Sharpening, Structure
+from autotune.objectives.sure import Sure
+
+OBJECTIVES = {
+    "auto": "sure, or qpro-sharpen for a sharpening step; never knowingly worse than the input",
+    "sure": "estimated mean squared error under the noise model",
+    "j-invariant": "error in predicting hidden pixels, with a blind spot as wide as the noise's correlation",
+    "qpro": "Qpro, on patches that stand out from the noise model",
+    "q": "Q, on patches that stand out from the noise model",
+    "qpro-paper": "Qpro, on patches chosen by coherence as in the paper",
+    "q-paper": "Q, on patches chosen by coherence as in the paper",
+    "qpro-sharpen": "Qpro less halo, for sharpening and deblurring",
+    "h": "gradient strength over the noise that is left",
+    "mse": "mean squared error against the reference",
+}
+
+
+def check(objective: Any) -> Any:
+    """Return an objective's proper name, or the user's function."""
+    if callable(objective):
+        return next((name for name, metric in METRICS.items() if metric.function is objective), objective)
+    names = {name.replace("_", "-"): name for name in [*OBJECTIVES, *METRICS]}
+    if (name := names.get(str(objective).lower().replace("_", "-"))) is None:
+        raise AutotuneError(f"no objective is called {objective!r}; choose from {', '.join(names.values())}")
+    return name
+
+
+def for_denoiser(objective: Any, denoiser: Denoiser) -> Any:
+    """Say what "auto" comes to. Risk is distance to the blurred scene, so it cannot judge sharpening."""
+    if objective != "auto":
+        return objective
+    return "qpro-sharpen" if denoiser.sharpens else "sure"
+
+
+def recorded(sample: Sample) -> list[Objective]:
+    """Return the measures that every trial carries."""
+    return [_structure(sample, "qpro"), H(sample)]
+
+
+def _structure(sample: Sample, name: str) -> Structure:
+    return Structure(sample, name, curved=name.startswith("qpro"), modelled=not name.endswith("paper"))
+
+
+def build(
+    objective: Any, sample: Sample, denoiser: Denoiser, *, before: Array, maximise: bool = True
+) -> Objective:
+    """Prepare a blind objective. `before` is what a sharpening step is given."""
+    if callable(objective):
+        return Custom(sample, objective, maximise)
+    if objective == "sure":
+        return Sure(sample, denoiser)
+    if objective == "j-invariant":
+        return JInvariant(sample)
+    if objective in OBJECTIVES:
+        patches = (
+            Sharpening(sample, before)
+            if objective == "qpro-sharpen"
+            else _structure(sample, "qpro" if objective == "h" else objective)
+        )
+        if not patches.has_structure:
+            raise NoStructureError(f"no patch of the image has structure that {objective} can use")
+        return H(sample) if objective == "h" else patches
+    metric = Metric(sample, objective)
+    if not denoiser.sharpens:
+        metric.warning = (
+            f"{objective} takes noise for sharpness and has no interior optimum, so it favours the weakest "
+            "denoising. Use objective 'auto' to tune a denoiser."
+        )
+    return metric
+
+
+__all__ = [
+    "OBJECTIVES",
+    "NoStructureError",
+    "Objective",
+    "SquaredError",
+    "Sure",
+    "build",
+    "check",
+    "for_denoiser",
+    "recorded",
+]

@@ -1,0 +1,41 @@
+"""Self-supervised loss: hide pixels from the denoiser and see how well it predicts them."""
+
+import numpy as np
+from scipy import ndimage
+
+from autotune._sample import Sample
+from autotune._types import Array
+from autotune.objectives.base import Objective, Run
+
+_WIDEST = 3
+
+
+class JInvariant(Objective):
+    """The blind spot covers every neighbour whose noise is correlated with the hidden pixel's."""
+
+    name = "j-invariant"
+
+    def __init__(self, sample: Sample) -> None:
+        self._sample = sample
+        noise, shape = sample.context.noise, sample.counted.shape
+        reach = np.minimum([int(noise._slice_correlation > 0), *noise._main.reach][-len(shape) :], _WIDEST)
+        period = np.minimum(np.maximum(4, 3 * reach + 2), shape)
+        cells = int(period.prod())
+        # Sparse grids hold few pixels, so several of them are used.
+        phases = sample.rng(2).choice(cells, min(max(2, cells // 12), 6), replace=False)
+        self._masked = []
+        for phase in phases:
+            centres = np.zeros(shape, bool)
+            centres[tuple(map(slice, np.unravel_index(phase, period), shape, period))] = True
+            hidden = ndimage.maximum_filter(centres, 2 * reach + 1, mode="constant")[..., None]
+            width = (*(0.5 + 0.4 * reach), 0)
+            weights = ndimage.gaussian_filter(1.0 - hidden, width)
+            guess = ndimage.gaussian_filter(sample.filled * ~hidden, width) / np.maximum(weights, 1e-300)
+            self._masked.append((centres & sample.counted, np.where(hidden, guess, sample.image)))
+
+    def score(self, output: Array, run: Run) -> float:
+        errors = [run(masked)[centres] - self._sample.image[centres] for centres, masked in self._masked]
+        return float(np.mean(np.concatenate(errors) ** 2))
+
+    def tolerance(self, best: float) -> float:
+        return 0.003 * best  # the loss includes the noise's own variance

@@ -1,0 +1,96 @@
+"""Q and Qpro as objectives. Patches and centres are chosen once, on the noisy input."""
+
+import numpy as np
+from scipy import ndimage
+
+from autotune._sample import Sample
+from autotune._types import Array
+from autotune.metrics._luma import to_luma
+from autotune.metrics._patches import coherence, from_moments, plain_values, to_patches
+from autotune.metrics._q import q_threshold
+from autotune.metrics._qpro import best_centres, qpro_threshold, squared_gradients, turns
+from autotune.objectives.base import Objective, Run
+
+_SIZE, _DELTA = 8, 0.001
+_SMOOTHING = 1.0  # pixels; lets edges show through heavy noise
+_MARGIN = 4  # over the 95th percentile of what noise alone gives
+_HALO_WINDOW, _HALO_COST = 9, 0.35
+
+
+class Structure(Objective):
+    """`curved` is Qpro, else Q. Without `modelled`, patches are chosen as in the papers."""
+
+    maximise = True
+
+    def __init__(self, sample: Sample, name: str, *, curved: bool, modelled: bool) -> None:
+        self.name, self._sample, self._curved = name, sample, curved
+        usable = _patches(sample.counted).all((1, 2))
+        self._total = max(int(usable.sum()), 1)
+        chosen, centres = self._choose_by_model() if modelled else self._choose_by_coherence()
+        self._chosen = np.flatnonzero(chosen & usable)
+        self._turns = turns(_SIZE)[centres[self._chosen]]
+        # Noise alone gets about one patch in 200 past the papers' tests.
+        chance = (0.0005 if modelled else 0.005) * self._total
+        self.has_structure = self._chosen.size > chance + 3 * chance**0.5
+
+    def score(self, output: Array, run: Run) -> float:
+        z, energy = squared_gradients(self._of_chosen(output))
+        values = from_moments(energy, np.abs(np.einsum("pk,pk->p", z, self._turns)))
+        return float((values[0] * coherence(values)).sum() / self._total)
+
+    def _of_chosen(self, frame: Array) -> Array:
+        return np.asarray(_patches(to_luma(frame))[self._chosen])
+
+    def _measure(self, grey: Array) -> tuple[Array, Array]:
+        """Return each patch's singular values and best centre."""
+        patches = _patches(grey)
+        if not self._curved:
+            return plain_values(patches), np.zeros(len(patches), int)
+        found = best_centres(patches)
+        return found[:2], found[2].astype(int)
+
+    def _choose_by_coherence(self) -> tuple[Array, Array]:
+        values, centres = self._measure(to_luma(self._sample.filled))
+        return coherence(values) > (qpro_threshold if self._curved else q_threshold)(_SIZE, _DELTA), centres
+
+    def _choose_by_model(self) -> tuple[Array, Array]:
+        """Keep the patches whose oriented energy is far above what the model's noise gives.
+
+        Coherence alone lets in patches of sparse, uneven or correlated noise, and these score best
+        when the noise is left in.
+        """
+        sample, noise = self._sample, self._sample.context.noise
+        if not noise.sigma:
+            return self._choose_by_coherence()
+        variance = noise._variance_map(sample.filled)
+        level = _patches(variance.mean(-1)).mean((1, 2)) + 1e-6 * noise.sigma**2
+        (values, centres), (chance, _) = (
+            self._measure(ndimage.gaussian_filter(to_luma(frame), _SMOOTHING, axes=(-2, -1)))
+            for frame in (sample.filled, noise._sample(variance, sample.rng(3)))
+        )
+        oriented, null = ((s1**2 - s2**2) / level for s1, s2 in (values, chance))
+        return oriented > _MARGIN * np.quantile(null, 0.95), centres
+
+
+class Sharpening(Structure):
+    """Qpro for a sharpening step, which can raise it without end by overshooting every edge.
+
+    Only values within the range of the step's input nearby earn credit. The rest is halo, and costs.
+    """
+
+    def __init__(self, sample: Sample, before: Array) -> None:
+        super().__init__(sample, "qpro-sharpen", curved=True, modelled=True)
+        window = (_HALO_WINDOW,) * (before.ndim - 1) + (1,)
+        self._limits = ndimage.minimum_filter(before, window), ndimage.maximum_filter(before, window)
+
+    def score(self, output: Array, run: Run) -> float:
+        held = np.clip(output, *self._limits)
+        halo = np.where(self._sample.counted, to_luma(output - held), 0)
+        return super().score(held, run) - _HALO_COST * float(
+            np.linalg.norm(_patches(halo), axis=(1, 2)).mean()
+        )
+
+
+def _patches(grey: Array) -> Array:
+    planes = grey.reshape(-1, *grey.shape[-2:])
+    return np.concatenate([to_patches(plane, _SIZE).reshape(-1, _SIZE, _SIZE) for plane in planes])

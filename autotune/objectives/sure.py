@@ -1,0 +1,82 @@
+"""Stein's unbiased risk estimate, by Monte Carlo, under the noise model.
+
+    MSE = mean((f(y) - y) ** 2) - mean(variance) + 2 * mean(b * (f(y + e b) - f(y))) / e
+
+where the probe b is a draw of the model's noise, the same for every trial.
+"""
+
+import math
+
+import numpy as np
+
+from autotune._denoiser import Denoiser
+from autotune._pixels import cast
+from autotune._sample import Sample
+from autotune._types import Array
+from autotune.objectives.base import Objective, Run
+
+# A small step rarely changes where a stopping rule stops. Jumps need a wider one to average out.
+_SMALL_STEP, _WIDE_STEP, _ROUNDED_STEP = 0.02, 0.1, 0.25
+_ENOUGH_SAMPLES, _MOST_PROBES = 16_000, 4
+
+
+class Sure(Objective):
+    name = "sure"
+    input_error: float
+
+    def __init__(self, sample: Sample, denoiser: Denoiser) -> None:
+        self._sample, self._smooth = sample, denoiser.smooth
+        noise, dtype = sample.context.noise, sample.context.dtype
+        present = sample.noisy_pixels[..., None]
+        self.input_error = sample.mean(noise._variance_map(sample.filled) * present)
+        stein = noise._stein_map(sample.filled) * present
+        # Correlated noise has fewer independent values than pixels.
+        independent = sample.counted.sum() * sample.image.shape[-1] / np.mean(noise.spectrum((64, 64)) ** 2)
+        rng = sample.rng(1)
+        count = min(math.ceil(_ENOUGH_SAMPLES / independent), _MOST_PROBES)
+        self._probes = [noise._sample(stein, rng) for _ in range(count)]
+        # A denoiser that gets the user's dtype cannot see less than one step of it.
+        self._integers = denoiser._takes_user_dtype and dtype.kind != "f"
+        self._dither = rng.uniform(-0.5, 0.5, sample.image.shape) if self._integers else 0.0
+        resolution = 1.0 if self._integers else 0.0
+        if denoiser._takes_user_dtype and dtype.kind == "f":
+            resolution = 4 * float(np.spacing(np.abs(sample.filled).mean().astype(dtype)))
+        self._least_step = min(resolution / (noise.sigma or 1), 0.5)
+
+    def score(self, output: Array, run: Run) -> float:
+        divergence = np.mean([self._divergence(probe, output, run) for probe in self._probes])
+        return float(
+            self._sample.mean(_minus(output, self._sample.image) ** 2) - self.input_error + 2 * divergence
+        )
+
+    def _divergence(self, probe: Array, output: Array, run: Run) -> float:
+        sample = self._sample
+
+        def response(step: float) -> Array:
+            step = math.copysign(max(abs(step), self._least_step), step)
+            moved = sample.image + step * probe
+            if self._integers:  # random rounding keeps the mean of the step
+                moved = cast(moved + self._dither, sample.context.dtype).astype(float)
+            return np.asarray(_minus(run(moved), output) / step)
+
+        if self._integers and np.array_equal(output, np.rint(output)):
+            return sample.mean(probe * response(_ROUNDED_STEP))
+        if not self._smooth:
+            return sample.mean(probe * response(_WIDE_STEP))
+        forward = response(_SMALL_STEP)
+        divergence, energy = sample.mean(probe * forward), sample.mean(forward**2)
+        # A smoother passes on less than it is given. More means a jump, or a steep response.
+        if energy <= 1.5 * divergence + 1e-3 * self.input_error:
+            return divergence
+        backward = response(-_SMALL_STEP)
+        other = sample.mean(backward**2)
+        if sample.mean((forward - backward) ** 2) < 0.25 * min(energy, other):
+            return divergence
+        if max(energy, other) > 1.5 * min(energy, other):  # a stopping rule flipped on one side
+            return divergence if energy < other else sample.mean(probe * backward)
+        return sample.mean(probe * response(_ROUNDED_STEP))
+
+
+def _minus(a: Array, b: Array) -> Array:
+    with np.errstate(invalid="ignore"):  # infinite pixels are not counted
+        return np.asarray(a - b)

@@ -1,0 +1,119 @@
+"""Bayesian search with Optuna."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import optuna
+
+from autotune._space import Choice, Float, Range, Space
+from autotune._types import Params
+from autotune.search import storage
+from autotune.search.loop import Search, setting_key
+
+_RANDOM_TRIALS = 8
+_MOST_REPEATS = 60  # in a row: a small space has run out
+
+
+def bayes(
+    space: Space,
+    start: Params,
+    *,
+    maximise: bool,
+    budget: int,
+    seed: int,
+    sampler: Any,
+    store: storage.Store | None,
+) -> Search:
+    """Begin at the adapter's defaults, if it has them, then follow the sampler."""
+    with _quiet():
+        direction = optuna.study.StudyDirection["MAXIMIZE" if maximise else "MINIMIZE"]
+        study = store.open(direction) if store else optuna.create_study(direction=direction)
+        distributions = {name: _distribution(values) for name, values in space.items()}
+        first = {
+            name: start[name] for name in space if name in start and _holds(distributions[name], start[name])
+        }
+        repeats = 0
+        while repeats < _MOST_REPEATS:
+            done = [storage.as_trial(each, _decode(space, each.params)) for each in storage.finished(study)]
+            if done:
+                yield [*done]
+            known = {setting_key(each.params) for each in done}
+            if len(known) >= budget:
+                return
+            pending = study.ask()
+            storage.claim(pending)
+            try:
+                # A seed for each place in the study makes a resumed one go on as it would have.
+                place = pending.number - storage.count_abandoned(study)
+                study.sampler = sampler or _sampler(seed, place, explore=repeats > 2)
+                if place == 0 and first:
+                    study.sampler = optuna.samplers.PartialFixedSampler(first, study.sampler)
+                params = _decode(
+                    space, {name: _suggest(pending, name, each) for name, each in distributions.items()}
+                )
+                (trial,) = yield [params]
+            except BaseException:
+                storage.abandon(study, pending.number)
+                raise
+            storage.record(study, pending, trial)
+            repeats = repeats + 1 if setting_key(params) in known else 0
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    verbosity = optuna.logging.get_verbosity()
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", optuna.exceptions.ExperimentalWarning)
+            yield
+    finally:
+        optuna.logging.set_verbosity(verbosity)
+
+
+def _sampler(seed: int, place: int, *, explore: bool) -> optuna.samplers.BaseSampler:
+    state = int(np.random.SeedSequence([seed, place]).generate_state(1)[0])
+    if explore:
+        return optuna.samplers.RandomSampler(seed=state)
+    return optuna.samplers.TPESampler(seed=state, n_startup_trials=_RANDOM_TRIALS, multivariate=True)
+
+
+def _is_plain(values: Choice) -> bool:
+    """Whether Optuna can store the values themselves; otherwise it stores their indices."""
+    return all(value is None or isinstance(value, bool | int | float | str) for value in values.values)
+
+
+def _distribution(values: Range) -> Any:
+    if isinstance(values, Choice):
+        choices = values.values if _is_plain(values) else range(len(values.values))
+        return optuna.distributions.CategoricalDistribution(list(choices))
+    if isinstance(values, Float):
+        return optuna.distributions.FloatDistribution(values.low, values.high, log=values.log)
+    return optuna.distributions.IntDistribution(values.low, values._at(1), step=values.step)
+
+
+def _suggest(trial: optuna.Trial, name: str, distribution: Any) -> Any:
+    if isinstance(distribution, optuna.distributions.CategoricalDistribution):
+        return trial.suggest_categorical(name, distribution.choices)
+    if isinstance(distribution, optuna.distributions.FloatDistribution):
+        return trial.suggest_float(name, distribution.low, distribution.high, log=distribution.log)
+    return trial.suggest_int(name, distribution.low, distribution.high, step=distribution.step)
+
+
+def _holds(distribution: Any, value: Any) -> bool:
+    if isinstance(distribution, optuna.distributions.CategoricalDistribution):
+        return any(value is choice for choice in distribution.choices)
+    on_step = not distribution.step or (value - distribution.low) % distribution.step == 0
+    return bool(distribution.low <= value <= distribution.high and on_step)
+
+
+def _decode(space: Space, stored: Params) -> Params:
+    return {
+        name: values.values[stored[name]]
+        if isinstance(values, Choice) and not _is_plain(values)
+        else stored[name]
+        for name, values in space.items()
+    }

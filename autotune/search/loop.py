@@ -1,0 +1,116 @@
+"""The one trial loop, for every denoiser, objective and search."""
+
+import math
+import time
+from collections.abc import Callable, Generator
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+from autotune._threads import thread_count, thread_map
+from autotune._types import Params
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One setting that was tried.
+
+    Attributes
+    ----------
+    params : dict
+    score : float
+        The objective's value; NaN if the trial failed.
+    metrics : dict
+        "qpro" and "h", and with a reference "mse", "psnr" and "ssim", on the pixels tuned on.
+    seconds : float
+    error : str or None
+        Why the trial failed.
+    """
+
+    params: Params
+    score: float
+    metrics: dict[str, float] = field(default_factory=dict)
+    seconds: float = 0.0
+    error: str | None = None
+
+
+# A search yields batches of settings and is sent their trials. A Trial in a batch was run elsewhere.
+Search: TypeAlias = Generator[list[Params | Trial], list[Trial], None]
+Evaluate: TypeAlias = Callable[[Params], tuple[float, dict[str, float]]]
+
+
+class Loop:
+    """Runs searches within a budget and a deadline, never evaluating a setting twice."""
+
+    def __init__(
+        self,
+        evaluate: Evaluate,
+        *,
+        fixed: Params,
+        budget: int | None,
+        deadline: float | None,
+        callback: Callable[[Trial], Any] | None,
+        parallel: bool,
+    ) -> None:
+        self._evaluate, self._fixed, self._callback = evaluate, fixed, callback
+        self._budget, self._deadline = budget or math.inf, deadline or math.inf
+        self._parallel, self._stopped = parallel, False
+        self._seen: dict[str, Trial] = {}
+        self.first_error: Exception | None = None
+
+    @property
+    def trials(self) -> list[Trial]:
+        return list(self._seen.values())
+
+    @property
+    def finished(self) -> bool:
+        out_of_time = bool(self._seen) and time.monotonic() > self._deadline
+        return self._stopped or len(self._seen) >= self._budget or out_of_time
+
+    def run(self, search: Search) -> None:
+        try:
+            batch = next(search)
+            while (trials := self._run_batch(batch)) is not None:
+                batch = search.send(trials)
+        except StopIteration:
+            pass
+        finally:
+            search.close()
+
+    def _run_batch(self, batch: list[Params | Trial]) -> list[Trial] | None:
+        settings = []
+        for entry in batch:
+            settings.append({**self._fixed, **(entry.params if isinstance(entry, Trial) else entry)})
+            if isinstance(entry, Trial):
+                adopted = Trial(settings[-1], entry.score, entry.metrics, entry.seconds, entry.error)
+                self._seen.setdefault(setting_key(settings[-1]), adopted)
+        pending = [
+            params
+            for key, params in {setting_key(each): each for each in settings}.items()
+            if key not in self._seen
+        ]
+        while pending:
+            if self.finished:
+                return None
+            width = int(min(thread_count() if self._parallel else 1, self._budget - len(self._seen)))
+            for trial in thread_map(self._attempt, pending[:width]):
+                if not self._stopped:
+                    self._seen[setting_key(trial.params)] = trial
+                    self._stopped = self._callback is not None and self._callback(trial) is True
+            if self._stopped and len(batch) > 1:
+                return None
+            pending = pending[width:]
+        return [self._seen[setting_key(params)] for params in settings]
+
+    def _attempt(self, params: Params) -> Trial:
+        start = time.perf_counter()
+        try:
+            score, metrics = self._evaluate(params)
+            error = None if math.isfinite(score) else f"the objective is {score}"
+        except Exception as failure:  # the denoiser is anyone's code
+            self.first_error = self.first_error or failure
+            metrics, error = {}, f"{type(failure).__name__}: {failure}".removeprefix("AutotuneError: ")
+        return Trial(params, math.nan if error else score, metrics, time.perf_counter() - start, error)
+
+
+def setting_key(params: Params) -> str:
+    return repr(sorted(params.items()))
