@@ -1,0 +1,1 @@
+"""Work on many files: finding them, naming outputs, running, resuming and summarising."""

@@ -1,0 +1,117 @@
+"""The work on one file."""
+
+import math
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from autotune import io
+from autotune._errors import AutotuneError, collected_warnings
+from autotune._lazy import is_lazy
+from autotune._recipe import Recipe
+from autotune._result import Result
+from autotune._tuning import tune
+from autotune._types import Array
+
+_EXCERPT = {"Y": 384, "X": 384, "Z": 12, "C": sys.maxsize, "S": sys.maxsize}
+
+
+class Done(NamedTuple):
+    recipe: Recipe
+    result: Result | None
+    warnings: list[str]
+
+
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Put the file's name before any error that lacks it."""
+    try:
+        yield
+    except AutotuneError as error:
+        if str(path) in str(error):
+            raise
+        raise AutotuneError(f"{path}: {error}") from error
+    except MemoryError:
+        raise AutotuneError(f"{path}: there is not enough memory for this image") from None
+
+
+def load(path: Path, axes: str | None) -> io.Picture:
+    with naming(path):
+        return io.read(path).with_axes(axes)
+
+
+def tune_picture(picture: io.Picture, options: dict[str, Any]) -> Result:
+    pixels = picture.colour
+    if is_lazy(pixels):
+        if options.get("reference") is not None:
+            raise AutotuneError("a reference cannot be used with an image this large")
+        return tune_excerpts([excerpt(picture)], picture.axes or "", options)
+    return _tune(pixels, picture.axes, options)
+
+
+def tune_excerpts(excerpts: list[Any], axes: str, options: dict[str, Any]) -> Result:
+    """Find one recipe for pictures of one kind, from their excerpts."""
+    shape = np.min([each.shape[1:] for each in excerpts], axis=0)
+    windows = [
+        tuple(slice((n - m) // 2, (n + m) // 2) for n, m in zip(each.shape[1:], shape, strict=True))
+        for each in excerpts
+    ]
+    stack = np.concatenate([each[:, *window] for each, window in zip(excerpts, windows, strict=True)])
+    return _tune(stack, f"I{axes}", options)
+
+
+def _tune(pixels: Array, axes: str | None, options: dict[str, Any]) -> Result:
+    return tune(pixels, axes=axes, **{name: value for name, value in options.items() if name != "axes"})
+
+
+def excerpt(picture: io.Picture, count: int = 8) -> Array:
+    """Return up to `count` windows from all over a picture, along a new first axis."""
+    pixels, rng = picture.colour, np.random.default_rng(0)
+    sizes = [
+        min(length, _EXCERPT.get(letter, 1))
+        for letter, length in zip(picture.axes or "", pixels.shape, strict=True)
+    ]
+    grid = [length // size for length, size in zip(pixels.shape, sizes, strict=True)]
+    windows = []
+    for cell in np.sort(rng.choice(math.prod(grid), min(count, math.prod(grid)), replace=False)):
+        corner = np.multiply(np.unravel_index(cell, grid), sizes).tolist()
+        windows.append(
+            np.array(pixels[tuple(slice(at, at + size) for at, size in zip(corner, sizes, strict=True))])
+        )
+    return np.stack(windows)
+
+
+def denoise_file(source: Path, target: Path, recipe: Recipe | None, options: dict[str, Any]) -> Done:
+    """Tune on the file, unless there is a recipe, and write its denoised copy."""
+    picture = load(source, options.get("axes"))
+    notes = io.check_writable(target, picture)
+    with collected_warnings() as warnings, naming(source):
+        result = None if recipe else tune_picture(picture, options)
+        used = recipe or (result and result.recipe)
+        assert used
+        if result and not is_lazy(picture.pixels):
+            denoised = result.image
+        else:
+            denoised = used(picture.colour, axes=picture.axes)
+        others = tuple(_denoise_other(other, recipe, options, warnings) for other in picture.others)
+        io.write(target, replace(picture.with_colour(denoised), others=others))
+    return Done(used, result, list(dict.fromkeys([*notes, *warnings])))
+
+
+def _denoise_other(
+    picture: io.Picture, recipe: Recipe | None, options: dict[str, Any], warnings: list[str]
+) -> io.Picture:
+    """A further image in the file may be another position, or a thumbnail or mask that cannot be denoised."""
+    try:
+        if recipe:
+            return picture.with_colour(recipe(picture.colour, axes=picture.axes))
+        own = {name: value for name, value in options.items() if name not in ("reference", "storage", "crop")}
+        return picture.with_colour(tune_picture(picture, own).image)
+    except AutotuneError as error:
+        warnings.append(f"Another image in the file was copied as it is: {error}")
+        return picture

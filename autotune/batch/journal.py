@@ -1,0 +1,59 @@
+"""Remember finished files, so that the same command resumes.
+
+The journal lives in the user's cache folder, which leaves the output folder to the images. Losing it
+only costs time: a file counts as done only if its input, output and settings are all unchanged.
+"""
+
+import hashlib
+import json
+import os
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+
+class Journal:
+    def __init__(self, output: Path, settings: str | None) -> None:
+        """With `settings` None the work cannot be identified, and nothing is remembered."""
+        self._settings = settings
+        self._rows: dict[str, dict[str, Any]] = {}
+        cache = (
+            os.environ.get("XDG_CACHE_HOME")
+            or os.environ.get("LOCALAPPDATA")
+            or os.path.expanduser("~/.cache")
+        )
+        self._path = Path(cache, "denoise-autotune", _digest(str(output.resolve())) + ".jsonl")
+        with suppress(OSError), self._path.open(encoding="ascii", errors="replace") as lines:
+            for line in lines:
+                with suppress(ValueError):  # a kill may cut the last line short
+                    key, row = json.loads(line)
+                    self._rows[key] = row
+
+    def recall(self, source: Path, target: Path) -> dict[str, Any] | None:
+        return self._rows.get(self._key(source, target))
+
+    def record(self, source: Path, target: Path, row: dict[str, Any]) -> None:
+        if key := self._key(source, target):
+            with suppress(OSError):
+                self._path.parent.mkdir(parents=True, exist_ok=True)
+                with self._path.open("a", encoding="ascii") as file:
+                    file.write("\n" + json.dumps([key, row]))
+
+    def _key(self, source: Path, target: Path) -> str:
+        try:
+            return _digest(repr([self._settings, _state(source), _state(target)])) if self._settings else ""
+        except OSError:
+            return ""
+
+
+def _state(path: Path) -> list[Any]:
+    statuses = [each.stat() for each in (path.rglob("*") if path.is_dir() else [path])]
+    return [
+        str(path.resolve()),
+        sum(each.st_size for each in statuses),
+        max((each.st_mtime_ns for each in statuses), default=0),
+    ]
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode(errors="surrogateescape")).hexdigest()[:32]

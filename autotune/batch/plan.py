@@ -1,0 +1,111 @@
+"""Which files to read, and where each result goes."""
+
+import os
+import unicodedata
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from autotune import io
+from autotune._errors import AutotuneError
+from autotune._files import PathLike
+
+
+def is_folder(path: Path) -> bool:
+    return path.is_dir() and not io.is_store(path)
+
+
+def find(inputs: Sequence[PathLike], *, skip: Path | None = None) -> dict[Path, Path]:
+    """Map each image to the input it came from. Folders are searched through, but for hidden names."""
+    found: dict[str, tuple[Path, Path]] = {}
+    for given in map(Path, inputs):
+        for path in _walk(given, skip and skip.resolve()) if is_folder(given) else [given]:
+            found.setdefault(os.path.abspath(path), (path, given))
+    if not found:
+        raise AutotuneError(f"no images were found in {', '.join(map(str, inputs))}")
+    return dict(found.values())
+
+
+def _walk(folder: Path, skip: Path | None) -> Iterable[Path]:
+    for path in sorted(folder.iterdir()):
+        if path.name.startswith("."):
+            continue
+        if not is_folder(path):
+            if io.format_of(path) or path.is_dir():
+                yield path
+        elif path.resolve() != skip and not folder.resolve().is_relative_to(path.resolve()):  # a link back up
+            yield from _walk(path, skip)
+
+
+def names_one_file(inputs: Sequence[PathLike], output: PathLike) -> bool:
+    """Whether `output` is the result itself, not a folder for results."""
+    return (
+        len(inputs) == 1
+        and not is_folder(Path(inputs[0]))
+        and not is_folder(Path(output))
+        and not os.fspath(output).endswith(("/", os.sep))
+        and bool(Path(output).suffix)
+    )
+
+
+def pair(inputs: Sequence[PathLike], output: PathLike) -> dict[Path, Path]:
+    """Map each image to an output of its own, which is never an input."""
+    folder = Path(output)
+    if names_one_file(inputs, output):
+        targets = {Path(inputs[0]): folder}
+    elif folder.is_file() or (io.format_of(folder) and not is_folder(folder)):
+        raise AutotuneError(f"{output}: several images need a folder as their output, not a file")
+    else:
+        targets = {source: folder / name for source, name in _names(find(inputs, skip=folder)).items()}
+    protect(targets, targets.values())
+    return targets
+
+
+def _names(sources: dict[Path, Path]) -> dict[Path, Path]:
+    names = {
+        path: path.relative_to(given) if path != given else Path(path.absolute().name)
+        for path, given in sources.items()
+    }
+    if len({_spelling(name) for name in names.values()}) < len(names):
+        root = os.path.commonpath([os.path.dirname(os.path.abspath(path)) for path in sources])
+        names = {path: Path(os.path.abspath(path)).relative_to(root) for path in sources}
+    taken: set[str] = set()
+    for path, name in names.items():
+        if io.format_of(name) in (None, "gif"):  # formats that cannot be written
+            name = name.with_name(name.name + (".zarr" if path.is_dir() else ".tif"))
+        stem, number = name.stem, 1
+        while _spelling(name) in taken:
+            number += 1
+            name = name.with_stem(f"{stem}-{number}")
+        taken.add(_spelling(name))
+        names[path] = name
+    return names
+
+
+def _spelling(name: Path) -> str:
+    """Names that some file systems take for the same are the same."""
+    return unicodedata.normalize("NFC", str(name)).casefold()
+
+
+def protect(inputs: Iterable[Path], outputs: Iterable[Path]) -> None:
+    """Refuse outputs that are inputs under any name, lie in one, hold one, or coincide."""
+    existing = [path for path in inputs if path.exists()]
+    identities = {_identity(path) for path in existing}
+    parents = {parent for path in existing for parent in path.resolve().parents}
+    stores = {path.resolve() for path in existing if path.is_dir()}
+    seen = set()
+    for output in outputs:
+        real = output.resolve()
+        if (
+            (output.exists() and _identity(output) in identities)
+            or real in parents
+            or not stores.isdisjoint(real.parents)
+        ):
+            raise AutotuneError(f"{output}: writing there would overwrite an input; choose another output")
+        if real in seen:
+            raise AutotuneError(f"{output}: two outputs have this name")
+        seen.add(real)
+
+
+def _identity(path: Path) -> tuple[int, int]:
+    status = path.stat()
+    return status.st_dev, status.st_ino

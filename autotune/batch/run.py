@@ -1,0 +1,164 @@
+"""Denoise many files."""
+
+import inspect
+import json
+import os
+import time
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from functools import partial
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from autotune._chain import Chain
+from autotune._errors import AutotuneError
+from autotune._files import PathLike, remove_drafts
+from autotune._recipe import Recipe
+from autotune._recipe_file import to_dict
+from autotune._space import Choice, Float, Int
+from autotune._summary import plain
+from autotune._tuning import check_request, tune
+from autotune.batch import plan
+from autotune.batch.job import Done, denoise_file
+from autotune.batch.journal import Journal
+from autotune.batch.workers import run_all
+from autotune.noise.model import NoiseModel
+
+Row = dict[str, Any]
+
+COLUMNS = (
+    "input",
+    "output",
+    "status",
+    "denoiser",
+    "params",
+    "noise",
+    "estimated_input_mse",
+    "estimated_mse",
+    "seconds",
+    "warnings",
+    "error",
+)
+
+
+def denoise_files(
+    inputs: PathLike | Sequence[PathLike],
+    output: PathLike,
+    *,
+    recipe: Recipe | None = None,
+    jobs: int = 1,
+    executor: Any = None,
+    resume: bool = True,
+    progress: Callable[[Row], Any] | None = None,
+    **options: Any,
+) -> list[Row]:
+    """Denoise files and folders into the folder `output`, keeping their formats and metadata.
+
+    A bad file is recorded and skipped. No input is ever overwritten.
+
+    Parameters
+    ----------
+    recipe : Recipe
+        Apply this to every file. By default each is tuned by itself.
+    jobs : int
+        Files to work on at once, in child processes; a script then needs a `__main__` guard.
+    executor : concurrent.futures.Executor or distributed.Client
+        Run there instead. Workers must see the same paths.
+    resume : bool
+        Skip the files that an earlier call with the same settings finished.
+    progress : function
+        Called with each file's row as it finishes.
+    **options
+        Arguments of `tune`.
+
+    Returns
+    -------
+    list of dict
+        A row for each input, in order. Its "status" is "done", "skipped" (done earlier) or "failed".
+    """
+    targets = plan.pair([inputs] if isinstance(inputs, str | os.PathLike) else inputs, output)
+    inspect.signature(tune).bind(None, **options)
+    check_request(**options)
+    if jobs < 1:
+        raise AutotuneError(f"jobs must be at least 1, not {jobs}")
+    if len(targets) > 1 and (options.get("storage") or options.get("reference") is not None):
+        raise AutotuneError("a reference or a stored study belongs to one image, not to a batch")
+    by_folder = defaultdict(list)
+    for target in targets.values():
+        by_folder[target.parent].append(target)
+    for folder, members in by_folder.items():
+        remove_drafts(folder, members)
+    journal, rows = Journal(Path(output), _identity(recipe, options)), {}
+
+    def finish(source: Path, row: Row) -> None:
+        rows[source] = dict.fromkeys(COLUMNS) | row | {"input": str(source), "output": str(targets[source])}
+        if progress:
+            progress(rows[source])
+
+    pending = {}
+    for source, target in targets.items():
+        if resume and (earlier := journal.recall(source, target)):
+            finish(source, earlier | {"status": "skipped"})
+        else:  # a worker may have another working folder
+            pending[(source, target) if executor is None else (source.absolute(), target.absolute())] = source
+    for paths, row in run_all(partial(_attempt, recipe, options), pending, jobs, executor):
+        if isinstance(row, BaseException):
+            row = _failure(f"{paths[0]}: its worker failed ({type(row).__name__}: {row})")
+        if row["status"] == "done":
+            journal.record(*paths, row)
+        finish(pending[paths], row)
+    for folder, members in by_folder.items():
+        remove_drafts(folder, members)  # of workers that died
+    return [rows[source] for source in targets]
+
+
+def row_of(done: Done, seconds: float) -> Row:
+    result = done.result
+    return {
+        "status": "done",
+        "denoiser": done.recipe.denoiser,
+        "params": plain(done.recipe.params),
+        "noise": str(done.recipe.noise),
+        "estimated_input_mse": result and result.estimated_input_mse,
+        "estimated_mse": result and result.estimated_mse,
+        "seconds": round(seconds, 3),
+        "warnings": done.warnings,
+    }
+
+
+def _attempt(recipe: Recipe | None, options: dict[str, Any], paths: tuple[Path, Path]) -> Row:
+    start = time.perf_counter()
+    try:
+        return row_of(denoise_file(*paths, recipe, options), time.perf_counter() - start)
+    except AutotuneError as error:
+        return _failure(str(error) if str(paths[0]) in str(error) else f"{paths[0]}: {error}")
+    except Exception as error:  # one file must not cost the rest
+        return _failure(f"{paths[0]}: {type(error).__name__}: {error}")
+
+
+def _failure(message: str) -> Row:
+    return {"status": "failed", "warnings": [], "error": message}
+
+
+def _identity(recipe: Recipe | None, options: dict[str, Any]) -> str | None:
+    """Describe the settings exactly, or return None if they hold code, which may have changed."""
+
+    def describe(value: Any) -> Any:
+        if isinstance(value, Float | Int | Choice | slice) or value is ...:
+            return repr(value)
+        if isinstance(value, NoiseModel):
+            return value.to_dict()
+        if isinstance(value, Chain):
+            return [value._record, value._joint]
+        raise TypeError
+
+    try:
+        text = json.dumps(
+            [version("denoise-autotune"), recipe and to_dict(recipe), options],
+            default=describe,
+            sort_keys=True,
+        )
+    except (TypeError, AutotuneError):
+        return None
+    return None if '"external"' in text else text

@@ -1,0 +1,61 @@
+"""Rows as CSV, JSON or aligned text."""
+
+import csv
+import io
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from autotune._files import write_text
+from autotune._summary import plain
+
+Row = dict[str, Any]
+
+
+def as_json(document: Any) -> str:
+    return json.dumps(plain(document), indent=2) + "\n"
+
+
+def as_csv(rows: Sequence[Row]) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\r\n")
+    writer.writerow(rows[0] if rows else [])
+    writer.writerows([_cell(value) for value in plain(row).values()] for row in rows)
+    return text.getvalue()
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, dict | list):
+        value = (
+            json.dumps(value, ensure_ascii=False) if isinstance(value, dict) else " ".join(map(str, value))
+        )
+    # A spreadsheet would run such text as a formula, or read it as a number or date.
+    if (
+        isinstance(value, str)
+        and value
+        and (value.lstrip()[:1] in "=+-@" or not value.strip("0123456789.,-/:eE "))
+    ):
+        return "'" + value
+    return value
+
+
+def as_text(rows: Sequence[Row]) -> str:
+    def shown(value: Any) -> str:
+        return "" if value is None else f"{value:.5g}" if isinstance(value, float) else printable(str(value))
+
+    lines = [list(rows[0]), *([shown(value) for value in row.values()] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    return "".join("  ".join(map(str.ljust, line, widths)).rstrip() + "\n" for line in lines)
+
+
+def printable(text: str) -> str:
+    """Escape what a file name could do to a terminal."""
+    return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
+
+
+def save(path: Path, rows: Sequence[Row]) -> None:
+    if path.suffix.lower() == ".json":
+        write_text(path, as_json(rows))
+    else:
+        write_text(path, as_csv(rows), "utf-8-sig")  # Excel needs the mark to read UTF-8

@@ -1,0 +1,61 @@
+"""Where a batch's files are processed: here, in child processes, or on any executor."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
+from contextlib import ExitStack
+from itertools import islice
+from typing import Any, TypeVar
+
+from autotune._threads import thread_count, thread_limit
+
+Item = TypeVar("Item")
+
+_IN_FLIGHT = 1024  # bounds memory however many files there are
+
+
+def run_all(
+    function: Callable[[Item], Any], items: Iterable[Item], jobs: int, executor: Any
+) -> Iterator[tuple[Item, Any]]:
+    """Yield each item with its result, or with the exception that lost it, as they finish."""
+    if executor is None and jobs == 1:
+        yield from ((item, function(item)) for item in items)
+        return
+    with ExitStack() as stack:
+        threads = 1
+        if executor is None:
+            threads = max(1, thread_count() // jobs)
+            executor = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _follow_parent)
+            stack.callback(executor.shutdown, cancel_futures=True)
+        elif hasattr(executor, "get_executor"):  # a Dask client
+            executor = executor.get_executor(pure=False)
+        running: dict[Future[Any], Item] = {}
+        stack.callback(lambda: [future.cancel() for future in running])
+        waiting = iter(items)
+        while True:
+            for item in islice(waiting, _IN_FLIGHT - len(running)):
+                running[executor.submit(_limited, function, item, threads)] = item
+            if not running:
+                return
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                yield running.pop(future), future.exception() or future.result()
+
+
+def _limited(function: Callable[[Item], Any], item: Item, threads: int) -> Any:
+    with thread_limit(threads):
+        return function(item)
+
+
+def _follow_parent() -> None:
+    """End with the parent, even if it is killed, and leave Ctrl-C to it."""
+
+    def watch() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()

@@ -1,0 +1,37 @@
+"""The `autotune` command: argument parsing and printing only."""
+
+import logging
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+
+from autotune._errors import AutotuneError
+from autotune.cli.arguments import parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = parser().parse_args(argv)
+    for stream in (sys.stdout, sys.stderr):  # any file name prints under any locale
+        getattr(stream, "reconfigure", dict)(errors="backslashreplace")
+    log = logging.getLogger("autotune")
+    if sys.stderr.isatty() and not log.handlers:
+        log.addHandler(logging.StreamHandler())
+        log.setLevel(logging.INFO)
+    logging.getLogger("imagecodecs").setLevel(logging.ERROR)
+    module = "inspect" if arguments.command in ("score", "noise", "list") else "restore"
+    try:
+        with warnings.catch_warnings(action="ignore" if not sys.warnoptions else None):
+            return int(
+                getattr(import_module(f"autotune.cli.{module}"), f"run_{arguments.command}")(arguments)
+            )
+    except BrokenPipeError:  # as with `| head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except (AutotuneError, OSError) as error:
+        import_module("autotune.cli.output").complain(str(error))
+        return 1
+    except KeyboardInterrupt:
+        print("autotune: interrupted", file=sys.stderr)
+        return 130

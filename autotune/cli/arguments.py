@@ -1,0 +1,108 @@
+"""The commands and their options. Nothing heavy is imported here, so that --help is instant."""
+
+import argparse
+from pathlib import Path
+from typing import Any, NoReturn
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # An abbreviation that works today would break when an option is added.
+        super().__init__(allow_abbrev=False, **options)
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {message} (see {self.prog} --help)\n")
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
+        import autotune
+
+        print("autotune", autotune.__version__)
+        parser.exit()
+
+
+def parser() -> argparse.ArgumentParser:
+    top = _Parser(prog="autotune", description="Tune image denoisers without a clean reference.")
+    top.add_argument("--version", action=_Version, nargs=0, help="print the version")
+    commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str) -> argparse.ArgumentParser:
+        added = commands.add_parser(name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.")
+        if name == "apply":
+            added.add_argument("recipe", type=Path, help="a file written by --save")
+        if name != "list":
+            added.add_argument("inputs", nargs="+", metavar="IN", help="image files or folders")
+            added.add_argument("--axes", help="a letter per axis, as in ZCYX, in place of what the file says")
+        added.add_argument("--json", action="store_true", help="print one JSON document")
+        return added
+
+    denoise = command("denoise", "tune on each image and write it denoised")
+    _add_output(denoise)
+    _add_tuning(denoise)
+    _add_tuning(command("tune", "find parameters for an image, or one set for many"))
+    _add_output(command("apply", "denoise images with a saved recipe"))
+    _add_scoring(command("score", "measure and rank the sharpness of images or of a stack's frames"))
+    command("noise", "describe the noise of images")
+    command("list", "list denoisers, objectives and metrics")
+    return top
+
+
+def _add_output(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "-o", "--output", required=True, metavar="OUT", help="a file, or a folder for several"
+    )
+    batch = command.add_argument_group("batches")
+    batch.add_argument("--jobs", type=int, default=1, metavar="N", help="files to work on at once")
+    batch.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    batch.add_argument(
+        "--summary", type=Path, metavar="FILE", help="write a row for each file, as .csv or .json"
+    )
+    batch.add_argument("--force", action="store_true", help="redo files that an earlier run finished")
+
+
+def _add_tuning(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("tuning").add_argument
+    add(
+        "--denoiser",
+        action="append",
+        metavar="NAME",
+        help="default auto; a,b compares two, and a+b chains them",
+    )
+    add("--objective", default="auto", metavar="NAME", help="auto, sure, j-invariant, qpro, h... (see list)")
+    add("--search", default="auto", choices=["auto", "sweep", "line", "bayes"])
+    add(
+        "--param",
+        action="append",
+        default=[],
+        metavar="NAME[=SPEC]",
+        help="tune over the default range, or: fix (=7), search (=2:20, =0.1:10:log) or choose (=3,5,7)",
+    )
+    add("--reference", type=Path, metavar="FILE", help="a clean image, to report MSE, PSNR and SSIM")
+    add("--noise", type=float, metavar="SIGMA", help="a known noise level, in the image's units")
+    add("--budget", type=int, metavar="N", help="the most trials")
+    add("--time-limit", type=float, metavar="SECONDS", help="start no trial after this long")
+    add("--seed", type=int, default=0)
+    add("--volume", action="store_true", help="denoise a Z stack in 3-D")
+    add("--joint", action="store_true", help="tune a chain's steps together")
+    add("--no-crop", action="store_true", help="tune on the whole image")
+    add("--region", metavar="Y0:Y1,X0:X1", help="tune on these rows and columns")
+    add("--storage", metavar="URL", help="keep the Bayesian study in this Optuna storage or SQLite file")
+    add("--study-name", default="autotune", metavar="NAME")
+    add("--save", type=Path, metavar="FILE", help="write the recipe, as JSON")
+    add("--report", type=Path, metavar="FILE", help="write an HTML page that shows the choice")
+
+
+def _add_scoring(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add(
+        "--metric",
+        nargs="+",
+        action="extend",
+        metavar="NAME",
+        help="default qpro h riemannian, or all; the first ranks",
+    )
+    add("--sort", action="store_true", help="sharpest first")
+    add("--best", action="store_true", help="print only the sharpest")
+    add("--threshold", type=float, metavar="VALUE", help="flag what is less sharp than this")
+    add("--csv", action="store_true", help="print CSV")

@@ -1,0 +1,164 @@
+"""The commands score, noise and list."""
+
+import argparse
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from autotune import io
+from autotune._errors import AutotuneError
+from autotune._layout import Layout
+from autotune._lazy import is_lazy
+from autotune._registry import registered, resolve
+from autotune._space import Choice, Range
+from autotune.batch import job, plan, table
+from autotune.batch.table import Row
+from autotune.cli.output import complain, progress
+from autotune.metrics._catalogue import METRICS, metric_name
+from autotune.noise.estimate import estimate_noise
+from autotune.objectives import OBJECTIVES
+
+
+def _each_file(
+    arguments: argparse.Namespace, measure: Callable[[io.Picture], list[Row]]
+) -> tuple[list[Row], int]:
+    """Return every readable file's rows, and the exit status."""
+    sources, rows, status = plan.find(arguments.inputs), list[Row](), 0
+    with progress("files", len(sources)) as bar:
+        for source in sources:
+            try:
+                with job.naming(source):
+                    rows += [{"file": str(source)} | row for row in measure(job.load(source, arguments.axes))]
+            except AutotuneError as error:
+                complain(str(error))
+                status = 1
+            bar.update()
+    return rows, status
+
+
+def run_score(arguments: argparse.Namespace) -> int:
+    asked = [name for entry in arguments.metric or ["qpro", "h", "riemannian"] for name in entry.split(",")]
+    names = list(METRICS) if asked == ["all"] else [metric_name(name) for name in asked]
+    rows, status = _each_file(arguments, lambda picture: _score_frames(picture, names))
+    if not any(row["frame"] for row in rows):
+        rows = [{name: value for name, value in row.items() if name != "frame"} for row in rows]
+    sign = 1 if METRICS[names[0]].higher_is_sharper else -1
+
+    def sharpness(row: Row) -> float:
+        return -math.inf if math.isnan(row[names[0]]) else float(sign * row[names[0]])
+
+    if arguments.threshold is not None:
+        for row in rows:
+            row["flagged"] = sharpness(row) < sign * arguments.threshold
+    best = max(rows, key=sharpness, default=None)
+    if arguments.sort or arguments.best:
+        rows = sorted(rows, key=sharpness, reverse=True)[: 1 if arguments.best else None]
+    if arguments.json:
+        print(table.as_json({"ranked_by": names[0], "sharpest": best, "rows": rows}), end="")
+    elif best and arguments.csv:
+        print(table.as_csv(rows).replace("\r\n", "\n"), end="")
+    elif best:
+        print(table.as_text(rows), end="")
+        if len(rows) > 1:
+            print(f"sharpest by {names[0]}: {table.printable(best['file'])} {best.get('frame', '')}".rstrip())
+    return status
+
+
+def _score_frames(picture: io.Picture, names: list[str]) -> list[Row]:
+    axes, pixels = picture.axes or "", picture.colour
+    outer = [axis for axis, letter in enumerate(axes) if letter not in "YXS"]
+    rows = []
+    for place in np.ndindex(*(pixels.shape[axis] for axis in outer)):
+        at = dict(zip(outer, place, strict=True))
+        window = pixels[tuple(at.get(axis, slice(None)) for axis in range(len(axes)))]
+        (frame,) = Layout(axes).of_frame.frames(np.asarray(window))
+        row: Row = {"frame": " ".join(f"{axes[axis]}={index}" for axis, index in at.items())}
+        rows.append(row | {name: METRICS[name].function(frame, channel_axis=-1) for name in names})
+    return rows
+
+
+def run_noise(arguments: argparse.Namespace) -> int:
+    rows, status = _each_file(arguments, _describe_noise)
+    if arguments.json:
+        print(table.as_json(rows[0] if len(rows) == 1 else {"images": rows}), end="")
+        return status
+    for row in rows:
+        channel = "" if row["channel"] is None else f", channel {row['channel']}"
+        print(f"{table.printable(row['file'])}{channel}: {row['description']}")
+        if row["kind"] not in ("none", "uniform"):
+            print(
+                "  "
+                + ", ".join(
+                    f"sigma {each['sigma']:.3g} at {each['brightness']:.4g}" for each in row["levels"]
+                )
+            )
+    return status
+
+
+def _describe_noise(picture: io.Picture) -> list[Row]:
+    pixels, layout = picture.colour, Layout(picture.axes or "")
+    if is_lazy(pixels):
+        pixels, layout = job.excerpt(picture), Layout(f"I{layout.axes}")
+    rows = []
+    for index, channel in enumerate(layout.channels(pixels)):
+        model = estimate_noise(channel, axes=layout.of_channel.axes)
+        values = channel.flat[:: max(1, channel.size // 100_003) | 1]
+        values = values[np.isfinite(values)]
+        levels = np.quantile(values, [0.05, 0.5, 0.95]) if values.size else values
+        rows.append(
+            {
+                "channel": index if "C" in layout.axes else None,
+                "description": str(model),
+                "sigma": model.sigma,
+                "kind": model.kind,
+                "correlation_length": model.correlation_length,
+                "levels": [{"brightness": float(at), "sigma": float(model.level(at))} for at in levels],
+                "model": model.to_dict(),
+            }
+        )
+    return rows
+
+
+def run_list(arguments: argparse.Namespace) -> int:
+    denoisers = {name: _describe_denoiser(name) for name in registered()}
+    metrics = {name: metric.summary for name, metric in METRICS.items()}
+    if arguments.json:
+        print(table.as_json({"denoisers": denoisers, "objectives": OBJECTIVES, "metrics": metrics}), end="")
+        return 0
+    print("Denoisers (* is tuned by default; s is the noise's sigma)")
+    for name, facts in denoisers.items():
+        print(f"  {name:<21}{facts['summary']}{' Also 3-D.' * (3 in facts['dims'])}")
+        for parameter, values in facts["parameters"].items():
+            print(f"{'':25}{parameter}{'*' * (parameter == facts['strength'])}: {values}")
+    for heading, entries in (("Objectives (any metric works too)", OBJECTIVES), ("Metrics", metrics)):
+        print(f"\n{heading}")
+        for name, summary in entries.items():
+            print(f"  {name:<21}{summary}")
+    return 0
+
+
+def _describe_denoiser(name: str) -> dict[str, Any]:
+    try:
+        denoiser = resolve(name)
+    except AutotuneError as error:
+        return {"summary": f"Unavailable: {error}", "dims": [], "strength": None, "parameters": {}}
+    doubled = denoiser.parameters(2.0)
+    parameters = {
+        parameter: _describe_range(knob.range, knob.default, " s" * (knob != doubled[parameter]))
+        for parameter, knob in denoiser.parameters(1.0).items()
+    }
+    summary = (getattr(denoiser, "function", denoiser).__doc__ or "").strip().split("\n")[0]
+    return {
+        "summary": summary,
+        "dims": denoiser.dims,
+        "strength": denoiser.strength,
+        "parameters": parameters,
+    }
+
+
+def _describe_range(values: Range, default: Any, unit: str) -> str:
+    if isinstance(values, Choice):
+        return f"{', '.join(map(str, values.values))} (default {default})"
+    return f"{values.low:g}{unit} to {values.high:g}{unit} (default {default:g}{unit})"

@@ -1,0 +1,68 @@
+"""From the command line's words to the arguments of `tune`."""
+
+import argparse
+import re
+from contextlib import suppress
+from typing import Any
+
+from autotune._chain import Chain
+from autotune._errors import AutotuneError
+from autotune._space import Choice, Float, Int
+from autotune._tuning import check_request
+
+
+def tuning_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    names = [name.strip() for entry in arguments.denoiser or ["auto"] for name in entry.split(",")]
+    denoisers = [Chain(*name.split("+"), joint=arguments.joint) if "+" in name else name for name in names]
+    options = {
+        name: getattr(arguments, name)
+        for name in (
+            "objective",
+            "search",
+            "noise",
+            "axes",
+            "budget",
+            "time_limit",
+            "seed",
+            "storage",
+            "study_name",
+        )
+    }
+    options |= {"denoiser": denoisers, "volume": arguments.volume or None, "crop": _crop(arguments)}
+    knobs = {
+        name: knob for each in check_request(**options)[0] for name, knob in each.parameters(1.0).items()
+    }
+    options["space"] = {}
+    for entry in arguments.param:
+        name, given, text = entry.partition("=")
+        whole = name not in knobs or not isinstance(knobs[name].range, Float)
+        options["space"][name] = _range(entry, text, whole) if given else ...
+    check_request(**options)
+    return options
+
+
+def _range(entry: str, text: str, whole: bool) -> Any:
+    if ":" not in text:
+        return Choice(map(_value, text.split(","))) if "," in text else _value(text)
+    low, high, *rest = map(_value, text.split(":"))
+    if isinstance(low, str) or isinstance(high, str) or rest not in ([], ["log"]):
+        raise AutotuneError(f"--param {entry}: write a range as LOW:HIGH or LOW:HIGH:log")
+    if whole and isinstance(low, int) and isinstance(high, int) and not rest:
+        return Int(low, high)
+    return Float(low, high, log=bool(rest))
+
+
+def _value(text: str) -> Any:
+    for kind in (int, float):
+        with suppress(ValueError):
+            return kind(text)
+    return {"true": True, "false": False}.get(text.lower(), text)
+
+
+def _crop(arguments: argparse.Namespace) -> Any:
+    if arguments.region is None:
+        return not arguments.no_crop
+    if not (found := re.fullmatch(r"(\d+):(\d+),(\d+):(\d+)", arguments.region)):
+        raise AutotuneError(f"--region {arguments.region}: write rows and columns as in 100:356,200:456")
+    top, bottom, left, right = map(int, found.groups())
+    return slice(top, bottom), slice(left, right)

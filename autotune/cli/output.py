@@ -1,0 +1,17 @@
+"""What the commands print besides their results."""
+
+import sys
+from typing import Any
+
+from tqdm import tqdm
+
+from autotune.batch.table import printable
+
+
+def progress(unit: str, total: int | None = None) -> Any:
+    """Return a progress bar on standard error, shown on a terminal only."""
+    return tqdm(total=total, unit=f" {unit}", disable=None, leave=False, file=sys.stderr)
+
+
+def complain(message: str) -> None:
+    tqdm.write(f"autotune: {printable(' '.join(message.splitlines()))}", file=sys.stderr)

@@ -1,0 +1,95 @@
+"""An image file in memory: pixels, what their axes mean, and everything else worth keeping."""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from autotune._errors import AutotuneError
+from autotune._layout import Layout
+from autotune._types import Array
+
+MOST_VALUES = 4_000_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Picture:
+    pixels: Any  # a NumPy array; from a large Zarr store, a lazy one
+    axes: str | None = None  # None if the file does not say
+    alpha: int = 0  # how many of the last samples are transparency
+    icc: bytes | None = None
+    exif: bytes | None = None  # starts with its TIFF header
+    dpi: tuple[float, float] | None = None
+    spacing: dict[str, float] = field(default_factory=dict)  # micrometres, by axis
+    format: str = ""
+    native: Any = None  # what only the same format can write back
+    others: tuple["Picture", ...] = ()  # further images in the same file
+    notes: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, pixels: Array) -> "Picture":
+        """Wrap rows, columns and, last, any samples."""
+        samples = pixels.shape[-1] if pixels.ndim == 3 else 1
+        if pixels.ndim > 3 or samples > 4:
+            return cls(pixels, "ZYXS"[: pixels.ndim])
+        return cls(pixels, "YXS"[: pixels.ndim], alpha=int(samples in (2, 4)))
+
+    def with_axes(self, axes: str | None) -> "Picture":
+        """Settle the axes: the user's, else the file's, else what the shape suggests."""
+        known = Layout.resolve(self.pixels.shape, None, axes or self.axes).axes
+        same_samples = "S" in known and known.find("S") == (self.axes or "").find("S")
+        return replace(self, axes=known, alpha=self.alpha * same_samples)
+
+    @property
+    def _colour_window(self) -> tuple[slice, ...]:
+        return tuple(slice(-self.alpha if letter == "S" else None) for letter in self.axes or "")
+
+    @property
+    def colour(self) -> Any:
+        """The pixels without transparency."""
+        return self.pixels[self._colour_window] if self.alpha else self.pixels
+
+    def with_colour(self, colour: Any) -> "Picture":
+        if not self.alpha:
+            return replace(self, pixels=colour)
+        pixels = np.array(self.pixels)
+        pixels[self._colour_window] = colour
+        return replace(self, pixels=pixels)
+
+    def sizes(self) -> dict[str, int]:
+        """Return the length along each kind of axis."""
+        sizes: dict[str, int] = {}
+        for letter, length in zip(self.with_axes(None).axes or "", self.pixels.shape, strict=True):
+            sizes[letter] = sizes.get(letter, 1) * length
+        return sizes
+
+    def plane(self) -> Array:
+        """Return a single picture as rows, columns and any samples, in this machine's byte order."""
+        (frame,) = Layout(self.with_axes(None).axes or "").frames(np.asarray(self.pixels))
+        return np.ascontiguousarray(
+            frame[..., 0] if frame.shape[-1] == 1 else frame, frame.dtype.newbyteorder("=")
+        )
+
+
+def check_size(shape: tuple[int, ...], *, most_in_file: float = math.inf) -> None:
+    """Refuse a header's claim before any memory is set aside for it."""
+    claim = f"its header claims {' x '.join(map(str, shape))} values"
+    if math.prod(shape) > MOST_VALUES:
+        raise AutotuneError(f"{claim}, over the limit of {MOST_VALUES:,}; larger images go through Zarr")
+    if math.prod(shape) > most_in_file:
+        raise AutotuneError(f"the file is truncated: {claim}, more than its size can hold")
+
+
+def plane_problem(
+    picture: Picture, dtypes: tuple[str, ...], samples: tuple[int, ...], side: int
+) -> str | None:
+    """Say why a format for single pictures cannot hold this one."""
+    sizes = picture.sizes()
+    if picture.others or math.prod(length for letter, length in sizes.items() if letter not in "YXS") > 1:
+        return "a stack"
+    if picture.pixels.dtype.name not in dtypes:
+        return f"{picture.pixels.dtype.name} pixels"
+    if sizes.get("S", 1) - picture.alpha not in (1, 3) or sizes.get("S", 1) not in samples:
+        return "transparency" if picture.alpha else f"{sizes['S']} channels"
+    return f"more than {side} pixels a side" if max(sizes["Y"], sizes["X"]) > side else None

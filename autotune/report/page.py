@@ -1,0 +1,182 @@
+"""The HTML report: one page that needs no network."""
+
+import math
+from contextlib import suppress
+from html import escape
+from importlib.resources import files
+from typing import TYPE_CHECKING
+
+import numpy as np
+from PIL import Image
+
+from autotune._denoiser import Context
+from autotune._files import PathLike, write_text
+from autotune._layout import Layout
+from autotune._summary import describe, facts
+from autotune._types import Array
+from autotune.report import plots
+from autotune.report.alternatives import neighbours, python_line
+from autotune.report.pictures import Display, busiest_window, figure_url, picture_url
+
+if TYPE_CHECKING:
+    from autotune._result import Result
+
+_OVERVIEW, _DETAIL, _STRIP = 1000, 560, 160  # sides in pixels
+_MOST_CHANNELS = 8
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'unsafe-inline'"
+
+
+def write_report(result: "Result", path: PathLike, *, title: str) -> None:
+    parts = result.channels[:_MOST_CHANNELS] or [result]
+    body = [f"<h1>{escape(title)}</h1>", _warnings(result), _facts(result)]
+    for index, part in enumerate(parts):
+        body += _pictures(part, f"Channel {index}: " if result.channels else "", 1 / math.sqrt(len(parts)))
+    if len(result.channels) > _MOST_CHANNELS:
+        body.append(f"<p>Only the first {_MOST_CHANNELS} channels are pictured.</p>")
+    body += [
+        "<h2>Why this setting</h2>",
+        _curves(result),
+    ]
+    body += _ranking(result)
+    body += ["<h2>Reproduce it</h2>", f"<pre><code>{escape(python_line(result))}</code></pre>"]
+    style, script = (
+        files("autotune.report").joinpath(name).read_text("utf-8") for name in ("page.css", "page.js")
+    )
+    write_text(
+        path,
+        f'<!doctype html>\n<html lang="en"><head><meta charset="utf-8"><title>{escape(title)}</title>\n'
+        f'<meta name="viewport" content="width=device-width, initial-scale=1">\n'
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">\n'
+        f"<style>{style}</style></head>\n<body><main>\n"
+        + "\n".join(body)
+        + f"\n</main><script>{script}</script></body></html>\n",
+    )
+
+
+def notebook_view(result: "Result") -> str:
+    return f"<div>{_facts(result)}{_warnings(result)}{_curves(result)}</div>"
+
+
+def _curves(result: "Result") -> str:
+    return _image(figure_url(result.plot()), "Each measure against the parameters")
+
+
+def _facts(result: "Result") -> str:
+    cell = 'style="text-align:left"'
+    rows = [
+        f"<tr><th {cell}>{escape(label)}</th><td {cell}>{escape(text)}</td></tr>"
+        for label, text in facts(result)
+        if not label.startswith("rank")
+    ]
+    return f"<table>{''.join(rows)}</table>"
+
+
+def _warnings(result: "Result") -> str:
+    return "".join(f'<p class="warning">{escape(message)}</p>' for message in result.warnings)
+
+
+def _ranking(result: "Result") -> list[str]:
+    if not result.ranking:
+        return []
+    rows = [f"<tr><th>Rank</th><th>Denoiser</th><th>{escape(result.objective)}</th><th>Parameters</th></tr>"]
+    for place, entry in enumerate(result.ranking, 1):
+        cells = (str(place), entry.denoiser, f"{entry.score or 0:.4g}", describe(entry.params))
+        rows.append("<tr>" + "".join(f"<td>{escape(cell)}</td>" for cell in cells) + "</tr>")
+    return ["<h2>Denoisers compared</h2>", f"<table>{''.join(rows)}</table>"]
+
+
+def _image(url: str, text: str) -> str:
+    return f'<img src="{url}" alt="{escape(text)}" style="max-width:100%">'
+
+
+def _pictures(result: "Result", prefix: str, scale: float) -> list[str]:
+    planes = Layout(result._source.layout.axes).frames
+    before, after = (each[len(each) // 2] for each in (planes(result._source.image), planes(result.image)))
+    count = len(planes(result.image))
+    display, swing = Display.of(before), 3 * result.noise.sigma or 1
+    shown = display.render(before), display.render(after)
+    views = [("Whole image", (slice(None), slice(None)))]
+    if max(before.shape[:2]) > _OVERVIEW * scale:
+        views.append(("Detail at full resolution", busiest_window(shown[1], int(_DETAIL * scale))))
+    where = f"Frame {count // 2 + 1} of {count}. " if count > 1 else ""
+    html = [
+        f"<h2>{prefix}Before and after</h2>",
+        f"<p>{where}Both run from black at {display.low:.4g} to white at {display.high:.4g}. "
+        f"What was removed runs from {-swing:.3g} to {swing:.3g}. It should look like noise: "
+        "shapes in it are lost detail.</p>",
+    ]
+    for label, (rows, columns) in views:
+        pair = [
+            image.crop(
+                (columns.start or 0, rows.start or 0, columns.stop or image.width, rows.stop or image.height)
+            )
+            for image in shown
+        ]
+        shrink = math.ceil(max(pair[0].size) / (_OVERVIEW * scale))
+        # Averaging would hide the removed noise, so it is sampled instead.
+        noisy, clean = (frame[rows, columns][::shrink, ::shrink].astype(float) for frame in (before, after))
+        removed = Display(-swing, swing).render(np.nan_to_num(noisy) - np.nan_to_num(clean))
+        html.append(
+            _viewer(
+                label if len(views) > 1 else "",
+                [*(image.reduce(shrink) for image in pair), removed],
+                scale == 1,
+            )
+        )
+    html += _strip(result, prefix, before, display, busiest_window(shown[1], int(_STRIP * max(scale, 0.6))))
+    html += [f"<h2>{prefix}The noise</h2>", f"<p>{escape(str(result.noise).capitalize())}.</p>"]
+    if result.noise.sigma:
+        html.append(
+            _image(
+                figure_url(plots.noise_figure(result.noise, display.low, display.high)),
+                "The noise model",
+            )
+        )
+    return html
+
+
+def _viewer(label: str, images: list[Image.Image], lossless: bool) -> str:
+    before, after, removed = (picture_url(image, lossless=lossless) for image in images)
+    shape = f'style="aspect-ratio:{images[0].width}/{images[0].height}"'
+    return f"""<section class="viewer">{f"<h3>{label}</h3>" if label else ""}
+<div class="controls">
+<label>Before / after <input class="split" type="range" min="0" max="100" value="50"></label>
+<label>Zoom <input class="zoom" type="range" min="1" max="12" step="0.5" value="1"></label>
+<span>Drag a zoomed picture to move it.</span></div>
+<div class="panes">
+<figure><div class="pane" {shape}>{_image(after, "After")}
+<div class="before">{_image(before, "Before")}</div></div>
+<figcaption>Before on the left, after on the right</figcaption></figure>
+<figure><div class="pane" {shape}>{_image(removed, "What was removed")}</div>
+<figcaption>What was removed</figcaption></figure>
+</div></section>"""
+
+
+def _strip(
+    result: "Result", prefix: str, plane: Array, display: Display, window: tuple[slice, slice]
+) -> list[str]:
+    source, setting = result._source, result.recipe._settings[0]
+    context = Context(setting.noise, source.layout, source.image.dtype.newbyteorder("="))
+    outer = tuple(slice(max(part.start - 48, 0), part.stop + 48) for part in window)
+    inner = tuple(
+        slice(part.start - wide.start, part.stop - wide.start)
+        for part, wide in zip(window, outer, strict=True)
+    )
+    frame = plane[outer]
+    if source.layout.volume:
+        volumes = source.layout.frames(source.image)
+        volume = volumes[len(volumes) // 2]
+        middle = len(volume) // 2
+        frame, inner = volume[max(middle - 8, 0) : middle + 8, *outer], (min(middle, 8), *inner)  # type: ignore[arg-type]
+    crops = [("input", frame[inner])]
+    with suppress(Exception):  # a user's denoiser may refuse a crop, or run elsewhere
+        for label, params in neighbours(result):
+            crops.append((label, setting.denoiser._run(frame.astype(float), context, params)[inner]))
+    if len(crops) < 3:
+        return []
+    figures = [
+        f"<figure>{_image(picture_url(display.render(crop)), label)}"
+        f"<figcaption>{escape(label)}</figcaption></figure>"
+        for label, crop in crops
+    ]
+    return [f"<h2>{prefix}Weaker and stronger</h2>", f'<div class="strip">{"".join(figures)}</div>']
