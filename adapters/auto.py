@@ -34,7 +34,7 @@ class Auto(Blend):
         if first.uneven:
             # Heavy tails get past thresholds that were set for Gaussian noise.
             return [bm3d(2 * noise.sigma, scales=3), bm3d(coarse, spectrum=False), tv]
-        return [bm3d(0.8 * noise.sigma), bm3d(noise.sigma), bm3d(1.5 * noise.sigma, scales=3), tv]
+        return [bm3d(noise.sigma), bm3d(1.5 * noise.sigma, scales=3), tv]
 
     def margin(self, params: Params) -> int:
         return max((FastBM3D().margin({"scales": 1, **part}) for part in params["blend"]), default=0)

@@ -23,14 +23,13 @@ _REMEMBERED_PIXELS, _REMEMBERED_MATCHES = 160_000, 12
 class _Stage(NamedTuple):
     transform: Transform
     size: int  # blocks in a group
-    furthest: float  # mean squared difference within a group, in noise variances
     gain: float  # the squared hard threshold, or the Wiener filter's weight on the noise
     penalty: float  # against matching blocks by the noise that they share
     wiener: bool
 
 
-_THRESHOLD = _Stage(WAVELET, 16, furthest=20, gain=9.0, penalty=2.0, wiener=False)
-_WIENER = _Stage(COSINE, 32, furthest=10, gain=0.55, penalty=0.3, wiener=True)
+_THRESHOLD = _Stage(WAVELET, 16, gain=8.0, penalty=2.0, wiener=False)
+_WIENER = _Stage(COSINE, 32, gain=0.5, penalty=0.3, wiener=True)
 
 _matches: dict[bytes, Array] = {}
 _lock = threading.Lock()
@@ -52,10 +51,10 @@ def denoise(image: Array, variance: Array, spectra: Array, strength: float) -> A
     estimate = noisy
     for stage in (_THRESHOLD, _WIENER):
         keys = _match(estimate[0], level[0], spectra[0], stage)
-        limit = 64 * stage.furthest * strength**2 * level[0, :-7:STEP, :-7:STEP]
-        counts = np.ones(limit.shape, np.int32)
+        # Groups are full, unless the image is too small to hold that many blocks.
+        counts = np.ones(keys.shape[:2], np.int32)
         for size in 2 ** np.arange(1, stage.size.bit_length()):
-            counts[keys[..., size - 1] <= np.minimum(limit, _FAR)] = size
+            counts[keys[..., size - 1] < _FAR] = size
         estimate = np.stack(
             [
                 _filter(noisy[c], estimate[c], level[c], spectra[c], keys, counts, stage, strength)

@@ -1,0 +1,29 @@
+"""PSNR against the sharp scene, for blurred and noisy images: denoising alone, and chains that sharpen."""
+
+import common
+import numpy as np
+from pairs import GREY, picture, psnr
+from scipy.ndimage import gaussian_filter
+
+import autotune
+
+CHAINS = ("unsharp", "richardson-lucy")
+CASES = ((1.0, 6), (1.5, 6), (2.0, 12))
+
+
+def measure(case: tuple[str, float, int]) -> list[float]:
+    name, blur, sigma = case
+    sharp = picture(name)
+    noisy = gaussian_filter(sharp, blur) + np.random.default_rng(sigma).normal(0, sigma, sharp.shape)
+    alone = psnr(sharp, autotune.denoise(noisy))
+    return [psnr(sharp, autotune.denoise(noisy, autotune.Chain("auto", step))) - alone for step in CHAINS]
+
+
+if __name__ == "__main__":
+    rows = []
+    for blur, sigma in CASES:
+        gains = np.array(common.on_all_cores(measure, [(name, blur, sigma) for name in GREY]))
+        rows.append(
+            [f"blur {blur}, noise {sigma}", *(f"{each.mean():+.2f} ({each.min():+.2f})" for each in gains.T)]
+        )
+    common.table(["dB over denoising alone: mean (worst)", *CHAINS], rows)

@@ -1,0 +1,149 @@
+"""Times and memory, side by side in one run. Run it on an idle machine."""
+
+import tempfile
+
+import bm3d
+import common
+import numpy as np
+from common import in_new_process, run_once, seconds
+from pairs import picture, psnr
+from regret import nlm
+from scipy import ndimage
+from skimage import data, restoration, transform
+
+import autotune
+from autotune._denoiser import Unchanged
+from autotune._layout import Layout
+from autotune._result import Source
+from autotune._tuning import prepare
+from autotune.objectives import build
+
+RNG = np.random.default_rng(0)
+FIRST_CALL = """
+import time, numpy, common, numba
+start = time.perf_counter()
+common.run_once("bm3d-fast", numpy.random.rand(64, 64), sigma=0.1)
+print(time.perf_counter() - start)
+"""
+PEAK_MEMORY = """
+import time, numpy, autotune, common
+from skimage import data
+rng, image = numpy.random.default_rng(0), numpy.tile(data.coffee(), (10, 10, 1))
+for rows in numpy.split(image, 40):
+    rows[:] = rng.normal(rows, 12).round().clip(0, 255)
+start = time.perf_counter()
+autotune.denoise(image)
+print(common.peak_memory(), time.perf_counter() - start)
+"""
+
+
+def collage(side: int) -> np.ndarray:
+    """A large picture with parts as unlike as sky, brick, faces and gravel."""
+    names = ("camera", "astronaut", "brick", "moon", "gravel", "immunohistochemistry", "cell", "retina")
+    tiles = [picture(name, size=512) for name in names]
+    tiles += [
+        transform.resize(picture(name, size=300), (512, 512)) for name in ("coffee", "rocket", "chelsea")
+    ]
+    count = side // 512
+    return np.block(
+        [
+            [np.rot90(tiles[(row * count + column) % len(tiles)], row) for column in range(count)]
+            for row in range(count)
+        ]
+    )
+
+
+def q_by_svd(image: np.ndarray) -> float:
+    total = 0.0
+    for top, left in np.ndindex(image.shape[0] // 8, image.shape[1] // 8):
+        gy, gx = np.gradient(image[8 * top : 8 * top + 8, 8 * left : 8 * left + 8])
+        s1, s2 = np.linalg.svd(np.stack([gx.ravel(), gy.ravel()], 1), compute_uv=False)
+        total += s1 * (s1 - s2) / (s1 + s2) if s1 - s2 > 0.234 * (s1 + s2) else 0
+    return total * 64 / image.size
+
+
+def ratios() -> list[list]:
+    noisy = data.camera() + RNG.normal(0, 20, (512, 512))
+
+    def fresh() -> np.ndarray:  # so that no block matches are reused
+        return noisy + RNG.normal(0, 0.01, noisy.shape)
+
+    package = seconds(lambda: bm3d.bm3d(noisy / 255, 20 / 255), 2)
+    grid, space = (
+        {"strength": np.geomspace(0.002, 0.5, 28)},
+        {"strength": autotune.Float(0.002, 0.5, log=True)},
+    )
+    sample = prepare(Source(noisy, Layout("YX"), None), False, 0).sample
+    prepared = build("qpro-paper", sample, Unchanged(), before=sample.image)
+    output, loop = ndimage.gaussian_filter(sample.image, (1, 1, 0)), seconds(lambda: q_by_svd(noisy))
+    races = {
+        "`bm3d-fast` against the bm3d package": (
+            seconds(lambda: run_once("bm3d-fast", fresh(), sigma=20), 5),
+            package,
+        ),
+        "`autotune.denoise`, all included, against one bm3d call": (
+            seconds(lambda: autotune.denoise(fresh())),
+            package,
+        ),
+        "Tuning a black-box NLM against `calibrate_denoiser` on 28 points": (
+            seconds(lambda: autotune.tune(noisy / 255, nlm, space=space), 2),
+            seconds(lambda: restoration.calibrate_denoiser(noisy / 255, nlm, grid), 2),
+        ),
+        "Q against a loop of SVDs": (seconds(lambda: autotune.metrics.q(noisy), 20), loop),
+        "Prepared Qpro against the same loop": (
+            seconds(lambda: prepared.score(output, np.asarray), 20),
+            loop,
+        ),
+    }
+    return [
+        [name, f"{ours:.3g} s", f"{theirs:.3g} s", f"{theirs / ours:.1f}"]
+        for name, (ours, theirs) in races.items()
+    ]
+
+
+def large_images() -> list[list]:
+    times = []
+    for side in (1024, 4096):
+        noisy = (collage(side) + RNG.normal(0, 20, (side, side))).astype(np.float32)
+        times.append(seconds(lambda noisy=noisy: autotune.tune(noisy), 2))
+    rows = [["Tuning 16 megapixels against 1", f"{times[1]:.2f} s against {times[0]:.2f} s"]]
+    clean = collage(2048)
+    noisy = RNG.poisson(clean / 2) * 2 + RNG.normal(0, 3, clean.shape)
+    for name in ("auto", "tv"):
+        crops, whole = (psnr(clean, autotune.denoise(noisy, name, crop=crop)) for crop in (True, False))
+        rows.append([f"Crops against the whole image, 4 megapixels, `{name}`", f"{crops - whole:+.3f} dB"])
+    peak, duration = in_new_process(PEAK_MEMORY)
+    return [
+        *rows,
+        ["`autotune.denoise`, 24 megapixels of colour", f"{peak / 1e9:.2f} GB at peak, {duration:.0f} s"],
+    ]
+
+
+def against_package(pair) -> float:
+    sigma = float(np.std(pair.noisy - pair.clean))
+    theirs = bm3d.bm3d(pair.noisy / 255, sigma / 255) * 255
+    return psnr(pair.clean, run_once("bm3d-fast", pair.noisy, sigma=sigma)) - psnr(pair.clean, theirs)
+
+
+def main() -> None:
+    white = [
+        pair
+        for pair in common.chosen_pairs(common.pair_parser(__doc__).parse_args())
+        if pair.suite == "white"
+    ]
+    autotune.denoise(RNG.normal(size=(64, 64)))  # compiles
+    common.table(["512 x 512 grey", "ours", "theirs", "times faster"], ratios())
+    rows = large_images()
+    if white:
+        lead = np.mean([against_package(pair) for pair in white])
+        rows.append(["`bm3d-fast` against the package, white suite, true sigma", f"{lead:+.3f} dB"])
+    with tempfile.TemporaryDirectory() as cache:
+        first, later = (in_new_process(FIRST_CALL, NUMBA_CACHE_DIR=cache)[0] for _ in range(2))
+    rows.append(
+        ["First call of `bm3d-fast`", f"{first:.1f} s when it compiles, {later:.1f} s from the cache"]
+    )
+    common.table(["", "measured"], rows)
+
+
+if __name__ == "__main__":
+    main()
