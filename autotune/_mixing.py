@@ -13,7 +13,8 @@ from autotune._sample import Sample
 from autotune._types import Array, Params
 from autotune.search.loop import Search, setting_key
 
-_WORTH_RUNNING = 0.002  # the share of the error that each further candidate must remove
+# The share of the error that each further candidate must remove. On a large image it costs real time.
+_WORTH_RUNNING, _WORTH_RUNNING_LARGE = 0.002, 0.01
 
 
 class Candidate(NamedTuple):
@@ -44,7 +45,9 @@ class Mixer:
         flat = changes[:, counted].reshape(len(changes), -1)
         gram = np.pad(np.einsum("ip,jp->ij", flat, flat) / flat.shape[1], (0, 1))  # the input comes last
         errors = np.array([*(each.error for each in candidates), self._input_error])
-        weights, error = best_weights(gram, errors)
+        weights, error = best_weights(
+            gram, errors, _WORTH_RUNNING_LARGE if self._sample.cropped else _WORTH_RUNNING
+        )
         if np.count_nonzero(weights) > 1:
             parts = [
                 {**each.params["blend"][0], "weight": float(weight)}
@@ -56,11 +59,11 @@ class Mixer:
             yield [self.mixture.params]
 
 
-def best_weights(gram: Array, errors: Array) -> tuple[Array, float]:
+def best_weights(gram: Array, errors: Array, toll: float) -> tuple[Array, float]:
     """Minimise over the simplex exactly, by solving on each of its faces. The last member is free to run."""
     count, scale = len(errors), max(float(errors[-1]), 1e-300)
     gram, linear = gram / scale, (errors - np.diag(gram)) / scale
-    toll = _WORTH_RUNNING * max(errors.min() / scale, 0.01)
+    toll *= max(errors.min() / scale, 0.01)
     solutions = []
     for size in range(1, count + 1):
         for face in map(list, combinations(range(count), size)):

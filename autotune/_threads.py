@@ -62,13 +62,13 @@ def single_blas_thread() -> Iterator[None]:
 
 
 def thread_map(
-    function: Callable[[Item], Output], items: Iterable[Item], *, parallel: bool = True
+    function: Callable[[Item], Output], items: Iterable[Item], *, most: int | None = None
 ) -> list[Output]:
-    """Map in order. Cores that are left over are shared out to the workers."""
+    """Map in order, on at `most` so many threads. Cores that are left over are shared out to the workers."""
     work = list(items)
     cores = thread_count()
-    workers = min(cores, len(work))
-    if not parallel or workers < 2:
+    workers = min(cores, len(work), most or cores)
+    if workers < 2:
         return [function(item) for item in work]
 
     def limited(item: Item) -> Output:

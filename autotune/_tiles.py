@@ -11,6 +11,7 @@ from autotune._types import Array, Params
 
 # Tiles start on multiples of this, so block grids and pyramids line up as in the whole image.
 ALIGNMENT = 48
+_MOST_AT_ONCE = 8  # bounds memory on a machine with many cores
 _TILE = {2: (1008, 1008), 3: (96, 240, 240)}
 
 
@@ -34,7 +35,7 @@ def apply(denoiser: Denoiser, params: Params, context: Context, image: Array, ou
         denoised = denoiser._run(frame[outer].astype(float), context, params)
         target[outer][inner] = cast(denoised[inner], output.dtype)
 
-    thread_map(run, jobs, parallel=denoiser.thread_safe)
+    thread_map(run, jobs, most=_MOST_AT_ONCE if denoiser.thread_safe else 1)
     if image.dtype.name == "uint16" and not denoiser._takes_user_dtype and not denoiser.sharpens:
         # 10-, 12- and 14-bit data stays within its bits. Hot pixels at 65535 do not count.
         ordinary = image < 65535
