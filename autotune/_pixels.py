@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from autotune._types import Array
 
-_HOT = 30  # noise sigmas above every neighbour
+_HOT = 30  # noise sigmas above the neighbours
 
 
 def cast(values: Array, dtype: np.dtype[Any]) -> Array:
@@ -36,7 +36,7 @@ def fill(frame: Array, holes: Array) -> Array:
 
 
 def hot_pixels(frame: Array, sigma: float) -> Array:
-    """Mark lone pixels far above their four neighbours, which agree with each other."""
+    """Mark pixels far above at least three of their four neighbours, which agree with each other."""
     padded = np.pad(frame, [(0, 0)] * (frame.ndim - 3) + [(1, 1), (1, 1), (0, 0)], "reflect")
     around = (
         padded[..., :-2, 1:-1, :],
@@ -44,11 +44,15 @@ def hot_pixels(frame: Array, sigma: float) -> Array:
         padded[..., 1:-1, :-2, :],
         padded[..., 1:-1, 2:, :],
     )
-    highest = np.maximum(np.maximum(around[0], around[1]), np.maximum(around[2], around[3]))
-    hot: Array = frame - highest > _HOT * sigma
+    above, below, left, right = around
+    second = np.maximum(
+        np.minimum(np.maximum(above, below), np.maximum(left, right)),
+        np.maximum(np.minimum(above, below), np.minimum(left, right)),
+    )
+    hot: Array = frame - second > _HOT * sigma
     if hot.any():
         lowest = np.min([neighbour[hot] for neighbour in around], axis=0)
-        hot[hot] = frame[hot] - highest[hot] > 5 * (highest[hot] - lowest)
+        hot[hot] = frame[hot] - second[hot] > 5 * (second[hot] - lowest)
     return hot
 
 

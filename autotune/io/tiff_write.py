@@ -90,7 +90,7 @@ def page_options(page: Any) -> dict[str, Any]:
         "predictor": page.predictor > 1 and compression not in (COMPRESSION.NONE, COMPRESSION.PACKBITS),
         "tile": page.tile,
         "volumetric": page.imagedepth > 1,
-        "subfiletype": page.subfiletype,
+        "subfiletype": page.subfiletype or None,
         "iccprofile": tags.valueof("InterColorProfile"),
         "description": description.encode() or None,
         "software": page.software.encode() or False,

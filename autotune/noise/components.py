@@ -28,6 +28,7 @@ class _Fit(NamedTuple):
     energy: Array | None = None
     # The white noise to assume instead, if what was measured may be the picture's own texture.
     doubt: Component | None = None
+    heavy_tailed: bool = False
 
 
 def fit_grey(tiles: Tiles, textured: bool) -> Component:
@@ -39,12 +40,16 @@ def fit_colour(luminance: Tiles, differences: list[Tiles], textured: bool) -> li
     first = _fit(luminance, "luminance", textured)
     others = thread_map(lambda tiles: _fit(tiles, "difference", textured, first), differences)
     # A camera's noise is colourful; texture is mostly in the luminance.
-    if first.doubt and all(fit.component.sigma < 0.3 * first.component.sigma for fit in others):
+    colourful = any(fit.component.sigma >= 0.3 * first.component.sigma for fit in others)
+    if first.doubt and not colourful:
         return [
             first.doubt,
             *(Component.white(min(first.doubt.sigma, fit.component.sigma)) for fit in others),
         ]
-    return [fit.component for fit in (first, *others)]
+    return [
+        replace(first.component, uneven=colourful and first.heavy_tailed),
+        *(fit.component for fit in others),
+    ]
 
 
 def _fit(
@@ -70,7 +75,7 @@ def _fit(
         energy = large.energy / curve.at(large.brightness)[:, None]
         expected = np.ones(BLOCK**2) if spectrum is None else spectrum
         quiet = spectra.quiet_blocks(energy[unclipped], expected, busy_energy)
-        if spectra.is_white(quiet, large.overlap):
+        if spectra.is_white(quiet, energy[unclipped], large.overlap):
             curve = curve if first_round else fit_level(small, None, busy)
             component = _component(curve, large.brightness[unclipped], 1.0)
             if role == "grey" and component.sigma:
@@ -100,9 +105,7 @@ def _fit(
             component.sigma * float(np.sqrt(spectra.white_floor(quiet) / spectrum.mean()))
         )
     table = tuple(map(tuple, (spectrum / spectrum.mean()).reshape(BLOCK, BLOCK).tolist()))
-    return _Fit(
-        replace(component, spectrum=table, uneven=normality < 0.9), curve.texture, energy / spectrum, doubt
-    )
+    return _Fit(replace(component, spectrum=table), curve.texture, energy / spectrum, doubt, normality < 0.9)
 
 
 def _component(curve: Curve, brightness: Array, scale: float) -> Component:

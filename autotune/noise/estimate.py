@@ -9,10 +9,12 @@ import numpy as np
 from autotune._crops import scattered
 from autotune._errors import AutotuneError
 from autotune._layout import Layout, as_image
+from autotune._pixels import fill, hot_pixels
 from autotune._threads import single_blas_thread
 from autotune._types import Array
 from autotune.noise.blocks import Tiles, flat_areas
 from autotune.noise.components import fit_colour, fit_grey
+from autotune.noise.mad import mad_sigma
 from autotune.noise.model import Component, NoiseModel, opponent_basis
 
 _PIXELS = 300_000  # a larger image is sampled
@@ -82,14 +84,18 @@ def _windows(planes: Sequence[Array]) -> list[tuple[int, tuple[slice, ...]]]:
 def _fit(values: Array, scene: Array, *, separate: bool = False, textured: bool) -> NoiseModel:
     """Fit (tile, row, column, channel) `values`, whose brightness is that of `scene`."""
     missing = np.asarray(~np.isfinite(values).all(-1))
-    if missing.all():
+    alive = ~missing & ~flat_areas(values)
+    if not alive.any():
         return NoiseModel.white(0)
+    if textured and (rough := mad_sigma(np.moveaxis(np.where(alive[..., None], values, np.nan), -1, 0))):
+        # One hot pixel would outweigh the noise of a thousand others.
+        values = np.where(missing[..., None], np.median(values[alive], axis=0), values)
+        values = scene = fill(values, hot_pixels(values, 3 * rough))
     # Standard units make every step below independent of the image's scale and offset.
-    known = scene[~missing]
-    offset, unit = float(known.mean()), float(values[~missing].std(0).max())
+    offset, unit = float(scene[alive].mean()), float(values[alive].std(0).max())
     if not unit > 0:
         return NoiseModel.white(0)
-    clipped = (scene == known.min(0)) | (scene == known.max(0))
+    clipped = (scene == scene[~missing].min(0)) | (scene == scene[~missing].max(0))
     values, scene = (np.where(missing[..., None], 0, (each - offset) / unit) for each in (values, scene))
     channels = values.shape[-1]
     opponent = channels == 1 or (not separate and _prefers_opponent(values))

@@ -19,8 +19,8 @@ class Component:
 
     `variance` is given at the knots `brightness`, and is linear between them. `spectrum[v][u]` is
     the relative power at (v, u) / 32 cycles per pixel, or None for white noise. `skew` is the
-    third moment over twice the variance. `uneven` marks the heavy tails that in-camera smoothing and
-    JPEG leave.
+    third moment over twice the variance. `uneven` marks the heavy tails that a colour camera's
+    smoothing and JPEG leave.
     """
 
     sigma: float

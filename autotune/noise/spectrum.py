@@ -15,6 +15,8 @@ _RADIUS = np.hypot(_VERTICAL, _HORIZONTAL)
 _PARITY = _VERTICAL % 2 * 2 + _HORIZONTAL % 2
 _LOW = (_RADIUS > 0) & (_RADIUS < 8)
 _MIDDLE = (_RADIUS >= 5) & (_RADIUS < 14)
+_CELLS = _VERTICAL // 4 * 4 + _HORIZONTAL // 4
+_FINEST_CELLS = [3, 7, 10, 11, 12, 13, 14, 15]
 _QUIETEST = 0.05
 _FLOOR = 0.03  # power below this share of the mean does not matter to any denoiser
 _ORDERS = np.indices((4, 4)).reshape(2, -1)
@@ -39,7 +41,7 @@ def quiet_blocks(energy: Array, expected: Array, guide: Array | None = None) -> 
     difference, which JPEG flattens so often that its own quietest blocks hold nothing.
     """
     quiet, busy, count = np.zeros(BLOCK**2), np.zeros(BLOCK**2), 0.0
-    least = min(1, max(_QUIETEST, 100 / len(energy)))
+    least = min(1, max(_QUIETEST, 60 / len(energy)))
     for parity in range(4):
         others, these = _LOW & (parity != _PARITY), parity == _PARITY
         activity = energy @ (others / expected) / others.sum()
@@ -62,8 +64,24 @@ def quiet_blocks(energy: Array, expected: Array, guide: Array | None = None) -> 
     return Quiet(quiet, count, count < 1.25 * least * len(energy), texture)
 
 
-def is_white(quiet: Quiet, overlap: float) -> bool:
-    """Whether a flat floor plus a power law, which is how pictures fall off, explains the energy."""
+def is_white(quiet: Quiet, energy: Array, overlap: float) -> bool:
+    """Whether the quiet energy is a flat floor plus the picture's own texture."""
+    chance = np.sqrt(2 / 16 / (1 + quiet.blocks / overlap))  # the relative error of one cell
+    finest = (np.bincount(_CELLS, quiet.energy) / 16)[_FINEST_CELLS]
+    floor_share = np.median(finest) / quiet.energy[(_RADIUS > 5) & (_RADIUS < 10)].mean()
+    low, quartile = np.quantile(energy @ (_LOW / quiet.energy), [0.05, 0.25])
+    if quartile < 1.02 * low:
+        return True  # too even to be random: a drawn gradient or pattern
+    if floor_share < 0.4 and quartile < 1.35 * low and len(energy) > 60 * overlap:
+        return False  # an excess that fills a quarter of the blocks evenly is noise
+    # Texture levels off onto the floor. Correlated noise goes on falling to the finest frequencies.
+    final_fall = np.log(finest.mean() / finest[-1])
+    if 0.08 < floor_share < 0.7 and final_fall < min(-0.3 * np.log(floor_share), 0.45) + chance:
+        return True
+    return _fits_floor_and_power_law(quiet, max(0.14, 1.5 * chance))
+
+
+def _fits_floor_and_power_law(quiet: Quiet, tolerance: float) -> bool:
     radius, measured = _RADIUS[1:], quiet.energy[1:] / quiet.energy[1:].mean()
     weights = np.where(radius >= 4, 1, 0.3)
 
@@ -76,11 +94,10 @@ def is_white(quiet: Quiet, overlap: float) -> bool:
         bounds=([-20, -20, 2], [6, 6, 5]),
         ftol=1e-4,
     )
-    cells = (_VERTICAL // 4 * 4 + _HORIZONTAL // 4)[1:]
+    cells = _CELLS[1:]
     misfit = np.sqrt(np.mean((np.bincount(cells, fit.fun) / np.bincount(cells))[1:] ** 2))
-    chance = np.sqrt(2 / 16 / (1 + quiet.blocks / overlap))
     floor_share = np.exp(fit.x[0]) / model(fit.x)[radius > 12].mean()
-    return bool(misfit < max(0.14, 1.5 * chance) and floor_share > 0.4)
+    return bool(misfit < tolerance and floor_share > 0.4)
 
 
 def fit_spectrum(quiet: Quiet, *, texture_share: float, power_law: bool) -> Array:
@@ -129,7 +146,7 @@ def looks_like_texture(quiet: Quiet, energy: Array, spectrum: Array) -> bool:
     activity = energy @ (((_RADIUS > 1.5) & (spectrum > 0.3 * spectrum.mean())) / spectrum)
     low, middle = np.quantile(activity, [0.05, 0.5])
     coarse, fine = (quiet.energy[(a < _RADIUS) & (b > _RADIUS)].mean() for a, b in ((0, 2.5), (4, 6)))
-    return bool(middle > 1.7 * low and coarse > 6 * fine)
+    return bool(middle > 1.7 * low and coarse > 5 * fine)
 
 
 def white_floor(quiet: Quiet) -> float:

@@ -27,7 +27,7 @@ def bayes(
     sampler: Any,
     store: storage.Store | None,
 ) -> Search:
-    """Begin at the adapter's defaults, if it has them, then follow the sampler."""
+    """Follow the user's sampler, or TPE starting from the adapter's defaults."""
     with _quiet():
         direction = optuna.study.StudyDirection["MAXIMIZE" if maximise else "MINIMIZE"]
         study = store.open(direction) if store else optuna.create_study(direction=direction)
@@ -43,22 +43,22 @@ def bayes(
             known = {setting_key(each.params) for each in done}
             if len(known) >= budget:
                 return
+            if sampler:
+                study.sampler = sampler
             pending = study.ask()
             storage.claim(pending)
             try:
-                # A seed for each place in the study makes a resumed one go on as it would have.
-                place = pending.number - storage.count_abandoned(study)
-                study.sampler = sampler or _sampler(seed, place, explore=repeats > 2)
-                if place == 0 and first:
-                    study.sampler = optuna.samplers.PartialFixedSampler(first, study.sampler)
-                params = _decode(
-                    space, {name: _suggest(pending, name, each) for name, each in distributions.items()}
-                )
+                if not sampler:
+                    place = pending.number - storage.count_abandoned(study)
+                    study.sampler = _sampler(seed, place, first, explore=repeats > 2)
+                suggested = {name: _suggest(pending, name, each) for name, each in distributions.items()}
+                params = _decode(space, suggested)
                 (trial,) = yield [params]
             except BaseException:
                 storage.abandon(study, pending.number)
                 raise
-            storage.record(study, pending, trial)
+            if not storage.record(study, pending, trial):
+                return
             repeats = repeats + 1 if setting_key(params) in known else 0
 
 
@@ -74,10 +74,12 @@ def _quiet() -> Iterator[None]:
         optuna.logging.set_verbosity(verbosity)
 
 
-def _sampler(seed: int, place: int, *, explore: bool) -> optuna.samplers.BaseSampler:
+def _sampler(seed: int, place: int, first: Params, *, explore: bool) -> optuna.samplers.BaseSampler:
+    """A seed for each place in the study makes a resumed one go on as it would have."""
     state = int(np.random.SeedSequence([seed, place]).generate_state(1)[0])
-    if explore:
-        return optuna.samplers.RandomSampler(seed=state)
+    if explore or not place:
+        random = optuna.samplers.RandomSampler(seed=state)
+        return random if place else optuna.samplers.PartialFixedSampler(first, random)
     return optuna.samplers.TPESampler(seed=state, n_startup_trials=_RANDOM_TRIALS, multivariate=True)
 
 

@@ -35,8 +35,9 @@ class Store:
         try:
             study = _create(location, self.name, direction)
         except Exception as error:  # database drivers share no base class
+            place = str(self.location).rpartition("@")[2]  # without any password
             cause = str(error.__cause__ or error).splitlines()[0]
-            raise AutotuneError(f"cannot open the study storage: {cause}") from error
+            raise AutotuneError(f"cannot open the study storage {place}: {cause}") from error
         stored = study.user_attrs.get("autotune")
         if stored is None and not study.trials:
             study.set_user_attr("autotune", stored := {"version": _VERSION, **self.subject})
@@ -68,13 +69,17 @@ def claim(trial: optuna.Trial) -> None:
     trial.set_user_attr("worker", [socket.gethostname(), os.getpid()])
 
 
-def record(study: optuna.Study, pending: optuna.Trial, trial: Trial) -> None:
+def record(study: optuna.Study, pending: optuna.Trial, trial: Trial) -> bool:
+    """Store a trial's outcome, and return whether the sampler has more to offer."""
     metrics = {name: value for name, value in trial.metrics.items() if math.isfinite(value)}
     pending.set_user_attr("outcome", {"metrics": metrics, "seconds": trial.seconds, "error": trial.error})
-    if trial.error:
-        study.tell(pending, state=TrialState.FAIL)
-    else:
-        study.tell(pending, trial.score)
+    try:
+        study.tell(pending, None if trial.error else trial.score, TrialState.FAIL if trial.error else None)
+    except RuntimeError as error:  # how an exhausted grid sampler says so, outside `Study.optimize`
+        if "Study.stop" not in str(error):
+            raise
+        return False
+    return True
 
 
 def abandon(study: optuna.Study, number: int) -> None:

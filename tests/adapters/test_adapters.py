@@ -1,0 +1,95 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import scenes
+from scipy import ndimage
+
+from autotune import AutotuneError, NoiseModel, denoise, tune
+from autotune._denoiser import Context
+from autotune._registry import resolve
+
+DENOISERS = ["bm3d-fast", "nlm", "tv", "wavelet", "bilateral", "gaussian", "median"]
+
+
+def run(name, image, unit=1.0, **params):
+    """Call an adapter as the library does, at its defaults for noise of sigma 15."""
+    adapter, frame = resolve(name), np.atleast_3d(image)
+    defaults = {key: knob.default for key, knob in adapter.parameters(15 * unit).items()}
+    context = Context.of_frame(frame, NoiseModel.white(15 * unit))
+    return adapter._run(frame, context, defaults | params).reshape(image.shape)
+
+
+@pytest.mark.parametrize("name", DENOISERS)
+@pytest.mark.parametrize("clean", [scenes.camera(96), scenes.astronaut()], ids=["grey", "colour"])
+def test_tuned_adapters_help(name, clean):
+    noisy = scenes.white(clean, 20)
+    result = tune(noisy, name, reference=clean)
+    assert scenes.gain(clean, noisy, result.image) > 3
+    assert result.best_mse_trial.metrics["psnr"] - result.psnr < 0.35
+
+
+@pytest.mark.parametrize("name", [*DENOISERS, "bm3d"])
+def test_traps(name):
+    clean = scenes.camera(40)
+    noisy = scenes.white(clean)
+    usual = run(name, noisy)
+    assert scenes.mse((run(name, noisy * 1e-7 + 5, 1e-7) - 5) * 1e7, usual) < 0.05
+    assert np.isfinite(run(name, noisy[:8, :8])).all()
+    grey = run(name, np.stack([noisy] * 3, -1))
+    assert np.isfinite(grey).all()
+    assert (grey == grey[..., :1]).all()
+    noisy[10, 10], noisy[20, 20], noisy[30, 30] = np.nan, -np.inf, 1e6
+    output = run(name, noisy)
+    ordinary = np.abs(noisy) < 1000
+    np.testing.assert_array_equal(output[~ordinary], noisy[~ordinary])
+    assert scenes.mse(output[ordinary], usual[ordinary]) < 2
+
+
+@pytest.mark.parametrize("name", ["nlm", "tv", "wavelet", "gaussian", "median"])
+def test_volumes(name):
+    clean = np.stack([scenes.camera(32)] * 6)
+    noisy = scenes.white(clean, 25)
+    assert scenes.gain(clean, noisy, denoise(noisy, name, volume=True, budget=5)) > 3
+
+
+def test_constant_border_is_untouched(clean, noisy):
+    output = denoise(np.pad(noisy, 70), "gaussian")
+    np.testing.assert_array_equal(output, np.pad(output[70:-70, 70:-70], 70))
+    assert scenes.gain(clean, noisy, output[70:-70, 70:-70]) > 2
+
+
+def test_bilateral_tends_to_a_gaussian(noisy):
+    expected = ndimage.gaussian_filter(noisy, 1.5, mode="mirror", radius=3)
+    np.testing.assert_allclose(
+        run("bilateral", noisy, sigma_color=1e6, sigma_spatial=1.5), expected, atol=1e-3
+    )
+
+
+def test_richardson_lucy_keeps_the_flux_and_undoes_its_blur(clean):
+    image = scenes.blur(clean, 1.2)
+    outputs = [run("richardson-lucy", image, iterations=count, blur=1.2) for count in (0, 3, 30)]
+    assert [output.sum() for output in outputs] == pytest.approx([clean.sum()] * 3)
+    assert np.all(np.diff([scenes.mse(output, clean) for output in outputs]) < 0)
+
+
+def test_a_broken_bm3d_binary_is_explained(monkeypatch, noisy, cli):
+    monkeypatch.setitem(sys.modules, "bm3d", None)
+    with pytest.raises(AutotuneError, match="bm3d package cannot load"):
+        tune(noisy, "bm3d")
+    assert "Unavailable" in cli("list")[1]
+
+
+def test_another_package_registers_a_denoiser(tmp_path):
+    (tmp_path / "plug-1.dist-info").mkdir()
+    (tmp_path / "plug-1.dist-info/METADATA").write_text("Name: plug\nVersion: 1\n")
+    (tmp_path / "plug-1.dist-info/entry_points.txt").write_text(
+        "[autotune.denoisers]\nsoft = scipy.ndimage:gaussian_filter\n"
+    )
+    code = (
+        "import autotune, numpy as np;"
+        "autotune.tune(np.random.rand(32, 32), 'soft', space={'sigma': [0, 2]}).recipe.save('r.json');"
+        "print(autotune.load('r.json'))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "<Recipe soft {'sigma': 2}>\n"
