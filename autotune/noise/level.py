@@ -120,7 +120,7 @@ def _simplest_curve(bins: _Bins, knots: Array) -> tuple[Array, str]:
         variance[-1] += rising * slope * (knots[-1] - knots[-2])
         return variance, "shot" if rising and variance[-2] > 2 * variance[1] else "brightness-dependent"
     lowered = np.pad(~trusted, 1, "edge")
-    lowered[-1] &= not rising
+    lowered[-1] &= bins.variance[-1] < 0.9 * variance[-2]
     return np.where(lowered, np.minimum(variance, np.pad(bins.variance, 1, "edge")), variance), kind
 
 

@@ -27,7 +27,7 @@ def bayes(
     sampler: Any,
     store: storage.Store | None,
 ) -> Search:
-    """Follow the user's sampler, or TPE starting from the adapter's defaults."""
+    """Follow the user's sampler, or else TPE: from the adapter's defaults, and later near the best trial."""
     with _quiet():
         direction = optuna.study.StudyDirection["MAXIMIZE" if maximise else "MINIMIZE"]
         study = store.open(direction) if store else optuna.create_study(direction=direction)
@@ -50,7 +50,12 @@ def bayes(
             try:
                 if not sampler:
                     place = pending.number - storage.count_abandoned(study)
-                    study.sampler = _sampler(seed, place, first, explore=repeats > 2)
+                    # A seed for each place in the study makes a resumed one go on as it would have.
+                    rng = np.random.default_rng([seed, place])
+                    fixed = {} if place else first
+                    if 2 * len(known) >= budget and place % 4 and not all(each.error for each in done):
+                        fixed = _near(study.best_params, space, rng)
+                    study.sampler = _sampler(rng, fixed, explore=repeats > 2)
                 suggested = {name: _suggest(pending, name, each) for name, each in distributions.items()}
                 params = _decode(space, suggested)
                 (trial,) = yield [params]
@@ -74,13 +79,23 @@ def _quiet() -> Iterator[None]:
         optuna.logging.set_verbosity(verbosity)
 
 
-def _sampler(seed: int, place: int, first: Params, *, explore: bool) -> optuna.samplers.BaseSampler:
-    """A seed for each place in the study makes a resumed one go on as it would have."""
-    state = int(np.random.SeedSequence([seed, place]).generate_state(1)[0])
-    if explore or not place:
-        random = optuna.samplers.RandomSampler(seed=state)
-        return random if place else optuna.samplers.PartialFixedSampler(first, random)
-    return optuna.samplers.TPESampler(seed=state, n_startup_trials=_RANDOM_TRIALS, multivariate=True)
+def _sampler(rng: np.random.Generator, fixed: Params, *, explore: bool) -> optuna.samplers.BaseSampler:
+    seed = int(rng.integers(2**32))
+    if explore:
+        return optuna.samplers.RandomSampler(seed=seed)
+    if fixed:
+        return optuna.samplers.PartialFixedSampler(fixed, optuna.samplers.RandomSampler(seed=seed))
+    return optuna.samplers.TPESampler(seed=seed, n_startup_trials=_RANDOM_TRIALS, multivariate=True)
+
+
+def _near(best: Params, space: Space, rng: np.random.Generator) -> Params:
+    """Take a small step from the best trial. TPE alone finds the valley, but seldom its floor."""
+    moved = dict(best)
+    for name, values in space.items():
+        if not isinstance(values, Choice):
+            step = 0.04 if isinstance(values, Float) else max(0.55 / max(values._steps, 1), 0.15)
+            moved[name] = values._at(float(np.clip(values._position(best[name]) + rng.normal(0, step), 0, 1)))
+    return moved
 
 
 def _is_plain(values: Choice) -> bool:

@@ -1,0 +1,59 @@
+"""The examples, the docstrings and the code in the manual all run."""
+
+import doctest
+import importlib
+import pkgutil
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scenes
+import tifffile
+
+import autotune
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+SCRIPTS = [*sorted(ROOT.glob("examples/*.py")), ROOT / "docs/make_picture.py"]
+
+
+@pytest.mark.parametrize("script", SCRIPTS, ids=lambda path: path.stem)
+def test_scripts(script):
+    run = subprocess.run([sys.executable, script], capture_output=True, text=True)
+    assert run.returncode == 0, run.stderr
+
+
+def test_docstrings():
+    names = [module.name for module in pkgutil.walk_packages(autotune.__path__, "autotune.")]
+    outcomes = [doctest.testmod(importlib.import_module(name), extraglobs={"np": np}) for name in names]
+    assert sum(outcome.attempted for outcome in outcomes) > 30
+    assert sum(outcome.failed for outcome in outcomes) == 0
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.stem)
+def test_pages(page, cli):
+    """Pages may assume `noisy`, `clean`, `frames`, noisy.tif, stack.tif and the folder frames."""
+    clean = scenes.camera(64)
+    frames = [scenes.white(clean, seed=seed) for seed in range(3)]
+    Path("frames").mkdir()
+    for name, frame in zip(["noisy.tif", "frames/1.tif", "frames/2.tif"], frames, strict=True):
+        tifffile.imwrite(name, frame)
+    tifffile.imwrite("stack.tif", np.stack(frames), photometric="minisblack", metadata={"axes": "ZYX"})
+    names = {"autotune": autotune, "np": np, "noisy": frames[0], "clean": clean, "frames": frames}
+    text = page.read_text("utf-8")
+    for language, code in re.findall(r"^```(python|sh)\n(.*?)^```", text, re.MULTILINE | re.DOTALL):
+        if language == "python":
+            exec(code, names)
+        for line in re.findall(r"^autotune (.*)", code, re.MULTILINE):
+            assert cli(*shlex.split(line, comments=True))[0] == 0, line
+    for target in re.findall(r"\]\((?!http)([^)#]+)", text):
+        assert (page.parent / target).exists(), target
+
+
+def test_every_public_name_is_in_the_manual():
+    text = "".join(page.read_text("utf-8") for page in PAGES)
+    assert [name for name in autotune.__all__ + autotune.metrics.__all__ if f"`{name}" not in text] == []
