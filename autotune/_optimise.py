@@ -203,6 +203,10 @@ def _weigh_against_input(outcome: Outcome, risk: float, noise: float, sample: Sa
         outcome.warnings.append(
             "The image has little or no noise (under 1% of its range), so it changes little."
         )
+    elif rounding > max(risk, 0):
+        outcome.warnings.append(
+            "Rounding to whole numbers loses much of the gain: convert the image to floats."
+        )
     if outcome.errors[1] < noise:
         return
     if guarded:
