@@ -55,6 +55,8 @@ def _next(
     points = sorted(losses)
     lowest = min(losses.values())
     ties = [at for at in points if losses[at] <= lowest + 1e-3 * tolerance]
+    if ties == points[:2] and ties[1] - ties[0] > 1.99 * resolution:
+        return [(ties[0] + ties[1]) / 2]  # two equal scores may lie either side of the minimum
     # A denoiser that is too weak to act leaves a plateau, and any minimum lies past its end.
     plateau = len(ties) > 1 and ties[0] == points[0] and ties[-1] != points[-1]
     middle = ties[-1] if plateau else min(points, key=losses.__getitem__)

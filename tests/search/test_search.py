@@ -29,12 +29,11 @@ def test_line_finds_a_minimum_in_few_trials(target):
     assert len(result.trials) <= 12
 
 
-@given(st.integers(1, 30), st.booleans())
-def test_line_on_integers_and_lists(target, listed):
-    result = minimise(
-        lambda x: abs(x - target), {"x": list(range(30, 0, -1)) if listed else (1, 30)}, search="line"
-    )
-    assert result.params == {"x": target}
+@pytest.mark.parametrize("values", [list(range(30, 0, -1)), (1, 30)])
+def test_line_on_integers_and_lists(values):
+    for target in range(1, 31):
+        result = minimise(lambda x, target=target: abs(x - target), {"x": values}, search="line")
+        assert result.params == {"x": target}
 
 
 def test_line_looks_past_a_plateau():
