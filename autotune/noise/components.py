@@ -18,6 +18,7 @@ from autotune.noise.mad import mad_sigma
 from autotune.noise.model import BLOCK, Component
 
 _FEWEST_BLOCKS = 24
+_MOST_UNEQUAL = 2  # in power
 _NEGLIGIBLE = 1e-7  # of the image's contrast: rounding error
 
 
@@ -39,17 +40,36 @@ def fit_grey(tiles: Tiles, textured: bool) -> Component:
 def fit_colour(luminance: Tiles, differences: list[Tiles], textured: bool) -> list[Component]:
     first = _fit(luminance, "luminance", textured)
     others = thread_map(lambda tiles: _fit(tiles, "difference", textured, first), differences)
+    luma = first.component
+    chroma = _without_colour_texture(luma, [fit.component for fit in others])
     # A camera's noise is colourful; texture is mostly in the luminance.
-    colourful = any(fit.component.sigma >= 0.3 * first.component.sigma for fit in others)
-    if first.doubt and not colourful:
-        return [
-            first.doubt,
-            *(Component.white(min(first.doubt.sigma, fit.component.sigma)) for fit in others),
-        ]
-    return [
-        replace(first.component, uneven=colourful and first.heavy_tailed),
-        *(fit.component for fit in others),
-    ]
+    if first.doubt and all(part.sigma < 0.3 * luma.sigma for part in chroma):
+        return [first.doubt, *(Component.white(min(first.doubt.sigma, part.sigma)) for part in chroma)]
+    return [replace(luma, uneven=first.heavy_tailed), *chroma]
+
+
+def _without_colour_texture(luma: Component, chroma: list[Component]) -> list[Component]:
+    """Cap each colour difference, where the picture's own colours pass for coarse noise.
+
+    All components mix the same sensor noise, so none can be far above the others.
+    """
+    powers = [part.sigma**2 * np.array(part.spectrum) for part in chroma if part.spectrum]
+    if not powers or luma.spectrum is None:
+        return chroma
+    limit = _MOST_UNEQUAL * np.minimum(np.min(powers, axis=0), luma.sigma**2 * np.max(luma.spectrum))
+    capped = []
+    for part in chroma:
+        if part.spectrum:
+            table = np.minimum(part.spectrum, limit / part.sigma**2)
+            share = float(table.mean())
+            part = replace(
+                part,
+                sigma=part.sigma * share**0.5,
+                variance=tuple(value * share for value in part.variance),
+                spectrum=tuple(map(tuple, (table / share).tolist())),
+            )
+        capped.append(part)
+    return capped
 
 
 def _fit(
@@ -75,7 +95,8 @@ def _fit(
         energy = large.energy / curve.at(large.brightness)[:, None]
         expected = np.ones(BLOCK**2) if spectrum is None else spectrum
         quiet = spectra.quiet_blocks(energy[unclipped], expected, busy_energy)
-        if spectra.is_white(quiet, energy[unclipped], large.overlap):
+        # Where the luminance's noise is correlated, so is that of the colours.
+        if busy is None and spectra.is_white(quiet, energy[unclipped], large.overlap):
             curve = curve if first_round else fit_level(small, None, busy)
             component = _component(curve, large.brightness[unclipped], 1.0)
             if role == "grey" and component.sigma:

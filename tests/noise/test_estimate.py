@@ -71,6 +71,16 @@ def test_colour_with_unequal_channels():
     assert sigmas == pytest.approx([20, 5, 0], rel=0.12)
 
 
+def test_vivid_colours_are_not_taken_for_coarse_colour_noise():
+    clean, rng = data.coffee()[72:328, 172:428].astype(float), np.random.default_rng(0)
+    noise = scenes.blur(rng.normal(size=clean.shape), (0.7, 0.7, 0))
+    luma = noise.mean(-1, keepdims=True)
+    noise = 15 * (luma + scenes.blur(noise - luma, (1.5, 1.5, 0)))
+    redness = np.std(noise[..., 0] - noise[..., 2]) / 2**0.5
+    for part in estimate_noise(clean + noise).to_dict()["components"][1:]:
+        assert 0.5 * redness < part["sigma"] < 2 * redness
+
+
 def test_volume():
     noise = np.random.default_rng(0).normal(0, 10, (17, 64, 64))
     assert estimate_noise(noise).sigma == pytest.approx(10, rel=0.03)
