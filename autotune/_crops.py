@@ -85,11 +85,10 @@ def whole(frames: Sequence[Array]) -> Mosaic:
 
 def representative(frames: Sequence[Array]) -> Mosaic:
     """Cover the frames' range of structure and of brightness in due proportion."""
-    shapes = [frame.shape[:-1] for frame in frames]
-    if len(set(shapes)) == 1 and len(shapes) * prod(shapes[0]) <= _WHOLE_PIXELS:
+    shape = frames[0].shape[:-1]
+    if len(frames) * prod(shape) <= _WHOLE_PIXELS:
         return whole(frames)
-    cell = _VOLUME_CELL if len(shapes[0]) == 3 else (_CELL, _CELL)
-    size = tuple(np.minimum(np.min(shapes, axis=0), cell).tolist())
+    size = tuple(np.minimum(shape, _VOLUME_CELL if len(shape) == 3 else _CELL).tolist())
     crops = scattered(frames, size, _CANDIDATES)
     traits = np.array([_traits(frames[index][window]) for index, window in crops])
     usable = np.flatnonzero(traits[:, 0] > 0)
@@ -110,11 +109,7 @@ def representative(frames: Sequence[Array]) -> Mosaic:
 
 def _traits(crop: Array) -> tuple[float, float]:
     """Return structure and brightness. A crop that is mostly missing has no structure."""
-    grey = (
-        crop.mean(-1, dtype=float)
-        if np.isfinite(crop).all()
-        else np.where(np.isfinite(crop), crop, np.nan).mean(-1, dtype=float)
-    )
+    grey = np.where(np.isfinite(crop), crop, np.nan).mean(-1, dtype=float)
     rows, columns = (length // 2 * 2 for length in grey.shape[-2:])
     binned = sum(grey[..., y:rows:2, x:columns:2] for y in (0, 1) for x in (0, 1))
     steps = np.concatenate([np.diff(binned, axis=axis).ravel() for axis in (-2, -1)])

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from statistics import fmean
 from typing import Any
 
 from autotune._chain import Chain, of_step
@@ -35,13 +36,9 @@ def by_channel(source: Source, options: Options, tune_channel: Callable[[Source,
             f"In {label}: {message}" for label, result in labelled.items() for message in result.warnings
         ],
     )
-    if len(errors := [result._outcome.errors for result in results if result._outcome.errors]) == len(
-        results
-    ):
-        outcome.errors = (
-            sum(each[0] for each in errors) / len(errors),
-            sum(each[1] for each in errors) / len(errors),
-        )
+    errors = [result._outcome.errors for result in results if result._outcome.errors]
+    if len(errors) == len(results):
+        outcome.errors = fmean(before for before, _ in errors), fmean(after for _, after in errors)
     recipe = Recipe(tuple(result.recipe._settings[0] for result in results), source.layout)
     name = ", ".join(dict.fromkeys(result.denoiser for result in results))
     return Result(name, outcome, recipe, source, channels=results)

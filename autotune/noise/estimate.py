@@ -73,10 +73,10 @@ def from_frames(frames: Any, channel_axis: int | None) -> NoiseModel:
 
 
 def _windows(planes: Sequence[Array]) -> list[tuple[int, tuple[slice, ...]]]:
-    shapes = [plane.shape[:-1] for plane in planes]
-    if len(set(shapes)) == 1 and len(shapes) * np.prod(shapes[0]) <= _PIXELS:
+    shape = planes[0].shape[:-1]
+    if len(planes) * np.prod(shape) <= _PIXELS:
         return [(index, ()) for index in range(len(planes))]
-    size = np.minimum(np.min(shapes, axis=0), _TILE)
+    size = np.minimum(shape, _TILE)
     return scattered(planes, tuple(size), _PIXELS // int(size.prod()))
 
 
