@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from autotune._numbers import short
 from autotune._space import Choice, Float, Space, numeric_axis
 from autotune.objectives.base import Objective
 from autotune.search.loop import Trial
@@ -26,9 +27,9 @@ def curve_warnings(trials: list[Trial], best: Trial, space: Space, objective: Ob
             position, near = values._position(best.params[name]), 0.02 * isinstance(values, Float)
         if min(position, 1 - position) <= near:
             side = "lower" if position < 0.5 else "upper"
+            advice = " A wider range may do better." if best.params[name] else ""  # 0 is "off"
             warnings.append(
-                f"The best {name}, {best.params[name]:.4g}, lies on the {side} bound of its range. "
-                "A wider range may do better."
+                f"The best {name}, {short(best.params[name])}, lies on the {side} bound of its range.{advice}"
             )
     return warnings
 

@@ -71,6 +71,8 @@ def load(path: PathLike, *, denoiser: Any = None) -> Recipe:
 def _from_dict(data: Any, given: Any) -> Recipe:
     if not isinstance(data, dict) or data.get("format") != _FORMAT:
         raise AutotuneError("not an autotune recipe")
+    if not is_number(data["version"]):
+        raise AutotuneError(f"version must be a number, not {data['version']!r}")
     if data["version"] != _VERSION:
         raise AutotuneError(
             f"the recipe has format version {data['version']!r}, which needs a newer autotune"

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from autotune._numbers import short
+
 if TYPE_CHECKING:
     from autotune._result import Result
 
@@ -33,7 +35,7 @@ def describe(params: Mapping[str, Any]) -> str:
         elif isinstance(value, np.ndarray):
             words.append(f"{name}=array{value.shape}")
         else:
-            words.append(f"{name}={value:.4g}" if isinstance(value, float) else f"{name}={value}")
+            words.append(f"{name}={short(value)}" if isinstance(value, float) else f"{name}={value}")
     return " ".join(words).rstrip(";")
 
 
@@ -52,7 +54,7 @@ def describe_blend(parts: list[dict[str, Any]]) -> str:
 
 
 def facts(result: "Result") -> list[tuple[str, str]]:
-    """Return labelled lines, without the warnings."""
+    """Return labelled lines, without the ranking and the warnings."""
     lines = []
     if result.channels:
         for index, channel in enumerate(result.channels):
@@ -71,13 +73,16 @@ def facts(result: "Result") -> list[tuple[str, str]]:
         if stage.good_range and stage.good_range[0] < stage.good_range[1]:
             low, high = stage.good_range
             lines.append(
-                ("about as good", f"{next(iter(stage._outcome.space))} from {low:.3g} to {high:.3g}")
+                (
+                    "about as good",
+                    f"{next(iter(stage._outcome.space))} from {short(low, 3)} to {short(high, 3)}",
+                )
             )
     if (before := result.estimated_input_mse) and (after := result.estimated_mse):
         gain = 10 * math.log10(before / after)
-        lines.append(("estimated MSE", f"{before:.4g} before, {after:.4g} after ({gain:+.1f} dB)"))
+        lines.append(("estimated MSE", f"{short(before)} before, {short(after)} after ({gain:+.1f} dB)"))
     if clean := result._source.reference:
-        measured = f"MSE {result.mse:.4g} (input {clean.squared_error(result._source.image):.4g})"
+        measured = f"MSE {short(result.mse or 0)} (input {short(clean.squared_error(result._source.image))})"
         lines.append(("reference", f"{measured}, PSNR {result.psnr:.2f} dB, SSIM {result.ssim:.4f}"))
         if (best := result.best_mse_trial) and (chosen_trial := result.best_trial):
             tuned = {name: best.params[name] for name in result._outcome.space}
@@ -88,12 +93,19 @@ def facts(result: "Result") -> list[tuple[str, str]]:
                     "the same trial" if best is chosen_trial else f"{describe(tuned)}, {lead:.2f} dB better",
                 )
             )
-    for place, entry in enumerate(result.ranking, 1):
-        score = "" if entry.score is None else f"{entry.objective} {entry.score:.4g}, "
-        lines.append((f"rank {place}", f"{entry.denoiser}: {score}{describe(entry.params)}"))
+    return lines
+
+
+def _ranks(result: "Result") -> list[tuple[str, str]]:
+    lines = []
+    for index, part in enumerate(result.channels or [result]):
+        channel = f"channel {index}, " if result.channels else ""
+        for place, entry in enumerate(part.ranking, 1):
+            score = "" if entry.score is None else f"{entry.objective} {short(entry.score)}, "
+            lines.append((f"rank {place}", f"{channel}{entry.denoiser}: {score}{describe(entry.params)}"))
     return lines
 
 
 def summary(result: "Result") -> str:
-    lines = [*facts(result), *(("warning", message) for message in result.warnings)]
+    lines = [*facts(result), *_ranks(result), *(("warning", message) for message in result.warnings)]
     return "\n".join(f"{label:<15}{text}" for label, text in lines)

@@ -11,6 +11,7 @@ from autotune import io
 from autotune._errors import AutotuneError
 from autotune._layout import Layout
 from autotune._lazy import is_lazy
+from autotune._numbers import short
 from autotune._registry import registered, resolve
 from autotune._space import Choice, Range
 from autotune.batch import job, plan, table
@@ -88,12 +89,8 @@ def run_noise(arguments: argparse.Namespace) -> int:
         channel = "" if row["channel"] is None else f", channel {row['channel']}"
         print(f"{table.printable(row['file'])}{channel}: {row['description']}")
         if row["kind"] not in ("none", "uniform"):
-            print(
-                "  "
-                + ", ".join(
-                    f"sigma {each['sigma']:.3g} at {each['brightness']:.4g}" for each in row["levels"]
-                )
-            )
+            levels = (f"sigma {short(at['sigma'], 3)} at {short(at['brightness'])}" for at in row["levels"])
+            print("  " + ", ".join(levels))
     return status
 
 

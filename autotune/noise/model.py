@@ -8,6 +8,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from autotune._errors import AutotuneError
+from autotune._numbers import short
 from autotune._types import Array
 
 BLOCK = 16  # spectra are tables over the frequencies of a DCT of this size
@@ -121,7 +122,7 @@ class NoiseModel:
             texture += " along rows" if not rows else " along columns" if not columns else ""
         if self._slice_correlation:
             texture += ", correlated between slices"
-        return f"{self.kind} noise, {texture}, sigma {self.sigma:.3g}"
+        return f"{self.kind} noise, {texture}, sigma {short(self.sigma, 3)}"
 
     def __repr__(self) -> str:
         return f"<NoiseModel: {self}>"

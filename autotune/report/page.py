@@ -12,6 +12,7 @@ from PIL import Image
 from autotune._denoiser import Context
 from autotune._files import PathLike, write_text
 from autotune._layout import Layout
+from autotune._numbers import short
 from autotune._summary import describe, facts
 from autotune._types import Array
 from autotune.report import plots
@@ -33,11 +34,7 @@ def write_report(result: "Result", path: PathLike, *, title: str) -> None:
         body += _pictures(part, f"Channel {index}: " if result.channels else "", 1 / math.sqrt(len(parts)))
     if len(result.channels) > _MOST_CHANNELS:
         body.append(f"<p>Only the first {_MOST_CHANNELS} channels are pictured.</p>")
-    body += [
-        "<h2>Why this setting</h2>",
-        _curves(result),
-    ]
-    body += _ranking(result)
+    body += ["<h2>Why this setting</h2>", _curves(result), _rankings(result)]
     body += ["<h2>Reproduce it</h2>", f"<pre><code>{escape(python_line(result))}</code></pre>"]
     style, script = (
         files("autotune.report").joinpath(name).read_text("utf-8") for name in ("page.css", "page.js")
@@ -54,7 +51,7 @@ def write_report(result: "Result", path: PathLike, *, title: str) -> None:
 
 
 def notebook_view(result: "Result") -> str:
-    return f"<div>{_facts(result)}{_warnings(result)}{_curves(result)}</div>"
+    return f"<div>{_facts(result)}{_warnings(result)}{_curves(result)}{_rankings(result)}</div>"
 
 
 def _curves(result: "Result") -> str:
@@ -66,7 +63,6 @@ def _facts(result: "Result") -> str:
     rows = [
         f"<tr><th {cell}>{escape(label)}</th><td {cell}>{escape(text)}</td></tr>"
         for label, text in facts(result)
-        if not label.startswith("rank")
     ]
     return f"<table>{''.join(rows)}</table>"
 
@@ -75,14 +71,14 @@ def _warnings(result: "Result") -> str:
     return "".join(f'<p class="warning">{escape(message)}</p>' for message in result.warnings)
 
 
-def _ranking(result: "Result") -> list[str]:
+def _rankings(result: "Result", prefix: str = "") -> str:
     if not result.ranking:
-        return []
+        return "".join(_rankings(part, f"Channel {index}: ") for index, part in enumerate(result.channels))
     rows = [f"<tr><th>Rank</th><th>Denoiser</th><th>{escape(result.objective)}</th><th>Parameters</th></tr>"]
     for place, entry in enumerate(result.ranking, 1):
-        cells = (str(place), entry.denoiser, f"{entry.score or 0:.4g}", describe(entry.params))
+        cells = (str(place), entry.denoiser, f"{short(entry.score or 0)}", describe(entry.params))
         rows.append("<tr>" + "".join(f"<td>{escape(cell)}</td>" for cell in cells) + "</tr>")
-    return ["<h2>Denoisers compared</h2>", f"<table>{''.join(rows)}</table>"]
+    return f"<h2>{prefix}Denoisers compared</h2><table>{''.join(rows)}</table>"
 
 
 def _image(url: str, text: str) -> str:
@@ -101,8 +97,8 @@ def _pictures(result: "Result", prefix: str, scale: float) -> list[str]:
     where = f"Frame {count // 2 + 1} of {count}. " if count > 1 else ""
     html = [
         f"<h2>{prefix}Before and after</h2>",
-        f"<p>{where}Both run from black at {display.low:.4g} to white at {display.high:.4g}. "
-        f"What was removed runs from {-swing:.3g} to {swing:.3g}. It should look like noise: "
+        f"<p>{where}Both run from black at {short(display.low)} to white at {short(display.high)}. "
+        f"What was removed runs from {short(-swing, 3)} to {short(swing, 3)}. It should look like noise: "
         "shapes in it are lost detail.</p>",
     ]
     for label, (rows, columns) in views:

@@ -88,3 +88,12 @@ def test_in_a_browser(clean, noisy):
             page.locator(control).fill(value)
             views.add(page.locator(".pane").first.screenshot())
     assert (len(views), trouble) == (3, [])
+
+
+def test_each_channel_shows_its_ranking_in_whole_counts():
+    stack = np.stack([scenes.white(200 * scenes.camera(48), 3000, seed) for seed in range(2)])
+    result = autotune.tune(stack, ["gaussian", "median"], axes="CYX", noise=3000)
+    result.report("report.html")
+    assert Path("report.html").read_text("utf-8").count("Denoisers compared") == 2
+    assert str(result).count("rank 2") == 2
+    assert "sigma 3000" in str(result)
