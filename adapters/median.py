@@ -14,6 +14,7 @@ class Median(Denoiser):
     strength = "size"
     dims = (2, 3)
     thread_safe = True
+    _removes_impulses = True
 
     def parameters(self, sigma: float) -> dict[str, Parameter]:
         return {"size": Parameter(Int(1, 11, step=2), 3)}

@@ -9,8 +9,8 @@ import numpy as np
 
 from autotune._errors import AutotuneError
 from autotune._layout import Layout
-from autotune._pixels import fill, hot_pixels
-from autotune._space import Choice, Range, Space, as_range
+from autotune._pixels import fill, has_impulses, hot_pixels
+from autotune._space import Choice, Float, Range, Space, as_range
 from autotune._types import Array, Params
 from autotune.noise.model import NoiseModel
 
@@ -80,6 +80,8 @@ class Denoiser(ABC):
 
     # The rest serves the package.
 
+    _removes_impulses = False
+
     @property
     def _takes_user_dtype(self) -> bool:
         return False
@@ -97,7 +99,8 @@ class Denoiser(ABC):
         space: Space = {}
         values = {name: knob.default for name, knob in knobs.items()}
         for name, value in {**({self.strength: ...} if self.strength else {}), **request}.items():
-            if found := knobs[name].range if value is ... else as_range(value):
+            usual = knobs[name].range
+            if found := usual if value is ... else as_range(value, fractional=isinstance(usual, Float)):
                 space[name] = found
             else:
                 values[name] = value
@@ -108,6 +111,7 @@ class Denoiser(ABC):
         kept = ~np.isfinite(frame)
         image = fill(frame, kept)
         if context.noise.sigma and (hot := hot_pixels(image, context.noise.sigma)).any():
+            hot &= not (self._removes_impulses and has_impulses(image, context.noise.sigma))
             kept |= hot
             image = fill(image, hot)
         channels = range(image.shape[-1])

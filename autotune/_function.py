@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -45,11 +46,18 @@ class Function(Denoiser):
             raise AutotuneError(
                 f"{self.name} has no default ranges: give one, such as autotune.Float(0.1, 10)"
             )
-        space = {name: found for name, value in request.items() if (found := as_range(value))}
-        values = {name: value for name, value in request.items() if name not in space}
-        try:
+        declared: Mapping[str, inspect.Parameter] = {}
+        with suppress(TypeError, ValueError):  # compiled functions may have no signature
             declared = inspect.signature(self.function).parameters
-        except (TypeError, ValueError):  # compiled functions may have no signature
+        floats = {
+            name
+            for name, each in declared.items()
+            if isinstance(each.default, float) or each.annotation in (float, "float")
+        }
+        ranges = {name: as_range(value, fractional=name in floats) for name, value in request.items()}
+        space = {name: found for name, found in ranges.items() if found}
+        values = {name: value for name, value in request.items() if name not in space}
+        if not declared:
             return space, values
         axes = context.layout.of_frame.axes
         if "S" in axes and "channel_axis" in declared and declared["channel_axis"].default is None:

@@ -1,5 +1,6 @@
 """What an array's axes mean, and how it splits into the frames that a denoiser takes."""
 
+import os
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,6 +12,8 @@ from autotune._types import Array
 
 def as_image(image: Any, what: str = "the image") -> Array:
     """Return `image` as an array of real numbers, with masked pixels of a float array as NaN."""
+    if isinstance(image, str | os.PathLike):
+        raise AutotuneError(f"{what} must be an array, not a path: read it first, or use denoise_files")
     if np.ma.isMaskedArray(image) and image.dtype.kind == "f":
         image = image.filled(np.nan)
     array = np.asarray(image)

@@ -13,7 +13,7 @@ from autotune._advice import curve_warnings, good_range
 from autotune._denoiser import Blend, Denoiser
 from autotune._errors import AutotuneError
 from autotune._mixing import Mixer
-from autotune._pixels import cast
+from autotune._pixels import cast, has_impulses
 from autotune._reference import Reference
 from autotune._sample import Sample
 from autotune._space import Choice, Space
@@ -199,7 +199,12 @@ def _weigh_against_input(outcome: Outcome, risk: float, noise: float, sample: Sa
     rounding = 0.0 if sample.context.dtype.kind == "f" else 1 / 12
     # The estimate has an error of its own, and can fall below zero when the gain is large.
     outcome.errors = noise, max(risk, 1e-3 * noise) + rounding
-    if math.sqrt(noise) < 0.01 * sample.contrast:
+    if has_impulses(sample.filled, sample.context.noise.sigma):
+        outcome.warnings.append(
+            "The image has salt-and-pepper noise, which risk cannot judge: "
+            "use the denoiser 'median' with the objective 'j-invariant'."
+        )
+    elif math.sqrt(noise) < 0.01 * sample.contrast:
         outcome.warnings.append(
             "The image has little or no noise (under 1% of its range), so it changes little."
         )

@@ -8,6 +8,7 @@ from scipy import ndimage
 from autotune._types import Array
 
 _HOT = 30  # noise sigmas above the neighbours
+_IMPULSE, _COMMON = 4, 0.003  # noise sigmas, and a share of the pixels
 
 
 def cast(values: Array, dtype: np.dtype[Any]) -> Array:
@@ -54,6 +55,15 @@ def hot_pixels(frame: Array, sigma: float) -> Array:
         lowest = np.min([neighbour[hot] for neighbour in around], axis=0)
         hot[hot] = frame[hot] - second[hot] > 5 * (second[hot] - lowest)
     return hot
+
+
+def has_impulses(frame: Array, sigma: float) -> bool:
+    """Whether many lone pixels jump to the frame's lowest or highest value, as in salt-and-pepper noise."""
+    extreme = (frame == frame.min()) | (frame == frame.max())
+    if not sigma or extreme.mean() <= _COMMON:
+        return False
+    jumps = np.abs(frame - ndimage.median_filter(frame, 3, axes=(-3, -2)))
+    return bool(np.mean(extreme & (jumps > _IMPULSE * sigma)) > _COMMON)
 
 
 def inside_border(frame: Array) -> tuple[slice, ...]:

@@ -87,14 +87,18 @@ def _check_range(values: Float | Int) -> None:
         raise AutotuneError(f"{values} is logarithmic, so low must be above zero")
 
 
-def as_range(value: Any) -> Range | None:
-    """Read the shorthand for a range. None means that `value` is a fixed setting."""
+def as_range(value: Any, *, fractional: bool = False) -> Range | None:
+    """Read the shorthand for a range. None means that `value` is a fixed setting.
+
+    For a parameter known to be `fractional`, (0, 1) means every number between, not just those two.
+    """
     if isinstance(value, Float | Int | Choice):
         return value
     if isinstance(value, list | range) or (isinstance(value, np.ndarray) and value.ndim == 1):
         return Choice(value)
     if isinstance(value, tuple) and len(value) == 2 and all(isinstance(each, Real) for each in value):
-        return Int(*value) if all(isinstance(each, Integral) for each in value) else Float(*value)
+        whole = not fractional and all(isinstance(each, Integral) for each in value)
+        return Int(*value) if whole else Float(*value)
     return None
 
 

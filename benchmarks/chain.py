@@ -7,8 +7,12 @@ from scipy.ndimage import gaussian_filter
 
 import autotune
 
-CHAINS = ("unsharp", "richardson-lucy")
-CASES = ((1.0, 6), (1.5, 6), (2.0, 12))
+CHAINS = {
+    "`auto+unsharp`": autotune.Chain("auto", "unsharp"),
+    "`auto+richardson-lucy`": autotune.Chain("auto", "richardson-lucy"),
+    "`bm3d-fast+richardson-lucy`, joint": autotune.Chain("bm3d-fast", "richardson-lucy", joint=True),
+}
+CASES = ((1.0, 6), (1.5, 6), (2.0, 12), (0.0, 6))
 
 
 def measure(case: tuple[str, float, int]) -> list[float]:
@@ -16,7 +20,7 @@ def measure(case: tuple[str, float, int]) -> list[float]:
     sharp = picture(name)
     noisy = gaussian_filter(sharp, blur) + np.random.default_rng(sigma).normal(0, sigma, sharp.shape)
     alone = psnr(sharp, autotune.denoise(noisy))
-    return [psnr(sharp, autotune.denoise(noisy, autotune.Chain("auto", step))) - alone for step in CHAINS]
+    return [psnr(sharp, autotune.denoise(noisy, chain)) - alone for chain in CHAINS.values()]
 
 
 if __name__ == "__main__":

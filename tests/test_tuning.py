@@ -192,3 +192,25 @@ def test_heavy_libraries_load_only_when_used():
     loaded = subprocess.check_output([sys.executable, "-W", "ignore", "-c", code], text=True).split()
     assert not {"optuna", "numba", "matplotlib", "bm3d", "dask", "sklearn"} & set(loaded)
     assert all(getattr(autotune, name) for name in autotune.__all__)
+
+
+def test_a_pair_of_integers_spans_a_fractional_parameter(noisy):
+    def smooth(image, width=1.0):
+        return scenes.blur(image, width)
+
+    assert 0.02 < autotune.tune(noisy / 255, "tv", space={"weight": (0, 1)}).params["weight"] < 0.1
+    assert 0.5 < autotune.tune(noisy, smooth, space={"width": (0, 3)}).params["width"] < 0.95
+
+
+def test_salt_and_pepper_gets_advice_that_works(clean, noisy):
+    rng = np.random.default_rng(0)
+    salted = np.where(rng.random(clean.shape) < 0.02, rng.choice([0, 255], clean.shape), clean)
+    assert "'median' with the objective 'j-invariant'" in autotune.tune(salted, "tv").warnings[-1]
+    assert autotune.tune(noisy, "tv").warnings == []
+    output = autotune.denoise(salted, "median", objective="j-invariant")
+    assert np.array_equal(output, ndimage.median_filter(salted, 3))
+
+
+def test_a_path_is_not_an_image():
+    with pytest.raises(autotune.AutotuneError, match="denoise_files"):
+        autotune.denoise("noisy.tif")
