@@ -14,6 +14,7 @@ from autotune.objectives.base import Objective, Run
 _SIZE, _DELTA = 8, 0.001
 _SMOOTHING = 1.0  # pixels; lets edges show through heavy noise
 _MARGIN = 4  # over the 95th percentile of what noise alone gives
+_RAW_MARGIN = 2.5  # the same, unsmoothed; lower leaves TV too weak, higher makes BM3D too strong
 _HALO_WINDOW, _HALO_COST = 9, 0.35
 
 
@@ -21,6 +22,7 @@ class Structure(Objective):
     """`curved` is Qpro, else Q. Without `modelled`, patches are chosen as in the papers."""
 
     maximise = True
+    _follows_detail = True
 
     def __init__(self, sample: Sample, name: str, *, curved: bool, modelled: bool) -> None:
         self.name, self._sample, self._curved = name, sample, curved
@@ -64,12 +66,21 @@ class Structure(Objective):
             return self._choose_by_coherence()
         variance = noise._variance_map(sample.filled)
         level = _patches(variance.mean(-1)).mean((1, 2)) + 1e-6 * noise.sigma**2
-        (values, centres), (chance, _) = (
-            self._measure(ndimage.gaussian_filter(to_luma(frame), _SMOOTHING, axes=(-2, -1)))
-            for frame in (sample.filled, noise._sample(variance, sample.rng(3)))
-        )
-        oriented, null = ((s1**2 - s2**2) / level for s1, s2 in (values, chance))
-        return oriented > _MARGIN * np.quantile(null, 0.95), centres
+        frames = to_luma(sample.filled), to_luma(noise._sample(variance, sample.rng(3)))
+
+        def over_noise(smoothing: float) -> tuple[Array, Array]:
+            (values, centres), (chance, _) = (
+                self._measure(ndimage.gaussian_filter(frame, smoothing, axes=(-2, -1))) for frame in frames
+            )
+            oriented, null = ((s1**2 - s2**2) / level for s1, s2 in (values, chance))
+            return oriented / max(np.quantile(null, 0.95), 1e-12), centres
+
+        excess, centres = over_noise(_SMOOTHING)
+        if self._curved and self._follows_detail:
+            # A centre fitted to a smoothed patch rewards smoothing, so it serves only where it must.
+            raw_excess, raw_centres = over_noise(0)
+            centres = np.where(raw_excess > _RAW_MARGIN, raw_centres, centres)
+        return excess > _MARGIN, centres
 
 
 class Sharpening(Structure):
@@ -77,6 +88,8 @@ class Sharpening(Structure):
 
     Only values within the range of the step's input nearby earn credit. The rest is halo, and costs.
     """
+
+    _follows_detail = False  # centres fitted to noise would reward amplifying it
 
     def __init__(self, sample: Sample, before: Array) -> None:
         super().__init__(sample, "qpro-sharpen", curved=True, modelled=True)
