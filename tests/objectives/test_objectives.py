@@ -81,6 +81,13 @@ def test_metrics_as_objectives(objective, limit):
     assert regret(SCENE, scenes.white(SCENE), tv, 0.5, 500, objective=objective) < limit
 
 
+def test_qpro_smooths_less_than_q_and_loses_less():
+    noisy = scenes.white(SCENE, 8)
+    q, qpro = (tune(noisy, "bm3d-fast", objective=name, reference=SCENE) for name in ("q", "qpro"))
+    assert qpro.params["sigma"] < q.params["sigma"]
+    assert qpro.psnr > q.psnr + 1
+
+
 @pytest.mark.parametrize("name", ["q", "qpro"])
 def test_the_papers_objectives_equal_the_metrics_on_the_input(name, noisy):
     score = Scorer(noisy, lambda image: image, objective=f"{name}-paper")()
