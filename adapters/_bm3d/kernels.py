@@ -1,6 +1,6 @@
 """The compiled loops: block matching and collaborative filtering for a band of reference rows.
 
-Numba's cache watches this file only: after a change to `simd`, delete `__pycache__` here.
+Numba's cache watches this file only: after a change to `simd` or `transforms`, delete `__pycache__` here.
 """
 
 import logging
@@ -14,11 +14,14 @@ from numba.core import event
 from autotune._types import Array
 
 from . import simd
+from .transforms import COSINE, WAVELET
 
 STEP = 3  # between reference blocks
 REACH = 16  # the search covers -REACH..REACH rows and -REACH..REACH - 1 columns
-NEAR = 12  # blocks further apart are taken to have independent noise
 GROUP = 32  # the most blocks in a group
+
+to_cosine, from_cosine = map(simd.separable, COSINE.factors())
+to_wavelet, from_wavelet = map(simd.separable, WAVELET.factors())
 
 
 def _compiled(function: Callable[..., None]) -> Any:
@@ -102,21 +105,30 @@ def haar(group: Array, count: int, inverse: bool) -> None:
 
 
 @_compiled
-def variances(out: Array, covariance: Array, ys: Array, xs: Array, count: int) -> None:
-    """Noise variance of each 3-D coefficient, counting the noise that nearby blocks share."""
-    side = 2 * NEAR + 1
-    own = simd.load_block(covariance, (NEAR * side + NEAR) * 64)
+def variances(out: Array, covariance: Array, ys: Array, xs: Array, count: int, lags: Array) -> None:
+    """Noise variance of each 3-D coefficient, counting the noise that nearby blocks share.
+
+    `lags` is room for GROUP ** 2 indices.
+    """
+    side = len(covariance)
+    near = side // 2
+    own = simd.load_block(covariance, (near * side + near) * 64)
     for block in range(count):
         simd.store(out, block * 64, own)
     span = 1
     while span < count:
         for low in range(0, count, 2 * span):
-            shared = simd.fill_block(0.0)
+            # Listing the near pairs first avoids a branch that cannot be predicted.
+            found = 0
             for i in range(low, low + span):
                 for j in range(low + span, low + 2 * span):
-                    dy, dx = ys[i] - ys[j] + NEAR, xs[i] - xs[j] + NEAR
-                    if (dy >= 0) & (dy < side) & (dx >= 0) & (dx < side):
-                        shared = shared + simd.load_block(covariance, (dy * side + dx) * 64)
+                    # Unsigned indices spare Numba its test for negative ones.
+                    dy, dx = ys[np.uintp(i)] - ys[np.uintp(j)], xs[np.uintp(i)] - xs[np.uintp(j)]
+                    lags[np.uintp(found)] = (dy + near) * side + dx + near
+                    found += int((abs(dy) <= near) & (abs(dx) <= near))
+            shared = simd.fill_block(0.0)
+            for pair in range(found):
+                shared = shared + simd.load_block(covariance, lags[pair] * 64)
             mean = (simd.load_block(out, low * 64) + simd.load_block(out, (low + span) * 64)) * 0.5
             shared = shared * (1.0 / span)
             simd.store(out, low * 64, simd.maximum(mean + shared, own * 0.05))
@@ -131,7 +143,6 @@ def collaborate(
     level: Array,
     covariance: Array,
     keys: Array,
-    tables: Array,
     window: Array,
     counts: Array,
     gain: float,
@@ -149,8 +160,8 @@ def collaborate(
     group, model = np.empty(GROUP * 64, np.float32), np.empty(GROUP * 64, np.float32)
     variance = np.empty(GROUP * 64, np.float32)
     ys, xs = np.empty(GROUP, np.int32), np.empty(GROUP, np.int32)
+    lags = np.empty(GROUP**2, np.int32)
     tags = keys.view(np.int32)
-    forward, backward = tables[0], tables[1]
     top = first * STEP - REACH
     for row in range(first, last):
         for column in range(keys.shape[1]):
@@ -162,11 +173,13 @@ def collaborate(
                 xs[i] = column * STEP + (position & 31) - REACH
                 at = ys[i] * stride + xs[i]
                 scale += simd.element(level, at)
-                simd.store(group, i * 64, simd.transform(simd.gather(noisy, at, stride), forward))
                 if wiener:
-                    simd.store(model, i * 64, simd.transform(simd.gather(pilot, at, stride), forward))
+                    simd.store(group, i * 64, to_cosine(simd.gather(noisy, at, stride)))
+                    simd.store(model, i * 64, to_cosine(simd.gather(pilot, at, stride)))
+                else:
+                    simd.store(group, i * 64, to_wavelet(simd.gather(noisy, at, stride)))
             scale /= count
-            variances(variance, covariance, ys, xs, count)
+            variances(variance, covariance, ys, xs, count, lags)
             haar(group, count, False)
             if wiener:
                 haar(model, count, False)
@@ -189,6 +202,7 @@ def collaborate(
             weight = 1.0 / (simd.total(left) + variance[0] * scale)
             taper = simd.load_block(window, 0) * weight
             for i in range(count):
-                block = simd.transform(simd.load_block(group, i * 64), backward)
+                block = simd.load_block(group, i * 64)
+                block = from_cosine(block) if wiener else from_wavelet(block)
                 simd.accumulate(sums, (ys[i] - top) * stride + xs[i], stride, block * taper)
                 weights[ys[i] - top, xs[i]] += weight

@@ -7,12 +7,15 @@ a C-contiguous float32 array and are not checked.
 
 import operator
 from collections.abc import Callable, Sequence
+from functools import partial, reduce
 from typing import Any
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
+
+from autotune._types import Array
 
 _FLOAT, _INT = ir.FloatType(), ir.IntType(32)
 
@@ -92,33 +95,58 @@ def _row_offsets(builder: Any, offset: Any, stride: Any) -> list[Any]:
     return [builder.add(offset, builder.mul(stride, stride.type(row))) for row in range(8)]
 
 
-def _gather(builder: Any, data: Any, offset: Any, stride: Any) -> Any:
-    parts = [_load(builder, data, start, 8) for start in _row_offsets(builder, offset, stride)]
+def _split(builder: Any, block: Any) -> list[Any]:
+    return [_shuffle(builder, block, range(8 * row, 8 * row + 8)) for row in range(8)]
+
+
+def _join(builder: Any, parts: list[Any]) -> Any:
     while len(parts) > 1:
         order = range(2 * parts[0].type.count)
         parts = [_shuffle(builder, a, order, b) for a, b in zip(parts[::2], parts[1::2], strict=True)]
     return parts[0]
 
 
+def _gather(builder: Any, data: Any, offset: Any, stride: Any) -> Any:
+    return _join(builder, [_load(builder, data, start, 8) for start in _row_offsets(builder, offset, stride)])
+
+
 def _accumulate(builder: Any, data: Any, offset: Any, stride: Any, block: Any) -> None:
-    for row, start in enumerate(_row_offsets(builder, offset, stride)):
-        part = _shuffle(builder, block, range(8 * row, 8 * row + 8))
+    for part, start in zip(_split(builder, block), _row_offsets(builder, offset, stride), strict=True):
         _store(builder, data, start, builder.fadd(_load(builder, data, start, 8), part))
 
 
-def _transform(builder: Any, block: Any, table: Any) -> Any:
-    """Return T @ block @ T.T, with T laid out by `transform_table`."""
-    for side in range(2):
-        total = None
-        for k in range(8):
-            order = [8 * k + i % 8 if side == 0 else i // 8 * 8 + k for i in range(64)]
-            factor = _load(builder, table, _INT(64 * (8 * side + k)), 64)
-            if side == 1:
-                factor = _shuffle(builder, factor, [i % 8 for i in range(64)])
-            term = builder.fmul(_shuffle(builder, block, order), factor, flags=("contract",))
-            total = term if total is None else builder.fadd(total, term, flags=("contract",))
-        block = total
-    return block
+def _transpose(builder: Any, rows: list[Any]) -> list[Any]:
+    """Swap the off-diagonal corners of every 2 x 2, 4 x 4 and 8 x 8 square."""
+    for bit in (1, 2, 4):
+        upper = [8 + i - bit if i & bit else i for i in range(8)]
+        lower = [i + bit for i in upper]
+        rows = [
+            _shuffle(builder, rows[i & ~bit], lower if i & bit else upper, rows[i | bit]) for i in range(8)
+        ]
+    return rows
+
+
+def _combine(builder: Any, rows: list[Any], weights: Array) -> Any:
+    terms = [
+        builder.fmul(row, ir.Constant(row.type, [float(weight)] * 8), flags=("contract",))
+        for row, weight in zip(rows, weights, strict=True)
+        if abs(weight) > 1e-9
+    ]
+    return reduce(partial(builder.fadd, flags=("contract",)), terms)
+
+
+def separable(factors: Sequence[Array]) -> Any:
+    """Make the operation (T @ block @ T.T).T, where T applies sparse 8 x 8 `factors` in turn."""
+
+    def emit(builder: Any, block: Any) -> Any:
+        def down_columns(rows: list[Any]) -> list[Any]:
+            for factor in factors:
+                rows = [_combine(builder, rows, weights) for weights in factor]
+            return rows
+
+        return _join(builder, down_columns(_transpose(builder, down_columns(_split(builder, block)))))
+
+    return _operation(1, BLOCK, emit)
 
 
 def _total(builder: Any, value: Any) -> Any:
@@ -172,7 +200,6 @@ store = _operation(3, types.none, _store)
 # The 8 x 8 block of an image at (offset, row stride): read it, or add to it.
 gather = _operation(3, BLOCK, _gather)
 accumulate = _operation(4, types.none, _accumulate)
-transform = _operation(2, BLOCK, _transform)
 total = _operation(1, types.float32, _total)
 maximum = _operation(2, 0, lambda builder, a, b: _pick(builder, ">", a, b))
 # 1 where a > b, else 0.

@@ -107,7 +107,7 @@ def _filter(
     strength: float,
 ) -> Array:
     height, width = noisy.shape
-    shared = (level, stage.transform.covariance(spectrum), keys, stage.transform.tables)
+    shared = (level, stage.transform.covariance(spectrum), keys)
     window, gain = np.outer(_KAISER, _KAISER), float(stage.gain * strength**2)
 
     def run(band: tuple[int, int]) -> Array:

@@ -1,14 +1,13 @@
 """The 8 x 8 block transforms, and what a noise spectrum looks like through them."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import fft
 
 from autotune._types import Array
 
-from .kernels import NEAR
+NEAR = 12  # blocks further apart are taken to have independent noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,22 +15,37 @@ class Transform:
     """A separable transform: rows of unit length, the first of them constant."""
 
     matrix: Array
+    mirrored: bool  # whether its symmetries pair opposite samples, or neighbours
 
-    @cached_property
-    def tables(self) -> Array:
-        """The forward and inverse matrices in the order that `simd.transform` reads them."""
-        pair = (self.matrix.T, np.linalg.inv(self.matrix).T)
-        return np.array([[np.repeat(each, 8, axis=1), np.tile(each, 8)] for each in pair], np.float32)
+    def factors(self) -> tuple[list[Array], list[Array]]:
+        """Return the transform and its inverse, each as sparse matrices to apply in turn."""
+        butterflies = []
+        for size in (8, 4, 2):
+            pick, butterfly = np.eye(8)[:size], np.eye(8)
+            a, b = (pick[: size // 2], pick[::-1][: size // 2]) if self.mirrored else (pick[::2], pick[1::2])
+            butterfly[:size] = np.vstack([a + b, a - b])
+            butterflies.append(butterfly)
+        sums = np.linalg.multi_dot(butterflies[::-1])
+        return (
+            [*butterflies, self.matrix @ np.linalg.inv(sums)],
+            [np.linalg.inv(self.matrix @ sums.T), *(each.T for each in butterflies[::-1])],
+        )
 
     def covariance(self, spectrum: Array) -> Array:
-        """Return [dy, dx, v, u]: how noise in coefficient (v, u) covaries between displaced blocks."""
+        """Return [dy, dx, u, v]: how noise in coefficient (v, u) covaries between displaced blocks.
+
+        The kernels hold coefficients transposed.
+        """
         size, side = len(spectrum), 2 * NEAR + 1
         response = np.abs(fft.fft(self.matrix, size, axis=1)) ** 2
         waves = np.exp(2j * np.pi / size * np.outer(np.arange(-NEAR, NEAR + 1), np.arange(size)))
         # Spectra here are even along each axis, so the sines cancel.
         shifted = (waves.real[:, None] * response).reshape(-1, size)
         table = np.einsum("aj,bj->ab", np.einsum("ai,ij->aj", shifted, spectrum), shifted) / size**2
-        return np.ascontiguousarray(table.reshape(side, 8, side, 8).transpose(0, 2, 1, 3), np.float32)
+        table = table.reshape(side, 8, side, 8).transpose(0, 2, 3, 1)
+        # White noise is shared only by blocks that overlap, so its table is smaller.
+        unused = int(np.argwhere(np.abs(table).max((2, 3)) >= 1e-9 * table.max()).min())
+        return np.ascontiguousarray(table[unused : side - unused, unused : side - unused], np.float32)
 
 
 def _biorthogonal() -> Array:
@@ -45,5 +59,5 @@ def _biorthogonal() -> Array:
     return np.asarray(matrix / np.linalg.norm(matrix, axis=1, keepdims=True))
 
 
-WAVELET = Transform(_biorthogonal())
-COSINE = Transform(fft.dct(np.eye(8), axis=0, norm="ortho"))
+WAVELET = Transform(_biorthogonal(), mirrored=False)
+COSINE = Transform(fft.dct(np.eye(8), axis=0, norm="ortho"), mirrored=True)

@@ -1,8 +1,9 @@
+import numba
 import numpy as np
 import pytest
 import pywt
 import scenes
-from autotune.adapters._bm3d import kernels, stages
+from autotune.adapters._bm3d import kernels, simd, stages
 from autotune.adapters._bm3d.transforms import COSINE, WAVELET
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -36,6 +37,21 @@ def test_wavelet_is_bior_1_5():
     )
 
 
+@pytest.mark.parametrize("transform", [COSINE, WAVELET])
+def test_factored_transforms_equal_the_matrices(transform):
+    forward, backward = map(simd.separable, transform.factors())
+
+    @numba.njit
+    def there_and_back(blocks):
+        simd.store(blocks, 64, forward(simd.load_block(blocks, 0)))
+        simd.store(blocks, 128, backward(simd.load_block(blocks, 64)))
+
+    blocks = np.random.default_rng(0).normal(size=(3, 8, 8)).astype(np.float32)
+    there_and_back(blocks)
+    np.testing.assert_allclose(blocks[1].T, transform.matrix @ blocks[0] @ transform.matrix.T, atol=1e-5)
+    np.testing.assert_allclose(blocks[2], blocks[0], atol=1e-5)
+
+
 def test_group_variances_match_simulation():
     frequency = np.fft.fftfreq(64)
     spectrum = np.exp(-np.add.outer((4 * frequency) ** 2, (7 * frequency) ** 2))
@@ -51,8 +67,10 @@ def test_group_variances_match_simulation():
     )
     haar = np.array([[1, 1, 1, 1], [2**0.5, -(2**0.5), 0, 0], [1, 1, -1, -1], [0, 0, 2**0.5, -(2**0.5)]]) / 2
     predicted = np.empty((4, 8, 8), np.float32)
-    kernels.variances(predicted.ravel(), COSINE.covariance(spectrum), ys, xs, 4)
-    np.testing.assert_allclose(predicted, np.tensordot(haar, group, 1).var(1), rtol=0.12, atol=0.02)
+    kernels.variances(predicted.ravel(), COSINE.covariance(spectrum), ys, xs, 4, np.empty(16, np.int32))
+    np.testing.assert_allclose(
+        predicted.swapaxes(1, 2), np.tensordot(haar, group, 1).var(1), rtol=0.12, atol=0.02
+    )
 
 
 def test_no_noise_gives_the_image_back(noisy):
