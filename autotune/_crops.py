@@ -12,9 +12,8 @@ from autotune._types import Array
 Crop = tuple[int, tuple[slice, ...]]  # a frame's index and a window in it
 
 _WHOLE_PIXELS = 150_000  # up to here cropping saves too little
-_CELL = 80
+_CELL, _SMALL_CELL, _CELLS = 80, 64, 16
 _VOLUME_CELL = (12, 32, 32)
-_MOSAIC_PIXELS = 16 * _CELL**2
 _CANDIDATES = 400
 _SEAM = 3  # pixels beside a join that no objective counts
 
@@ -86,15 +85,17 @@ def whole(frames: Sequence[Array]) -> Mosaic:
 def representative(frames: Sequence[Array]) -> Mosaic:
     """Cover the frames' range of structure and of brightness in due proportion."""
     shape = frames[0].shape[:-1]
-    if len(frames) * prod(shape) <= _WHOLE_PIXELS:
+    pixels = len(frames) * prod(shape)
+    if pixels <= _WHOLE_PIXELS:
         return whole(frames)
-    size = tuple(np.minimum(shape, _VOLUME_CELL if len(shape) == 3 else _CELL).tolist())
+    side = _CELL if pixels >= 4 * _CELLS * _CELL**2 else _SMALL_CELL
+    size = tuple(np.minimum(shape, _VOLUME_CELL if len(shape) == 3 else side).tolist())
     crops = scattered(frames, size, _CANDIDATES)
     traits = np.array([_traits(frames[index][window]) for index, window in crops])
     usable = np.flatnonzero(traits[:, 0] > 0)
     if not usable.size:
         return Mosaic(crops[:1])
-    wanted = max(4, isqrt(_MOSAIC_PIXELS // prod(size))) ** 2
+    wanted = max(4, isqrt(_CELLS * side**2 // prod(size))) ** 2
     if usable.size <= wanted:
         return Mosaic([crops[index] for index in usable])
     # Equal groups by structure, each halved by brightness. The most typical crop speaks for a half.
