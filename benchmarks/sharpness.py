@@ -42,28 +42,21 @@ def riemannian(live: dict[str, np.ndarray]) -> None:
         for (blur, theirs), image in zip(published.items(), images, strict=True):
             ours = metrics.riemannian(image)
             rows.append([name, blur, f"{theirs}", f"{ours:.1f}", f"{ours / theirs - 1:+.0%}"])
-        runs = np.array(
-            [
-                [
-                    metrics.riemannian(RNG.normal(image, 255 * variance**0.5).clip(0, 255))
-                    for image in images[::-1]
-                ]
-                for _ in range(100)
-            ]
-        )
-        orders.append(
-            [name, variance, falls(runs.mean(0)), f"{np.mean([falls(run) == 'yes' for run in runs]):.0%}"]
-        )
+        trials = [(variance, False), (variance, True), (0.02, True), (0.01, True)]
+        orders += [[name, *trial, *order_under_noise(images[::-1], *trial)] for trial in trials]
     common.table(["Riemannian, Table 1", "blur", "paper", "ours", "difference"], rows)
-    common.table(
-        [
-            "Riemannian under noise",
-            "noise variance",
-            "mean of 100 runs in order (paper: yes)",
-            "single runs in order",
-        ],
-        orders,
-    )
+    header = ["Riemannian under noise", "variance", "clipped", "mean of 100 runs in order", "single runs"]
+    common.table(header, orders)
+
+
+def order_under_noise(images: list[np.ndarray], variance: float, clipped: bool) -> tuple[str, str]:
+    """The variance is on a 0..1 scale. The paper does not say whether it clips."""
+    limits = (0, 255) if clipped else (-np.inf, np.inf)
+    runs = [
+        [metrics.riemannian(RNG.normal(image, 255 * variance**0.5).clip(*limits)) for image in images]
+        for _ in range(100)
+    ]
+    return falls(np.mean(runs, axis=0)), f"{np.mean([falls(run) == 'yes' for run in runs]):.0%}"
 
 
 def h_claims(live: dict[str, np.ndarray]) -> None:
