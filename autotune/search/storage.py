@@ -88,16 +88,16 @@ def abandon(study: optuna.Study, number: int) -> None:
 
 def finished(study: optuna.Study) -> list[FrozenTrial]:
     ended = study.get_trials(deepcopy=False, states=[TrialState.COMPLETE, TrialState.FAIL])
-    return [
-        each
-        for each in ended
-        if each.state == TrialState.COMPLETE or each.user_attrs.get("outcome", {}).get("error")
-    ]
+    return [each for each in ended if not _is_abandoned(each)]
 
 
 def count_abandoned(study: optuna.Study) -> int:
-    ended = study.get_trials(deepcopy=False, states=[TrialState.COMPLETE, TrialState.FAIL])
-    return len(ended) - len(finished(study))
+    # One reading: between two, another worker may finish a trial.
+    return sum(map(_is_abandoned, study.get_trials(deepcopy=False, states=[TrialState.FAIL])))
+
+
+def _is_abandoned(trial: FrozenTrial) -> bool:
+    return trial.state == TrialState.FAIL and not trial.user_attrs.get("outcome", {}).get("error")
 
 
 def as_trial(stored: FrozenTrial, params: Params) -> Trial:

@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from autotune import AutotuneError, Choice, Float, Int, tune
+from autotune.search import storage
 
 IMAGE = np.random.default_rng(0).normal(size=(16, 16))
 
@@ -121,8 +122,8 @@ print(calls, [trial.params for trial in result.trials])
 
 
 def test_a_killed_study_resumes_as_if_nothing_had_happened(tmp_path):
-    def command(storage, stuck_at):
-        return [sys.executable, "-W", "ignore", "-c", STUDY, storage, str(stuck_at)]
+    def command(location, stuck_at):
+        return [sys.executable, "-W", "ignore", "-c", STUDY, location, str(stuck_at)]
 
     with subprocess.Popen(command("killed.db", 11)) as process:
         while not (tmp_path / "stuck").exists():
@@ -150,6 +151,20 @@ def test_workers_share_a_study():
         for _ in range(2)
     ]
     assert 14 <= sum(int(worker.communicate()[0].split()[0]) for worker in workers) <= 16
+
+
+def test_a_trial_that_another_worker_finishes_meanwhile_is_not_counted_as_abandoned(monkeypatch):
+    study = optuna.create_study()
+    storage.abandon(study, study.ask().number)
+    read = study.get_trials
+
+    def read_while_another_works(**options):
+        trials = read(**options)
+        study.add_trial(optuna.create_trial(value=1.0))
+        return trials
+
+    monkeypatch.setattr(study, "get_trials", read_while_another_works)
+    assert storage.count_abandoned(study) == 1
 
 
 def test_a_study_refuses_another_image_or_space(noisy):
