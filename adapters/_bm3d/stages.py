@@ -12,7 +12,7 @@ from autotune._types import Array
 
 from . import kernels
 from .kernels import GROUP, REACH, STEP
-from .transforms import COSINE, WAVELET, Transform
+from .transforms import COSINE, WAVELET
 
 _BAND = 16  # reference rows in one task; fixed, so that sums do not depend on the thread count
 _FAR = 1e15  # frames the image, so that no block outside it matches
@@ -21,15 +21,14 @@ _REMEMBERED_PIXELS, _REMEMBERED_MATCHES = 160_000, 12
 
 
 class _Stage(NamedTuple):
-    transform: Transform
     size: int  # blocks in a group
     gain: float  # the squared hard threshold, or the Wiener filter's weight on the noise
     penalty: float  # against matching blocks by the noise that they share
-    wiener: bool
+    wiener: bool  # in the cosine transform; otherwise thresholding in the wavelet one
 
 
-_THRESHOLD = _Stage(WAVELET, 16, gain=8.0, penalty=2.0, wiener=False)
-_WIENER = _Stage(COSINE, 32, gain=0.5, penalty=0.3, wiener=True)
+_THRESHOLD = _Stage(16, gain=8.0, penalty=2.0, wiener=False)
+_WIENER = _Stage(32, gain=0.5, penalty=0.3, wiener=True)
 
 _matches: dict[bytes, Array] = {}
 _lock = threading.Lock()
@@ -107,7 +106,7 @@ def _filter(
     strength: float,
 ) -> Array:
     height, width = noisy.shape
-    shared = (level, stage.transform.covariance(spectrum), keys)
+    shared = (level, (COSINE if stage.wiener else WAVELET).covariance(spectrum), keys)
     window, gain = np.outer(_KAISER, _KAISER), float(stage.gain * strength**2)
 
     def run(band: tuple[int, int]) -> Array:

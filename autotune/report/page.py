@@ -76,7 +76,7 @@ def _rankings(result: "Result", prefix: str = "") -> str:
         return "".join(_rankings(part, f"Channel {index}: ") for index, part in enumerate(result.channels))
     rows = [f"<tr><th>Rank</th><th>Denoiser</th><th>{escape(result.objective)}</th><th>Parameters</th></tr>"]
     for place, entry in enumerate(result.ranking, 1):
-        cells = (str(place), entry.denoiser, f"{short(entry.score or 0)}", describe(entry.params))
+        cells = (str(place), entry.denoiser, short(entry.score or 0), describe(entry.params))
         rows.append("<tr>" + "".join(f"<td>{escape(cell)}</td>" for cell in cells) + "</tr>")
     return f"<h2>{prefix}Denoisers compared</h2><table>{''.join(rows)}</table>"
 
