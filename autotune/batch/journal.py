@@ -17,12 +17,7 @@ class Journal:
         """With `settings` None the work cannot be identified, and nothing is remembered."""
         self._settings = settings
         self._rows: dict[str, dict[str, Any]] = {}
-        cache = (
-            os.environ.get("XDG_CACHE_HOME")
-            or os.environ.get("LOCALAPPDATA")
-            or os.path.expanduser("~/.cache")
-        )
-        self._path = Path(cache, "denoise-autotune", _digest(str(output.resolve())) + ".jsonl")
+        self._path = location(output)
         with suppress(OSError), self._path.open(encoding="ascii", errors="replace") as lines:
             for line in lines:
                 with suppress(ValueError):  # a kill may cut the last line short
@@ -44,6 +39,13 @@ class Journal:
             return _digest(repr([self._settings, _state(source), _state(target)])) if self._settings else ""
         except OSError:
             return ""
+
+
+def location(output: Path) -> Path:
+    cache = (
+        os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or os.path.expanduser("~/.cache")
+    )
+    return Path(cache, "denoise-autotune", _digest(str(output.resolve())) + ".jsonl")
 
 
 def _state(path: Path) -> list[Any]:

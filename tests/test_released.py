@@ -1,0 +1,82 @@
+"""What users stored with a released version still opens, and gives the image that it gave."""
+
+import pickle
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scenes
+
+import autotune
+from autotune import Choice, Float, Int
+from autotune.batch import journal
+
+FIXTURES = Path(__file__).parent / "fixtures"
+IMAGES = dict(np.load(FIXTURES / "images-v1.npz"))
+PICKLED = sorted({name.partition(".")[0] for name in IMAGES} - {"transformer"})
+
+
+def unpickle(name):
+    return pickle.loads((FIXTURES / name).read_bytes())
+
+
+def assert_same_image(output, name):
+    # Processors round differently, which can tip a hard threshold or a whole number.
+    expected = IMAGES[f"{name}.output"]
+    assert output.dtype == expected.dtype
+    np.testing.assert_array_equal(np.isnan(output), np.isnan(expected))
+    assert scenes.mse(output, expected) < 2e-3
+
+
+@pytest.mark.parametrize("name", PICKLED)
+def test_pickled_recipes(name):
+    recipe = unpickle("recipes-v1.pickle")[name]
+    for each in (recipe, pickle.loads(pickle.dumps(recipe))):
+        assert_same_image(each(IMAGES[f"{name}.input"]), name)
+
+
+@pytest.mark.parametrize("name", ["auto", "colour", "stack"])
+def test_saved_recipes(name):
+    recipe = autotune.load(FIXTURES / f"recipe-v1-{name}.json")
+    recipe.save("again.json")
+    for each in (recipe, autotune.load("again.json")):
+        assert_same_image(each(IMAGES[f"{name}.input"]), name)
+
+
+def test_pickled_transformer():
+    transformer, rows = unpickle("transformer-v1.pickle"), IMAGES["transformer.input"]
+    assert_same_image(transformer.transform(rows), "transformer")
+    assert scenes.mse(transformer.fit(rows).transform(rows), IMAGES["transformer.output"]) < 5
+
+
+def test_pickled_command(noisy):
+    result = autotune.tune(noisy, [unpickle("command-v1.pickle"), "gaussian"])
+    assert [entry.denoiser for entry in result.ranking] == ["gaussian", "cp"]
+
+
+def test_ranges_keep_the_spelling_by_which_studies_know_them():
+    assert repr([Float(0.5, 2, log=True), Int(1, 5, 2), Choice([1, "a"])]) == (
+        "[Float(low=0.5, high=2, log=True), Int(low=1, high=5, step=2), Choice(values=(1, 'a'))]"
+    )
+
+
+def test_journal(monkeypatch, cli, noisy):
+    # The fixture was written with this stand-in for the files' places and times.
+    monkeypatch.setattr(journal, "_state", lambda path: [f"{path.parent.name}/{path.name}", 1, 0])
+    for folder in ("in", "out"):
+        Path(folder).mkdir()
+        for name in "ab":
+            np.save(f"{folder}/{name}.npy", noisy)
+    place = journal.location(Path("out"))
+    place.parent.mkdir(parents=True, exist_ok=True)
+    shutil.copy(FIXTURES / "journal-v1.jsonl", place)
+    recipe = FIXTURES / "recipe-v1.json"
+    for options in (
+        {"denoiser": "tv", "space": {"weight": Float(1, 50, log=True)}},
+        {"recipe": autotune.load(recipe)},
+    ):
+        assert [row["status"] for row in autotune.denoise_files("in", "out", **options)] == ["skipped"] * 2
+    for command in (["denoise"], ["apply", recipe]):
+        assert "2 already done" in cli(*command, "in", "-o", "out")[1]
+    assert autotune.denoise_files("in", "out", denoiser="gaussian")[0]["status"] == "done"
