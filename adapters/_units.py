@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from autotune._types import Array
+from ._types import Array
 
 
 def in_units(image: Array, unit: float, function: Callable[[Array], Array]) -> Array:

@@ -2,15 +2,14 @@
 
 import numpy as np
 
-from autotune import NoiseModel
-from autotune._denoiser import Blend
-from autotune._types import Array, Params
+from autotune import Ensemble, NoiseModel
 
+from ._types import Array, Params
 from .bm3d_fast import FastBM3D
 from .tv import TotalVariation
 
 
-class Auto(Blend):
+class Auto(Ensemble):
     """A blend of BM3D variants and TV, weighted by estimated risk."""
 
     name = "auto"
@@ -27,7 +26,7 @@ class Auto(Blend):
                 "scales": scales,
             }
 
-        first = noise._components[0]
+        first = noise.components[0]
         # White noise that is as strong at the coarse scales, where it competes with the picture.
         coarse = (first.sigma or noise.sigma) * float(np.sqrt(first.power(16, 16)[:3, :3].mean()))
         tv = {"method": TotalVariation.name, "strength": 0.7 * coarse}
@@ -44,6 +43,6 @@ class Auto(Blend):
             return FastBM3D().denoise(image, noise, candidate)
         if candidate["method"] != TotalVariation.name:
             raise ValueError(f"a blend has no method {candidate['method']!r}")
-        basis = noise._basis(image.shape[-1])
+        basis = noise.basis(image.shape[-1])
         params = {"weight": candidate["strength"], "iterations": 30}
         return np.asarray(TotalVariation().denoise(image @ basis.T, noise, params) @ basis)

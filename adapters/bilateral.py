@@ -10,8 +10,8 @@ from itertools import product
 import numpy as np
 
 from autotune import Denoiser, Float, NoiseModel, Parameter
-from autotune._types import Array, Params
 
+from ._types import Array, Params
 from ._units import in_units
 
 

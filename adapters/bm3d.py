@@ -4,11 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from autotune import AutotuneError, Denoiser, Float, NoiseModel, Parameter
-from autotune._threads import thread_count
-from autotune._types import Array, Params
-from autotune.noise.model import opponent_basis
+from autotune import AutotuneError, Denoiser, Float, NoiseModel, Parameter, thread_count
 
+from ._types import Array, Params
 from ._units import in_units
 
 _SMALLEST = 16  # the binary crashes on 8 x 8
@@ -35,7 +33,7 @@ class BM3D(Denoiser):
         height, width, channels = image.shape
         padding = [(0, max(0, _SMALLEST - height)), (0, max(0, _SMALLEST - width)), (0, 0)]
         # An orthonormal colour transform in place of bm3d_rgb, which gives NaN on grey stored as RGB.
-        basis = opponent_basis(channels)
+        basis = NoiseModel.white(1).basis(channels)
 
         def run(scaled: Array) -> Array:
             padded = np.pad(scaled, padding, "symmetric") + 0.5

@@ -3,7 +3,8 @@
 import numpy as np
 
 from autotune import Choice, Denoiser, Float, Int, NoiseModel, Parameter
-from autotune._types import Array, Params
+
+from ._types import Array, Params
 
 
 class FastBM3D(Denoiser):
@@ -39,18 +40,18 @@ class FastBM3D(Denoiser):
             raise ValueError("sigma must not be negative, and scales must be 1 to 5")
         if not (noise.sigma and (params["level"] or params["spectrum"])):
             noise = NoiseModel.white(noise.sigma or sigma)
-        parts, basis = noise._parts(channels), noise._basis(channels)
+        parts, basis = noise.components_for(channels), noise.basis(channels)
         own = np.array([part.sigma**2 for part in parts])
-        variance = noise._variance_map(image) if params["level"] else np.broadcast_to(own, image.shape)
+        variance = noise.variance_map(image) if params["level"] else np.broadcast_to(own, image.shape)
         side = pyramid.GRID * 2 ** (params["scales"] - 1)
         if params["spectrum"]:
             spectra = np.stack([part.power(side, side) for part in parts])
         else:
             spectra = np.ones((channels, side, side))
-            if noise._opponent:  # one sigma for every colour, as in the classic algorithm
+            if noise.opponent:  # one sigma for every colour, as in the classic algorithm
                 variance = np.broadcast_to(variance.mean(-1, keepdims=True), image.shape)
         planes, variance = np.einsum("kc,yxc->kyx", basis, image), np.moveaxis(variance, -1, 0)
-        for group in [slice(None)] if noise._opponent else [slice(c, c + 1) for c in range(channels)]:
+        for group in [slice(None)] if noise.opponent else [slice(c, c + 1) for c in range(channels)]:
             if variance[group].any():
                 planes[group] = pyramid.denoise(
                     planes[group], variance[group], spectra[group], sigma / noise.sigma

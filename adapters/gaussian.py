@@ -4,7 +4,8 @@ import numpy as np
 from scipy import ndimage
 
 from autotune import Denoiser, Float, NoiseModel, Parameter
-from autotune._types import Array, Params
+
+from ._types import Array, Params
 
 
 def blur(image: Array, sigma: float) -> Array:

@@ -4,7 +4,8 @@ import numpy as np
 from scipy import ndimage
 
 from autotune import Denoiser, Int, NoiseModel, Parameter
-from autotune._types import Array, Params
+
+from ._types import Array, Params
 
 
 class Median(Denoiser):
@@ -14,7 +15,7 @@ class Median(Denoiser):
     strength = "size"
     dims = (2, 3)
     thread_safe = True
-    _removes_impulses = True
+    removes_impulses = True
 
     def parameters(self, sigma: float) -> dict[str, Parameter]:
         return {"size": Parameter(Int(1, 11, step=2), 3)}

@@ -1,8 +1,8 @@
 """Non-local means, from scikit-image."""
 
 from autotune import Denoiser, Float, Int, NoiseModel, Parameter
-from autotune._types import Array, Params
 
+from ._types import Array, Params
 from ._units import in_units
 
 

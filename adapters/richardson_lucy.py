@@ -6,8 +6,8 @@ scikit-image's pads with zeros, which darkens the edges of every tile. This one 
 import numpy as np
 
 from autotune import Denoiser, Float, Int, NoiseModel, Parameter
-from autotune._types import Array, Params
 
+from ._types import Array, Params
 from .gaussian import blur
 
 

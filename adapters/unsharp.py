@@ -3,8 +3,8 @@
 import numpy as np
 
 from autotune import Denoiser, Float, NoiseModel, Parameter
-from autotune._types import Array, Params
 
+from ._types import Array, Params
 from .gaussian import blur
 
 

@@ -1,8 +1,8 @@
 """Wavelet shrinkage, from scikit-image."""
 
 from autotune import Choice, Denoiser, Float, Int, NoiseModel, Parameter
-from autotune._types import Array, Params
 
+from ._types import Array, Params
 from ._units import in_units
 
 

@@ -7,44 +7,48 @@ first use, so that the command line starts at once.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from autotune import _locations
+
 if TYPE_CHECKING:
     from autotune import metrics
-    from autotune._calibrate import calibrate_denoiser
-    from autotune._chain import Chain
-    from autotune._command import Command
-    from autotune._denoiser import Denoiser, Parameter
-    from autotune._errors import AutotuneError, AutotuneWarning
-    from autotune._recipe import Recipe
-    from autotune._recipe_file import load
-    from autotune._result import Result
-    from autotune._scoring import Scorer, rank
-    from autotune._space import Choice, Float, Int
-    from autotune._transformer import DenoiseTransformer
-    from autotune._tuner import Tuner
-    from autotune._tuning import denoise, tune
     from autotune.batch.run import denoise_files
+    from autotune.core.errors import AutotuneError, AutotuneWarning
+    from autotune.core.space import Choice, Float, Int
+    from autotune.core.threads import thread_count, thread_map
+    from autotune.denoisers.base import Denoiser, Parameter
+    from autotune.denoisers.chain import Chain
+    from autotune.denoisers.command import Command
+    from autotune.denoisers.ensemble import Ensemble
+    from autotune.integrations.ask_tell import Tuner
+    from autotune.integrations.scoring import Scorer, rank
+    from autotune.integrations.skimage import calibrate_denoiser
+    from autotune.integrations.sklearn import DenoiseTransformer
     from autotune.noise.estimate import estimate_noise
     from autotune.noise.model import NoiseModel
+    from autotune.recipes.recipe import Recipe, load
     from autotune.search.loop import Trial
+    from autotune.tuning.entry import denoise, tune
+    from autotune.tuning.result import Result
 
 _HOMES = {
-    "_calibrate": ["calibrate_denoiser"],
-    "_chain": ["Chain"],
-    "_command": ["Command"],
-    "_denoiser": ["Denoiser", "Parameter"],
-    "_errors": ["AutotuneError", "AutotuneWarning"],
-    "_recipe": ["Recipe"],
-    "_recipe_file": ["load"],
-    "_result": ["Result"],
-    "_scoring": ["Scorer", "rank"],
-    "_space": ["Choice", "Float", "Int"],
-    "_transformer": ["DenoiseTransformer"],
-    "_tuner": ["Tuner"],
-    "_tuning": ["denoise", "tune"],
     "batch.run": ["denoise_files"],
+    "core.errors": ["AutotuneError", "AutotuneWarning"],
+    "core.space": ["Choice", "Float", "Int"],
+    "core.threads": ["thread_count", "thread_map"],
+    "denoisers.base": ["Denoiser", "Parameter"],
+    "denoisers.chain": ["Chain"],
+    "denoisers.command": ["Command"],
+    "denoisers.ensemble": ["Ensemble"],
+    "integrations.ask_tell": ["Tuner"],
+    "integrations.scoring": ["Scorer", "rank"],
+    "integrations.skimage": ["calibrate_denoiser"],
+    "integrations.sklearn": ["DenoiseTransformer"],
     "noise.estimate": ["estimate_noise"],
     "noise.model": ["NoiseModel"],
+    "recipes.recipe": ["Recipe", "load"],
     "search.loop": ["Trial"],
+    "tuning.entry": ["denoise", "tune"],
+    "tuning.result": ["Result"],
 }
 
 __all__ = [
@@ -55,6 +59,7 @@ __all__ = [
     "Command",
     "DenoiseTransformer",
     "Denoiser",
+    "Ensemble",
     "Float",
     "Int",
     "NoiseModel",
@@ -71,8 +76,12 @@ __all__ = [
     "load",
     "metrics",
     "rank",
+    "thread_count",
+    "thread_map",
     "tune",
 ]
+
+_locations.install()
 
 
 def __getattr__(name: str) -> Any:

@@ -12,11 +12,10 @@ from scipy import ndimage
 from skimage import data, restoration, transform
 
 import autotune
-from autotune._denoiser import Unchanged
-from autotune._layout import Layout
-from autotune._result import Source
-from autotune._tuning import prepare
+from autotune.denoisers.base import Unchanged
+from autotune.image.layout import Layout
 from autotune.objectives import build
+from autotune.tuning.problem import Source, pose
 
 RNG = np.random.default_rng(0)
 FIRST_CALL = """
@@ -73,7 +72,7 @@ def ratios() -> list[list]:
         {"strength": np.geomspace(0.002, 0.5, 28)},
         {"strength": autotune.Float(0.002, 0.5, log=True)},
     )
-    sample = prepare(Source(noisy, Layout("YX"), None), False, 0).sample
+    sample = pose(Source(noisy, Layout("YX"), None), False, 0).sample
     prepared = build("qpro-paper", sample, Unchanged(), before=sample.image)
     output, loop = ndimage.gaussian_filter(sample.image, (1, 1, 0)), seconds(lambda: q_by_svd(noisy))
     races = {

@@ -11,8 +11,7 @@ import numba
 import numpy as np
 from numba.core import event
 
-from autotune._types import Array
-
+from .._types import Array
 from . import simd
 from .transforms import COSINE, WAVELET
 

@@ -3,8 +3,7 @@
 import numpy as np
 from scipy import fft, ndimage
 
-from autotune._types import Array
-
+from .._types import Array
 from . import stages
 
 GRID = 64  # the side of the spectra that a stage takes

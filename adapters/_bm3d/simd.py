@@ -15,7 +15,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
-from autotune._types import Array
+from .._types import Array
 
 _FLOAT, _INT = ir.FloatType(), ir.IntType(32)
 

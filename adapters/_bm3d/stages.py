@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, ndimage
 
-from autotune._threads import thread_map
-from autotune._types import Array
+from autotune import thread_map
 
+from .._types import Array
 from . import kernels
 from .kernels import GROUP, REACH, STEP
 from .transforms import COSINE, WAVELET

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from autotune._types import Array
+from .._types import Array
 
 NEAR = 12  # blocks further apart are taken to have independent noise
 

@@ -11,12 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from autotune import io
-from autotune._errors import AutotuneError, collected_warnings
-from autotune._lazy import is_lazy
-from autotune._recipe import Recipe
-from autotune._result import Result
-from autotune._tuning import tune
-from autotune._types import Array
+from autotune.core.errors import AutotuneError, collected_warnings
+from autotune.core.types import Array
+from autotune.recipes.lazy import is_lazy
+from autotune.recipes.recipe import Recipe
+from autotune.tuning.entry import tune
+from autotune.tuning.result import Result
 
 _EXCERPT = {"Y": 384, "X": 384, "Z": 12, "C": sys.maxsize, "S": sys.maxsize}
 

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from autotune import io
-from autotune._errors import AutotuneError
-from autotune._files import PathLike
+from autotune.core.errors import AutotuneError
+from autotune.core.files import PathLike
 
 
 def is_folder(path: Path) -> bool:
@@ -70,7 +70,7 @@ def _names(sources: dict[Path, Path]) -> dict[Path, Path]:
         names = {path: Path(os.path.abspath(path)).relative_to(root) for path in sources}
     taken: set[str] = set()
     for path, name in names.items():
-        if io.format_of(name) in (None, "gif"):  # formats that cannot be written
+        if not ((found := io.format_of(name)) and found.writer):
             name = name.with_name(name.name + (".zarr" if path.is_dir() else ".tif"))
         stem, number = name.stem, 1
         while _spelling(name) in taken:

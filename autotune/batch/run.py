@@ -11,19 +11,21 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from autotune._chain import Chain
-from autotune._errors import AutotuneError
-from autotune._files import PathLike, remove_drafts
-from autotune._recipe import Recipe
-from autotune._recipe_file import to_dict
-from autotune._space import Choice, Float, Int
-from autotune._summary import plain
-from autotune._tuning import check_request, tune
 from autotune.batch import plan
 from autotune.batch.job import Done, denoise_file
 from autotune.batch.journal import Journal
 from autotune.batch.workers import run_all
+from autotune.core.errors import AutotuneError
+from autotune.core.files import PathLike, remove_drafts
+from autotune.core.plain import plain
+from autotune.core.space import Choice, Float, Int
+from autotune.denoisers.calls import record_of
+from autotune.denoisers.chain import Chain
 from autotune.noise.model import NoiseModel
+from autotune.recipes.file import to_dict
+from autotune.recipes.recipe import Recipe, program_of
+from autotune.tuning.entry import tune
+from autotune.tuning.request import check_request
 
 Row = dict[str, Any]
 
@@ -150,12 +152,12 @@ def _identity(recipe: Recipe | None, options: dict[str, Any]) -> str | None:
         if isinstance(value, NoiseModel):
             return value.to_dict()
         if isinstance(value, Chain):
-            return [value._record, value._joint]
+            return [record_of(value), value.joint]
         raise TypeError
 
     try:
         text = json.dumps(
-            [version("denoise-autotune"), recipe and to_dict(recipe), options],
+            [version("denoise-autotune"), recipe and to_dict(program_of(recipe)), options],
             default=describe,
             sort_keys=True,
         )

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from autotune._files import write_text
-from autotune._summary import plain
+from autotune.core.files import write_text
+from autotune.core.plain import plain
 
 Row = dict[str, Any]
 

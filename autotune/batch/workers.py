@@ -10,7 +10,7 @@ from contextlib import ExitStack
 from itertools import islice
 from typing import Any, TypeVar
 
-from autotune._threads import thread_count, thread_limit
+from autotune.core.threads import thread_count, thread_limit
 
 Item = TypeVar("Item")
 

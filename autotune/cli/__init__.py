@@ -7,8 +7,8 @@ import warnings
 from collections.abc import Sequence
 from importlib import import_module
 
-from autotune._errors import AutotuneError
 from autotune.cli.arguments import parser
+from autotune.core.errors import AutotuneError
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 
 from autotune import io
-from autotune._errors import AutotuneError
-from autotune._layout import Layout
-from autotune._lazy import is_lazy
-from autotune._numbers import short
-from autotune._registry import registered, resolve
-from autotune._space import Choice, Range
 from autotune.batch import job, plan, table
 from autotune.batch.table import Row
 from autotune.cli.output import complain, progress
+from autotune.core.errors import AutotuneError
+from autotune.core.numbers import short
+from autotune.core.space import Choice, Range
+from autotune.denoisers.registry import registered, resolve
+from autotune.image.layout import Layout
 from autotune.metrics._catalogue import METRICS, metric_name
 from autotune.noise.estimate import estimate_noise
 from autotune.objectives import OBJECTIVES
+from autotune.recipes.lazy import is_lazy
 
 
 def _each_file(

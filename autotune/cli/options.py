@@ -5,10 +5,10 @@ import re
 from contextlib import suppress
 from typing import Any
 
-from autotune._chain import Chain
-from autotune._errors import AutotuneError
-from autotune._space import Choice, Float, Int
-from autotune._tuning import check_request
+from autotune.core.errors import AutotuneError
+from autotune.core.space import Choice, Float, Int
+from autotune.denoisers.chain import Chain
+from autotune.tuning.request import check_request
 
 
 def tuning_options(arguments: argparse.Namespace) -> dict[str, Any]:

@@ -10,15 +10,14 @@ from typing import Any
 import numpy as np
 
 from autotune import io
-from autotune._errors import AutotuneError, collected_warnings, import_extra
-from autotune._files import remove_drafts
-from autotune._recipe import Recipe
-from autotune._recipe_file import load
-from autotune._result import Result
 from autotune.batch import job, plan, table
 from autotune.batch.run import COLUMNS, denoise_files, row_of
 from autotune.cli.options import tuning_options
 from autotune.cli.output import complain, progress
+from autotune.core.errors import AutotuneError, collected_warnings, import_extra
+from autotune.core.files import remove_drafts
+from autotune.recipes.recipe import Recipe, load
+from autotune.tuning.result import Result
 
 _SAMPLED_FILES = 12
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from autotune._errors import AutotuneError
-from autotune._layout import Layout
-from autotune._types import Array
+from autotune.core.errors import AutotuneError
+from autotune.core.types import Array
+from autotune.image.layout import Layout
 
 MOST_VALUES = 4_000_000_000
 

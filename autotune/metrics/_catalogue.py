@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from autotune import metrics
-from autotune._errors import AutotuneError
+from autotune.core.errors import AutotuneError
 
 
 class Metric(NamedTuple):

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from autotune._types import Array
+from autotune.core.types import Array
 from autotune.metrics._luma import known, luma
 
 

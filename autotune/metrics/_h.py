@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from autotune._errors import AutotuneError
-from autotune._types import Array
+from autotune.core.errors import AutotuneError
+from autotune.core.types import Array
 from autotune.metrics._luma import known, luma
 from autotune.metrics._patches import by_batches, plain_values, to_patches
 from autotune.noise.mad import mad_sigma

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from autotune._errors import AutotuneError
-from autotune._types import Array
+from autotune.core.errors import AutotuneError
+from autotune.core.types import Array
 from autotune.metrics._luma import known, luma
 from autotune.metrics._patches import from_moments, to_patches
 from autotune.noise.mad import mad_sigma

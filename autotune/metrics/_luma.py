@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from autotune._errors import AutotuneError
-from autotune._layout import as_image
-from autotune._types import Array
+from autotune.core.errors import AutotuneError
+from autotune.core.types import Array
+from autotune.image.layout import as_image
 
 _REC_601 = np.array([0.299, 0.587, 0.114])
 

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from autotune._errors import AutotuneError
-from autotune._types import Array
+from autotune.core.errors import AutotuneError
+from autotune.core.types import Array
 from autotune.metrics._luma import luma
 
 _BATCH_PIXELS = 32_768  # keeps the temporary arrays in cache

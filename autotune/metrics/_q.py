@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from autotune._errors import AutotuneError
-from autotune._types import Array
+from autotune.core.errors import AutotuneError
+from autotune.core.types import Array
 from autotune.metrics._luma import known
 from autotune.metrics._patches import content, singular_values
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from autotune._types import Array
+from autotune.core.types import Array
 from autotune.metrics._luma import known, luma
 from autotune.metrics._patches import by_batches, coherence, content, dot, from_moments, gradients, to_patches
 from autotune.metrics._q import check_delta

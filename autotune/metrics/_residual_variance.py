@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from autotune._errors import AutotuneError
+from autotune.core.errors import AutotuneError
 from autotune.metrics._luma import channels_last, known, to_luma
 
 

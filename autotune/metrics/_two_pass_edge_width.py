@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from autotune._errors import AutotuneError
-from autotune._pixels import fill
+from autotune.core.errors import AutotuneError
+from autotune.image.pixels import fill
 from autotune.metrics._edge_width import mean_width, vertical_edges, widths
 from autotune.metrics._luma import luma
 

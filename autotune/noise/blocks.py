@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage
 
-from autotune._types import Array
+from autotune.core.types import Array
 
 _DENSE_PIXELS = 140_000  # up to here blocks overlap by three quarters, beyond it by half
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from autotune._types import Array
+from autotune.core.types import Array
 from autotune.noise.blocks import Blocks, frequencies
 
 _BINS = 12

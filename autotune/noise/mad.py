@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from autotune._types import Array
+from autotune.core.types import Array
 
 _NORMAL_QUARTILE = 0.6744897501960817
 

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage, optimize
 
-from autotune._types import Array
+from autotune.core.types import Array
 from autotune.noise.blocks import frequencies
-from autotune.noise.model import BLOCK
+from autotune.noise.component import BLOCK
 
 _VERTICAL, _HORIZONTAL = frequencies(BLOCK)
 _RADIUS = np.hypot(_VERTICAL, _HORIZONTAL)

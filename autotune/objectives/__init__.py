@@ -2,14 +2,14 @@
 
 from typing import Any
 
-from autotune._denoiser import Denoiser
-from autotune._errors import AutotuneError
-from autotune._sample import Sample
-from autotune._types import Array
+from autotune.core.errors import AutotuneError
+from autotune.core.types import Array
+from autotune.denoisers.base import Denoiser
 from autotune.metrics._catalogue import METRICS
 from autotune.objectives.base import NoStructureError, Objective
 from autotune.objectives.j_invariant import JInvariant
 from autotune.objectives.measures import Custom, H, Metric, SquaredError
+from autotune.objectives.sample import Sample
 from autotune.objectives.structure import Sharpening, Structure
 from autotune.objectives.sure import Sure
 

@@ -3,8 +3,8 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 
-from autotune._errors import AutotuneError
-from autotune._types import Array
+from autotune.core.errors import AutotuneError
+from autotune.core.types import Array
 
 Run = Callable[[Array], Array]  # the denoiser at one trial's parameters
 

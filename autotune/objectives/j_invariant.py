@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import ndimage
 
-from autotune._sample import Sample
-from autotune._types import Array
+from autotune.core.types import Array
 from autotune.objectives.base import Objective, Run
+from autotune.objectives.sample import Sample
 
 _WIDEST = 3
 
@@ -18,7 +18,7 @@ class JInvariant(Objective):
     def __init__(self, sample: Sample) -> None:
         self._sample = sample
         noise, shape = sample.context.noise, sample.counted.shape
-        reach = np.minimum([int(noise._slice_correlation > 0), *noise._main.reach][-len(shape) :], _WIDEST)
+        reach = np.minimum([int(noise.slice_correlation > 0), *noise.reach][-len(shape) :], _WIDEST)
         period = np.minimum(np.maximum(4, 3 * reach + 2), shape)
         cells = int(period.prod())
         # Sparse grids hold few pixels, so several of them are used.

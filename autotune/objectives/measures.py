@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from autotune._pixels import cast
-from autotune._sample import Sample
-from autotune._types import Array
+from autotune.core.types import Array
+from autotune.image.pixels import cast
 from autotune.metrics import h
 from autotune.metrics._catalogue import METRICS
 from autotune.metrics._luma import to_luma
 from autotune.objectives.base import Objective, Run
+from autotune.objectives.sample import Sample
 
 
 class Metric(Objective):

@@ -3,13 +3,14 @@
 import numpy as np
 from scipy import ndimage
 
-from autotune._sample import Sample
-from autotune._types import Array
+from autotune.core.types import Array
 from autotune.metrics._luma import to_luma
 from autotune.metrics._patches import coherence, from_moments, plain_values, to_patches
 from autotune.metrics._q import q_threshold
 from autotune.metrics._qpro import best_centres, qpro_threshold, squared_gradients, turns
+from autotune.noise.probe import draw
 from autotune.objectives.base import Objective, Run
+from autotune.objectives.sample import Sample
 
 _SIZE, _DELTA = 8, 0.001
 _SMOOTHING = 1.0  # pixels; lets edges show through heavy noise
@@ -64,9 +65,9 @@ class Structure(Objective):
         sample, noise = self._sample, self._sample.context.noise
         if not noise.sigma:
             return self._choose_by_coherence()
-        variance = noise._variance_map(sample.filled)
+        variance = noise.variance_map(sample.filled)
         level = _patches(variance.mean(-1)).mean((1, 2)) + 1e-6 * noise.sigma**2
-        frames = to_luma(sample.filled), to_luma(noise._sample(variance, sample.rng(3)))
+        frames = to_luma(sample.filled), to_luma(draw(noise, variance, sample.rng(3)))
 
         def over_noise(smoothing: float) -> tuple[Array, Array]:
             (values, centres), (chance, _) = (

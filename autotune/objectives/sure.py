@@ -9,11 +9,13 @@ import math
 
 import numpy as np
 
-from autotune._denoiser import Denoiser
-from autotune._pixels import cast
-from autotune._sample import Sample
-from autotune._types import Array
+from autotune.core.types import Array
+from autotune.denoisers.base import Denoiser
+from autotune.denoisers.calls import takes_user_dtype
+from autotune.image.pixels import cast
+from autotune.noise.probe import draw, stein_map
 from autotune.objectives.base import Objective, Run
+from autotune.objectives.sample import Sample
 
 # A small step rarely changes where a stopping rule stops. Jumps need a wider one to average out.
 _SMALL_STEP, _WIDE_STEP, _ROUNDED_STEP = 0.02, 0.1, 0.25
@@ -28,18 +30,18 @@ class Sure(Objective):
         self._sample, self._smooth = sample, denoiser.smooth
         noise, dtype = sample.context.noise, sample.context.dtype
         present = sample.noisy_pixels[..., None]
-        self.input_error = sample.mean(noise._variance_map(sample.filled) * present)
-        stein = noise._stein_map(sample.filled) * present
+        self.input_error = sample.mean(noise.variance_map(sample.filled) * present)
+        stein = stein_map(noise, sample.filled) * present
         # Correlated noise has fewer independent values than pixels.
         independent = sample.counted.sum() * sample.image.shape[-1] / np.mean(noise.spectrum((64, 64)) ** 2)
         rng = sample.rng(1)
         count = min(math.ceil(_ENOUGH_SAMPLES / independent), _MOST_PROBES)
-        self._probes = [noise._sample(stein, rng) for _ in range(count)]
+        self._probes = [draw(noise, stein, rng) for _ in range(count)]
         # A denoiser that gets the user's dtype cannot see less than one step of it.
-        self._integers = denoiser._takes_user_dtype and dtype.kind != "f"
+        self._integers = takes_user_dtype(denoiser) and dtype.kind != "f"
         self._dither = rng.uniform(-0.5, 0.5, sample.image.shape) if self._integers else 0.0
         resolution = 1.0 if self._integers else 0.0
-        if denoiser._takes_user_dtype and dtype.kind == "f":
+        if takes_user_dtype(denoiser) and dtype.kind == "f":
             resolution = 4 * float(np.spacing(np.abs(sample.filled).mean().astype(dtype)))
         self._least_step = min(resolution / (noise.sigma or 1), 0.5)
 

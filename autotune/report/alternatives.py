@@ -1,24 +1,25 @@
 """The chosen setting made weaker and stronger, and written as Python."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from autotune._chain import Chain
-from autotune._denoiser import Blend, Denoiser
-from autotune._function import Function
-from autotune._space import Choice, Float, Int, is_number
-from autotune._summary import describe
-from autotune._types import Params
+from autotune.core.space import Choice, Float, Int, is_number, position_of, step_count, value_at
+from autotune.core.types import Params
+from autotune.denoisers.base import Denoiser
+from autotune.denoisers.calls import record_of, takes_user_dtype
+from autotune.denoisers.chain import Chain
+from autotune.denoisers.ensemble import Ensemble
+from autotune.denoisers.function import Function
 from autotune.noise.model import NoiseModel
+from autotune.recipes.recipe import program_of
+from autotune.tuning.findings import Findings, outcome_of, source_of
+from autotune.tuning.summary import describe
 
-if TYPE_CHECKING:
-    from autotune._result import Result
 
-
-def neighbours(result: "Result") -> list[tuple[str, Params]]:
+def neighbours(result: Findings) -> list[tuple[str, Params]]:
     """Return labelled settings from weaker to stronger, or nothing if there is no strength to vary."""
-    setting, last = result.recipe._settings[0], (result.stages or [result])[-1]
+    setting, last = program_of(result.recipe).settings[0], (result.stages or [result])[-1]
     params = setting.params
-    if isinstance(setting.denoiser, Blend):
+    if isinstance(setting.denoiser, Ensemble):
         return [
             (label, {"blend": [_scaled(part, factor) for part in params["blend"]]})
             for label, factor in (
@@ -27,24 +28,26 @@ def neighbours(result: "Result") -> list[tuple[str, Params]]:
                 ("stronger: twice the strength", 2),
             )
         ]
-    numeric = [name for name in last._outcome.space if is_number(last.params[name])]
-    if not numeric or last._outcome.unchanged:
+    numeric = [name for name in outcome_of(last).space if is_number(last.params[name])]
+    if not numeric or outcome_of(last).unchanged:
         return []
     name = setting.denoiser.strength if setting.denoiser.strength in numeric else numeric[0]
-    values, value = last._outcome.space[name], last.params[name]
+    values, value = outcome_of(last).space[name], last.params[name]
     if isinstance(values, Choice):
         lower = max((each for each in values.values if is_number(each) and each < value), default=value)
         higher = min((each for each in values.values if is_number(each) and each > value), default=value)
     elif isinstance(values, Float) and values.log:
         lower, higher = value / 2, value * 2
     else:
-        step = max(0.25, 1 / max(values._steps, 1)) if isinstance(values, Int) else 0.25
-        lower, higher = (values._at(min(max(values._position(value) + move, 0), 1)) for move in (-step, step))
+        step = max(0.25, 1 / max(step_count(values), 1)) if isinstance(values, Int) else 0.25
+        lower, higher = (
+            value_at(values, min(max(position_of(values, value) + move, 0), 1)) for move in (-step, step)
+        )
     key = next(each for each in reversed(params) if each == name or each.endswith(f".{name}"))
     # Nothing says which way a user's parameter strengthens.
     words = (
         ("lower", "chosen", "higher")
-        if setting.denoiser._takes_user_dtype
+        if takes_user_dtype(setting.denoiser)
         else ("weaker", "chosen", "stronger")
     )
     return [
@@ -58,17 +61,17 @@ def _scaled(part: Params, factor: float) -> Params:
     return {name: value * factor if name in ("sigma", "strength") else value for name, value in part.items()}
 
 
-def python_line(result: "Result", image: str = "noisy") -> str:
+def python_line(result: Findings, image: str = "noisy") -> str:
     """Return an expression that gives `result.image` from the array `noisy`."""
-    layout, noise = result._source.layout, result._source.given_noise
+    layout, noise = source_of(result).layout, source_of(result).given_noise
     if result.channels:
         axis = layout.axes.index("C")
         parts = [
             python_line(part, f"{image}.take({index}, {axis})") for index, part in enumerate(result.channels)
         ]
         return f"np.stack([{', '.join(parts)}], {axis})"
-    setting = result.recipe._settings[0]
-    if result._outcome.unchanged:
+    setting = program_of(result.recipe).settings[0]
+    if outcome_of(result).unchanged:
         return f"{image}.copy()"
     options: dict[str, Any] = {
         "space": {name: _fixed(name, value) for name, value in setting.params.items()},
@@ -89,7 +92,7 @@ def _fixed(name: str, value: Any) -> Any:
 
 def _spelled(denoiser: Denoiser) -> str:
     if isinstance(denoiser, Chain):
-        return f"autotune.Chain({', '.join(map(_spelled, denoiser._steps.values()))})"
-    if isinstance(denoiser, Function) and not isinstance(denoiser._record, str):
+        return f"autotune.Chain({', '.join(map(_spelled, denoiser.steps.values()))})"
+    if isinstance(denoiser, Function) and not isinstance(record_of(denoiser), str):
         return denoiser.name if denoiser.name.isidentifier() else "your_denoiser"
     return repr(denoiser.name)

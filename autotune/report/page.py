@@ -4,30 +4,29 @@ import math
 from contextlib import suppress
 from html import escape
 from importlib.resources import files
-from typing import TYPE_CHECKING
 
 import numpy as np
 from PIL import Image
 
-from autotune._denoiser import Context
-from autotune._files import PathLike, write_text
-from autotune._layout import Layout
-from autotune._numbers import short
-from autotune._summary import describe, facts
-from autotune._types import Array
+from autotune.core.files import PathLike, write_text
+from autotune.core.numbers import short
+from autotune.core.types import Array
+from autotune.denoisers.base import Context
+from autotune.denoisers.calls import run_frame
+from autotune.image.layout import Layout
+from autotune.recipes.recipe import program_of
 from autotune.report import plots
 from autotune.report.alternatives import neighbours, python_line
 from autotune.report.pictures import Display, busiest_window, figure_url, picture_url
-
-if TYPE_CHECKING:
-    from autotune._result import Result
+from autotune.tuning.findings import Findings, source_of
+from autotune.tuning.summary import describe, facts
 
 _OVERVIEW, _DETAIL, _STRIP = 1000, 560, 160  # sides in pixels
 _MOST_CHANNELS = 8
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'unsafe-inline'"
 
 
-def write_report(result: "Result", path: PathLike, *, title: str) -> None:
+def write_report(result: Findings, path: PathLike, *, title: str) -> None:
     parts = result.channels[:_MOST_CHANNELS] or [result]
     body = [f"<h1>{escape(title)}</h1>", _warnings(result), _facts(result)]
     for index, part in enumerate(parts):
@@ -50,15 +49,15 @@ def write_report(result: "Result", path: PathLike, *, title: str) -> None:
     )
 
 
-def notebook_view(result: "Result") -> str:
+def notebook_view(result: Findings) -> str:
     return f"<div>{_facts(result)}{_warnings(result)}{_curves(result)}{_rankings(result)}</div>"
 
 
-def _curves(result: "Result") -> str:
-    return _image(figure_url(result.plot()), "Each measure against the parameters")
+def _curves(result: Findings) -> str:
+    return _image(figure_url(plots.curves(result)), "Each measure against the parameters")
 
 
-def _facts(result: "Result") -> str:
+def _facts(result: Findings) -> str:
     cell = 'style="text-align:left"'
     rows = [
         f"<tr><th {cell}>{escape(label)}</th><td {cell}>{escape(text)}</td></tr>"
@@ -67,11 +66,11 @@ def _facts(result: "Result") -> str:
     return f"<table>{''.join(rows)}</table>"
 
 
-def _warnings(result: "Result") -> str:
+def _warnings(result: Findings) -> str:
     return "".join(f'<p class="warning">{escape(message)}</p>' for message in result.warnings)
 
 
-def _rankings(result: "Result", prefix: str = "") -> str:
+def _rankings(result: Findings, prefix: str = "") -> str:
     if not result.ranking:
         return "".join(_rankings(part, f"Channel {index}: ") for index, part in enumerate(result.channels))
     rows = [f"<tr><th>Rank</th><th>Denoiser</th><th>{escape(result.objective)}</th><th>Parameters</th></tr>"]
@@ -85,9 +84,9 @@ def _image(url: str, text: str) -> str:
     return f'<img src="{url}" alt="{escape(text)}" style="max-width:100%">'
 
 
-def _pictures(result: "Result", prefix: str, scale: float) -> list[str]:
-    planes = Layout(result._source.layout.axes).frames
-    before, after = (each[len(each) // 2] for each in (planes(result._source.image), planes(result.image)))
+def _pictures(result: Findings, prefix: str, scale: float) -> list[str]:
+    planes = Layout(source_of(result).layout.axes).frames
+    before, after = (each[len(each) // 2] for each in (planes(source_of(result).image), planes(result.image)))
     count = len(planes(result.image))
     display, swing = Display.of(before), 3 * result.noise.sigma or 1
     shown = display.render(before), display.render(after)
@@ -149,9 +148,9 @@ def _viewer(label: str, images: list[Image.Image], lossless: bool) -> str:
 
 
 def _strip(
-    result: "Result", prefix: str, plane: Array, display: Display, window: tuple[slice, slice]
+    result: Findings, prefix: str, plane: Array, display: Display, window: tuple[slice, slice]
 ) -> list[str]:
-    source, setting = result._source, result.recipe._settings[0]
+    source, setting = source_of(result), program_of(result.recipe).settings[0]
     context = Context(setting.noise, source.layout, source.image.dtype.newbyteorder("="))
     outer = tuple(slice(max(part.start - 48, 0), part.stop + 48) for part in window)
     inner = tuple(
@@ -167,7 +166,7 @@ def _strip(
     crops = [("input", frame[inner])]
     with suppress(Exception):  # a user's denoiser may refuse a crop, or run elsewhere
         for label, params in neighbours(result):
-            crops.append((label, setting.denoiser._run(frame.astype(float), context, params)[inner]))
+            crops.append((label, run_frame(setting.denoiser, frame.astype(float), context, params)[inner]))
     if len(crops) < 3:
         return []
     figures = [

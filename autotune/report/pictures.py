@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from autotune._types import Array
+from autotune.core.types import Array
 
 _LOSSLESS_VALUES = 300_000  # above this, PNGs of noise would make the page too large
 

@@ -1,26 +1,24 @@
 """Figures of a result. They are built without pyplot, so no window opens and no backend is chosen."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib import ticker
 from matplotlib.figure import Figure
 
-from autotune._space import Float, is_number
+from autotune.core.space import Float, is_number
 from autotune.noise.model import NoiseModel
 from autotune.search.loop import Trial
-
-if TYPE_CHECKING:
-    from autotune._result import Result
+from autotune.tuning.findings import Findings, outcome_of
 
 _LINE, _CHOSEN, _BAND = "#1f5fa8", "#c2410c", "#fde8d7"
 _TITLES = {"sure": "Estimated MSE", "qpro": "Qpro", "h": "H", "mse": "MSE against the reference"}
 _MOST_ROWS = 12
 
 
-def curves(result: "Result") -> Figure:
+def curves(result: Findings) -> Figure:
     """A row for each tuned parameter, and a column for each measure."""
-    rows = [(label, part, name) for label, part in searches(result) for name in part._outcome.space][
+    rows = [(label, part, name) for label, part in searches(result) for name in outcome_of(part).space][
         :_MOST_ROWS
     ]
     if not rows:
@@ -46,7 +44,7 @@ def curves(result: "Result") -> Figure:
     return figure
 
 
-def searches(result: "Result", label: str = "") -> list[tuple[str, "Result"]]:
+def searches(result: Findings, label: str = "") -> list[tuple[str, Findings]]:
     """Return the single searches behind a result, each with a label."""
     parts = [(f"{label}channel {index}: ", part) for index, part in enumerate(result.channels)]
     parts += [(f"{label}{part.denoiser}: ", part) for part in result.stages]
@@ -55,15 +53,15 @@ def searches(result: "Result", label: str = "") -> list[tuple[str, "Result"]]:
     return [found for text, part in parts for found in searches(part, text)]
 
 
-def _measures(result: "Result") -> list[str]:
+def _measures(result: Findings) -> list[str]:
     recorded = result.best_trial.metrics if result.best_trial else {}
     return list(
         dict.fromkeys([result.objective, *(name for name in ("qpro", "h", "mse") if name in recorded)])
     )
 
 
-def _draw(axes: Any, result: "Result", name: str, measure: str, *, first: bool) -> None:
-    outcome, best = result._outcome, result.best_trial
+def _draw(axes: Any, result: Findings, name: str, measure: str, *, first: bool) -> None:
+    outcome, best = outcome_of(result), result.best_trial
     assert best
     trials = [trial for trial in result.trials if not trial.error]
     numeric = all(is_number(trial.params[name]) for trial in trials)

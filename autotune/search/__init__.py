@@ -2,8 +2,8 @@
 
 import math
 
-from autotune._errors import AutotuneError
-from autotune._space import Choice, Space, numeric_axis
+from autotune.core.errors import AutotuneError
+from autotune.core.space import Choice, Space, numeric_axis
 from autotune.search.sweep import size
 
 SEARCHES = ("auto", "sweep", "line", "bayes")

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import optuna
 
-from autotune._space import Choice, Float, Range, Space
-from autotune._types import Params
+from autotune.core.space import Choice, Float, Range, Space, position_of, step_count, value_at
+from autotune.core.types import Params
 from autotune.search import storage
 from autotune.search.loop import Search, setting_key
 
@@ -93,8 +93,10 @@ def _near(best: Params, space: Space, rng: np.random.Generator) -> Params:
     moved = dict(best)
     for name, values in space.items():
         if not isinstance(values, Choice):
-            step = 0.04 if isinstance(values, Float) else max(0.55 / max(values._steps, 1), 0.15)
-            moved[name] = values._at(float(np.clip(values._position(best[name]) + rng.normal(0, step), 0, 1)))
+            step = 0.04 if isinstance(values, Float) else max(0.55 / max(step_count(values), 1), 0.15)
+            moved[name] = value_at(
+                values, float(np.clip(position_of(values, best[name]) + rng.normal(0, step), 0, 1))
+            )
     return moved
 
 
@@ -109,7 +111,7 @@ def _distribution(values: Range) -> Any:
         return optuna.distributions.CategoricalDistribution(list(choices))
     if isinstance(values, Float):
         return optuna.distributions.FloatDistribution(values.low, values.high, log=values.log)
-    return optuna.distributions.IntDistribution(values.low, values._at(1), step=values.step)
+    return optuna.distributions.IntDistribution(values.low, int(value_at(values, 1)), step=values.step)
 
 
 def _suggest(trial: optuna.Trial, name: str, distribution: Any) -> Any:

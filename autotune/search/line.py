@@ -6,7 +6,7 @@ SciPy's Brent calls the function itself, so it cannot share the trial loop or su
 import math
 from typing import Any
 
-from autotune._space import Choice, Float, Int, Range
+from autotune.core.space import Choice, Float, Int, Range, position_of, step_count, value_at
 from autotune.objectives.base import Objective
 from autotune.search.loop import Search
 
@@ -22,14 +22,18 @@ def line(name: str, values: Range, objective: Objective) -> Search:
     resolution = _resolution(axis)
 
     def value(position: float) -> Any:
-        return ordered[min(int(axis._at(position)), len(ordered) - 1)] if ordered else axis._at(position)
+        return (
+            ordered[min(int(value_at(axis, position)), len(ordered) - 1)]
+            if ordered
+            else value_at(axis, position)
+        )
 
     losses: dict[float, float] = {}
     widths: list[float] = []
     positions = list(_START)
     for _ in range(_MOST_STEPS):
         if isinstance(axis, Int):
-            positions = [axis._position(axis._at(position)) for position in positions]
+            positions = [position_of(axis, value_at(axis, position)) for position in positions]
         trials = yield [{name: value(position)} for position in positions]
         for position, trial in zip(positions, trials, strict=True):
             losses[position] = math.inf if trial.error else objective.loss(trial.score)
@@ -45,7 +49,7 @@ def line(name: str, values: Range, objective: Objective) -> Search:
 def _resolution(axis: Float | Int) -> float:
     """Return the step below which nothing is gained."""
     if isinstance(axis, Int):
-        return max(1 / max(axis._steps, 1), 0.01)
+        return max(1 / max(step_count(axis), 1), 0.01)
     return min(0.05 / math.log(axis.high / axis.low), 0.03) if axis.log else 0.01
 
 

@@ -6,8 +6,8 @@ from collections.abc import Callable, Generator
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
-from autotune._threads import thread_count, thread_map
-from autotune._types import Params
+from autotune.core.threads import thread_count, thread_map
+from autotune.core.types import Params
 
 
 @dataclass(frozen=True)

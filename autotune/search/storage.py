@@ -11,8 +11,8 @@ import optuna
 from optuna.study import StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
-from autotune._errors import AutotuneError
-from autotune._types import Params
+from autotune.core.errors import AutotuneError
+from autotune.core.types import Params
 from autotune.search.loop import Trial
 
 _VERSION = 1

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from autotune._space import Choice, Int, Range, Space
+from autotune.core.space import Choice, Int, Range, Space, step_count, value_at
 from autotune.search.loop import Search
 
 _POINTS = (20, 7, 5)  # along a range, for one, two and more parameters
@@ -17,7 +17,7 @@ def size(values: Range) -> float:
     """Return how many values a range holds."""
     if isinstance(values, Choice):
         return len(values.values)
-    return values._steps + 1 if isinstance(values, Int) else math.inf
+    return step_count(values) + 1 if isinstance(values, Int) else math.inf
 
 
 def sweep(space: Space, budget: int | None) -> Search:
@@ -40,4 +40,4 @@ def _grid(values: Range, count: int) -> list[Any]:
     positions = np.linspace(0, 1, count).tolist() if count > 1 else [0.5]
     if isinstance(values, Choice):
         return [values.values[round(at * (len(values.values) - 1))] for at in positions]
-    return [values._at(at) for at in positions]
+    return [value_at(values, at) for at in positions]

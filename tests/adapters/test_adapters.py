@@ -7,8 +7,9 @@ import scenes
 from scipy import ndimage
 
 from autotune import AutotuneError, NoiseModel, denoise, tune
-from autotune._denoiser import Context
-from autotune._registry import resolve
+from autotune.denoisers.base import Context
+from autotune.denoisers.calls import run_frame
+from autotune.denoisers.registry import resolve
 
 DENOISERS = ["bm3d-fast", "nlm", "tv", "wavelet", "bilateral", "gaussian", "median"]
 
@@ -18,7 +19,7 @@ def run(name, image, unit=1.0, **params):
     adapter, frame = resolve(name), np.atleast_3d(image)
     defaults = {key: knob.default for key, knob in adapter.parameters(15 * unit).items()}
     context = Context.of_frame(frame, NoiseModel.white(15 * unit))
-    return adapter._run(frame, context, defaults | params).reshape(image.shape)
+    return run_frame(adapter, frame, context, defaults | params).reshape(image.shape)
 
 
 @pytest.mark.parametrize("name", DENOISERS)

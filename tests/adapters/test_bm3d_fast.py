@@ -8,7 +8,7 @@ from autotune.adapters._bm3d.transforms import COSINE, WAVELET
 from numpy.lib.stride_tricks import sliding_window_view
 
 from autotune import denoise
-from autotune._threads import thread_limit
+from autotune.core.threads import thread_limit
 
 WHITE = np.ones((1, 64, 64))
 

@@ -15,7 +15,7 @@ from astropy.io import fits
 from PIL import Image, ImageCms, PngImagePlugin
 
 from autotune import AutotuneError, io
-from autotune.io import zarr as zarr_format
+from autotune.io.formats import zarr as zarr_format
 
 CLEAN = scenes.astronaut(64)
 COLOUR = scenes.as_bytes(scenes.white(CLEAN, 20))
@@ -321,12 +321,12 @@ def test_pickles_and_text_are_not_images():
 
 
 def test_a_failed_write_leaves_the_old_file(monkeypatch, tmp_path):
-    def fail(file, *_):
+    def fail(file, *_, **__):
         file.write(b"half")
         raise OSError(28, "No space left on device")
 
     Path("out.npy").write_bytes(b"old")
-    monkeypatch.setattr("autotune.io.npy.write", fail)
+    monkeypatch.setattr("numpy.save", fail)
     with pytest.raises(AutotuneError, match="No space"):
         io.write("out.npy", io.Picture.of(GREY))
     assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == {"out.npy": b"old"}

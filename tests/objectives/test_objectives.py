@@ -6,7 +6,7 @@ from skimage.restoration import denoise_tv_chambolle
 
 import autotune
 from autotune import AutotuneError, Float, Scorer, tune
-from autotune._mixing import best_weights
+from autotune.tuning.blend_weights import best_weights
 
 SCENE = scenes.camera(192)
 

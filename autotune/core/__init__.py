@@ -1,0 +1,1 @@
+"""Errors, types, threads, ranges and atomic writes."""

@@ -1,0 +1,1 @@
+"""Kinds of denoiser, how they are run, and the registry."""

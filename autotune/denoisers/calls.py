@@ -1,0 +1,83 @@
+"""How the library plans, runs and names any denoiser.
+
+These are functions, not methods, so that they can never clash with the members of someone's adapter.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from autotune.core.errors import AutotuneError
+from autotune.core.space import Choice, Float, Space, as_range
+from autotune.core.types import Array, Params
+from autotune.denoisers.base import Context, Denoiser, Wrapper
+from autotune.denoisers.ensemble import Ensemble
+from autotune.prepare import guards
+from autotune.prepare.step import around
+
+
+def plan_search(denoiser: Denoiser, request: Mapping[str, Any], context: Context) -> tuple[Space, Params]:
+    """Turn the user's `space` into the ranges to search and every parameter's starting value."""
+    if isinstance(denoiser, Wrapper):
+        return denoiser.plan_search(request, context)
+    if isinstance(denoiser, Ensemble):
+        return _plan_ensemble(denoiser, request, context)
+    knobs = denoiser.parameters(context.noise.sigma or 1.0)
+    if unknown := [name for name in request if name not in knobs]:
+        raise AutotuneError(f"{denoiser.name} has no parameter {unknown[0]!r}; it has {', '.join(knobs)}")
+    space: Space = {}
+    values = {name: knob.default for name, knob in knobs.items()}
+    for name, value in {**({denoiser.strength: ...} if denoiser.strength else {}), **request}.items():
+        usual = knobs[name].range
+        if found := usual if value is ... else as_range(value, fractional=isinstance(usual, Float)):
+            space[name] = found
+        else:
+            values[name] = value
+    return space, values
+
+
+def _plan_ensemble(ensemble: Ensemble, request: Mapping[str, Any], context: Context) -> tuple[Space, Params]:
+    if set(request) - {"blend"}:
+        raise AutotuneError(
+            f"{ensemble.name} has no parameters to set: name a denoiser, such as bm3d-fast or nlm"
+        )
+    if request:
+        return {}, dict(request)
+    singles = [[{**candidate, "weight": 1.0}] for candidate in ensemble.candidates(context.noise)]
+    return {"blend": Choice(singles)}, {}
+
+
+def run_frame(denoiser: Denoiser, frame: Array, context: Context, params: Params) -> Array:
+    """Denoise a float frame, with the guards around it."""
+    if isinstance(denoiser, Wrapper):
+        return denoiser.run_frame(frame, context, params)
+
+    def call(image: Array) -> Array:
+        if not any(np.ptp(channel) for channel in np.moveaxis(image, -1, 0)):
+            return image.copy()
+        return checked(
+            denoiser.name, denoiser.denoise(image.copy(), context.noise, dict(params)), image.shape
+        )
+
+    return around(guards(context.noise.sigma, removes_impulses=denoiser.removes_impulses), frame, call)
+
+
+def record_of(denoiser: Denoiser) -> Any:
+    """Return what names a denoiser in a recipe."""
+    return denoiser.recipe_record if isinstance(denoiser, Wrapper) else denoiser.name
+
+
+def takes_user_dtype(denoiser: Denoiser) -> bool:
+    return isinstance(denoiser, Wrapper) and denoiser.takes_user_dtype
+
+
+def checked(name: str, output: Any, shape: tuple[int, ...]) -> Array:
+    if not isinstance(output, np.ndarray) and not hasattr(output, "__array__"):
+        raise AutotuneError(f"{name} returned {type(output).__name__}, not an image")
+    result = np.array(output, float)
+    if result.shape != shape:
+        raise AutotuneError(f"{name} returned shape {result.shape} for an image of shape {shape}")
+    if not np.isfinite(result).all():
+        raise AutotuneError(f"{name} returned NaN or infinite pixels")
+    return result

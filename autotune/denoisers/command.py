@@ -1,0 +1,85 @@
+"""A command-line program as a denoiser."""
+
+import os
+import re
+import signal
+import subprocess
+import tempfile
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from autotune.core.errors import AutotuneError
+from autotune.core.space import Space
+from autotune.core.types import Array, Params
+from autotune.denoisers.base import Context
+from autotune.denoisers.function import Function
+
+_PLACEHOLDER = re.compile(r"\{([A-Za-z_]\w*)\}")
+
+
+class Command(Function):
+    """A program that reads one image file and writes another. It runs without a shell.
+
+    Parameters
+    ----------
+    arguments : list of str
+        The program and its arguments. `{input}` and `{output}` become file names, and any other
+        `{name}` the value of that parameter.
+    suffix : str
+        The type of both files: ".tif", ".png" or ".npy".
+    timeout : float
+        Seconds after which the program and its children are stopped and the trial fails.
+    """
+
+    def __init__(
+        self, arguments: Sequence[str | os.PathLike[str]], *, suffix: str = ".tif", timeout: float = 60.0
+    ) -> None:
+        if isinstance(arguments, str) or not arguments:
+            raise AutotuneError("give the command as a list of arguments; it is not run through a shell")
+        self._arguments = [os.fspath(argument) for argument in arguments]
+        self._names = {name for argument in self._arguments for name in _PLACEHOLDER.findall(argument)}
+        if not {"input", "output"} <= self._names:
+            raise AutotuneError("the command needs both {input} and {output} among its arguments")
+        self._suffix, self._timeout = "." + suffix.lstrip("."), timeout
+        super().__init__(self._call)
+        self.name = Path(self._arguments[0]).name
+
+    def plan_search(self, request: Mapping[str, Any], context: Context) -> tuple[Space, Params]:
+        if odd := sorted((self._names - {"input", "output"}) ^ set(request)):
+            raise AutotuneError(f"{odd[0]!r} must be both in space= and, as {{{odd[0]}}}, in the command")
+        return super().plan_search(request, context)
+
+    def _call(self, image: Array, /, **params: Any) -> Array:
+        from autotune import io
+
+        with tempfile.TemporaryDirectory(prefix="autotune-") as folder:
+            source, target = (Path(folder, name + self._suffix) for name in ("input", "output"))
+            io.write(source, io.Picture.of(image))
+            values = {**params, "input": source, "output": target}
+            self._execute([_PLACEHOLDER.sub(lambda m: str(values[m[1]]), each) for each in self._arguments])
+            if not target.exists():
+                raise AutotuneError(f"{self.name} wrote no output file")
+            output: Array = io.read(target).pixels
+            return output
+
+    def _execute(self, arguments: list[str]) -> None:
+        with tempfile.TemporaryFile() as log:
+            try:
+                process = subprocess.Popen(
+                    arguments, stdin=subprocess.DEVNULL, stdout=log, stderr=log, start_new_session=True
+                )
+            except OSError as error:
+                raise AutotuneError(f"cannot run {arguments[0]}: {error.strerror}") from None
+            try:
+                status = process.wait(self._timeout)
+            except subprocess.TimeoutExpired:
+                raise AutotuneError(f"{self.name} was stopped after {self._timeout:g} s") from None
+            finally:
+                if process.poll() is None:
+                    os.killpg(process.pid, signal.SIGKILL) if hasattr(os, "killpg") else process.kill()
+                    process.wait()
+            if status:
+                log.seek(max(0, log.seek(0, os.SEEK_END) - 300))
+                said = " ".join(log.read().decode(errors="replace").split())
+                raise AutotuneError(f"{self.name} exited with status {status}: {said}")

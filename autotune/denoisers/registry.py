@@ -1,0 +1,51 @@
+"""Find denoisers by name, through the entry-point group `autotune.denoisers`."""
+
+from functools import cache
+from importlib.metadata import EntryPoint, entry_points
+from typing import Any
+
+from autotune.core.errors import AutotuneError
+from autotune.denoisers.base import Denoiser, Unchanged
+from autotune.denoisers.function import Function
+
+
+@cache
+def registered() -> dict[str, EntryPoint]:
+    return {
+        entry.name: entry for entry in sorted(entry_points(group="autotune.denoisers"), key=lambda e: e.name)
+    }
+
+
+def resolve(denoiser: Any) -> Denoiser:
+    """Turn a name, an adapter, its class or a function into an adapter."""
+    if isinstance(denoiser, str):
+        return _by_name(denoiser)
+    if isinstance(denoiser, type) and issubclass(denoiser, Denoiser):
+        denoiser = denoiser()
+    if isinstance(denoiser, Denoiser):
+        denoiser.name = denoiser.name or type(denoiser).__name__
+        return denoiser
+    if callable(denoiser):
+        return Function(denoiser)
+    raise AutotuneError(f"a denoiser is a name, a function or an adapter, not {type(denoiser).__name__}")
+
+
+class _RegisteredFunction(Function):
+    @property
+    def recipe_record(self) -> Any:
+        return self.name
+
+
+def _by_name(name: str) -> Denoiser:
+    if name == Unchanged.name:
+        return Unchanged()
+    if name not in registered():
+        raise AutotuneError(f"no denoiser is called {name!r}; choose from {', '.join(registered())}")
+    try:
+        denoiser = resolve(registered()[name].load())
+    except Exception as error:  # another package's code
+        raise AutotuneError(f"the denoiser {name!r} cannot be loaded: {error}") from error
+    if type(denoiser) is Function:
+        denoiser = _RegisteredFunction(denoiser.function)
+    denoiser.name = name
+    return denoiser

@@ -1,0 +1,1 @@
+"""Axes, pixels, crops and references."""

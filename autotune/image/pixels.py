@@ -1,0 +1,86 @@
+"""Pixels that a denoiser must not spread, and the way back to the image's dtype."""
+
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+
+from autotune.core.types import Array
+
+_HOT = 30  # noise sigmas above the neighbours
+_IMPULSE, _COMMON = 4, 0.003  # noise sigmas, and a share of the pixels
+
+
+def cast(values: Array, dtype: np.dtype[Any]) -> Array:
+    """Convert floats to `dtype`; integers are rounded and clipped, never wrapped."""
+    if dtype.kind == "f":
+        limit = np.finfo(dtype).max
+        return np.where(np.isinf(values), values, np.clip(values, -limit, limit)).astype(dtype)
+    limits = np.iinfo(dtype)
+    highest = float(limits.max) if dtype.itemsize < 8 else np.nextafter(float(limits.max), 0)
+    return np.asarray(np.clip(np.rint(values), limits.min, highest).astype(dtype))
+
+
+def fill(frame: Array, holes: Array) -> Array:
+    """Replace the marked values of a (..., channel) frame by their nearest other ones."""
+    if not holes.any():
+        return frame
+    filled = frame.copy()
+    for index in range(frame.shape[-1]):
+        hole = holes[..., index]
+        if hole.all():
+            filled[..., index] = 0
+        elif hole.any():
+            nearest = ndimage.distance_transform_edt(hole, return_distances=False, return_indices=True)
+            filled[..., index] = frame[..., index][tuple(nearest)]
+    return filled
+
+
+def hot_pixels(frame: Array, sigma: float) -> Array:
+    """Mark pixels far above at least three of their four neighbours, which agree with each other."""
+    padded = np.pad(frame, [(0, 0)] * (frame.ndim - 3) + [(1, 1), (1, 1), (0, 0)], "reflect")
+    around = (
+        padded[..., :-2, 1:-1, :],
+        padded[..., 2:, 1:-1, :],
+        padded[..., 1:-1, :-2, :],
+        padded[..., 1:-1, 2:, :],
+    )
+    above, below, left, right = around
+    second = np.maximum(
+        np.minimum(np.maximum(above, below), np.maximum(left, right)),
+        np.maximum(np.minimum(above, below), np.minimum(left, right)),
+    )
+    hot: Array = frame - second > _HOT * sigma
+    if hot.any():
+        lowest = np.min([neighbour[hot] for neighbour in around], axis=0)
+        hot[hot] = frame[hot] - second[hot] > 5 * (second[hot] - lowest)
+    return hot
+
+
+def has_impulses(frame: Array, sigma: float) -> bool:
+    """Whether many lone pixels jump to the frame's lowest or highest value, as in salt-and-pepper noise."""
+    extreme = (frame == frame.min()) | (frame == frame.max())
+    if not sigma or extreme.mean() <= _COMMON:
+        return False
+    jumps = np.abs(frame - ndimage.median_filter(frame, 3, axes=(-3, -2)))
+    return bool(np.mean(extreme & (jumps > _IMPULSE * sigma)) > _COMMON)
+
+
+def inside_border(frame: Array) -> tuple[slice, ...]:
+    """Return the window left when constant or missing rows and columns are cut from the edges."""
+    window = [slice(0, size) for size in frame.shape[:-1]]
+    for axis in (-2, -1, -2):
+        lines = np.moveaxis(frame[tuple(window)], axis - 1, 0)
+        first, last = 0, len(lines)
+        while first < last and _is_constant(lines[first]):
+            first += 1
+        while first < last and _is_constant(lines[last - 1]):
+            last -= 1
+        if last - first >= 8:
+            window[axis] = slice(window[axis].start + first, window[axis].start + last)
+    return tuple(window)
+
+
+def _is_constant(line: Array) -> bool:
+    pixels = line.reshape(-1, line.shape[-1])
+    return bool((pixels == pixels[0]).all() or not np.isfinite(pixels).any())

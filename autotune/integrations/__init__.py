@@ -1,0 +1,1 @@
+"""scikit-image, scikit-learn, ask and tell, and scores for other searches."""

@@ -1,0 +1,125 @@
+"""Blind scores without our search: for the user's own study, and for outputs they already have."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from autotune import objectives
+from autotune.core.errors import AutotuneError, collected_warnings
+from autotune.denoisers.base import Unchanged
+from autotune.denoisers.calls import plan_search, run_frame
+from autotune.denoisers.function import in_input_units
+from autotune.denoisers.registry import resolve
+from autotune.image.crops import whole
+from autotune.image.layout import Layout, as_image
+from autotune.noise.model import NoiseModel
+from autotune.tuning.entry import tune
+from autotune.tuning.problem import Source, pose
+from autotune.tuning.request import resolve_layout
+
+
+def _blind(objective: Any) -> Any:
+    objective = objectives.check(objective)
+    if objective == "mse":
+        raise AutotuneError("the objective 'mse' needs a reference image, which only tune takes")
+    return objective
+
+
+class Scorer:
+    """An objective prepared on a noisy image, to call from your own search or Optuna study.
+
+    The arguments are those of `tune`.
+
+    Attributes
+    ----------
+    direction : {"minimize", "maximize"}
+        As `optuna.create_study` takes it.
+
+    Examples
+    --------
+    >>> from scipy.ndimage import gaussian_filter
+    >>> score = Scorer(np.random.default_rng(0).normal(size=(64, 64)), gaussian_filter)
+    >>> score.direction, score(sigma=2) < score(sigma=0.3)
+    ('minimize', True)
+    """
+
+    def __init__(
+        self,
+        image: Any,
+        denoiser: Any,
+        *,
+        objective: str = "auto",
+        noise: float | NoiseModel | None = None,
+        channel_axis: int | None = None,
+        axes: str | None = None,
+        volume: bool | None = None,
+        crop: bool | tuple[slice, slice] = True,
+        seed: int = 0,
+    ) -> None:
+        image, self._denoiser = as_image(image), resolve(denoiser)
+        layout = resolve_layout(image, [self._denoiser], channel_axis, axes, volume)
+        self._sample = pose(Source(image, layout, None, noise), crop, seed).sample
+        wanted = objectives.for_denoiser(_blind(objective), self._denoiser)
+        self._objective = objectives.build(wanted, self._sample, self._denoiser, before=self._sample.filled)
+        self.direction = "maximize" if self._objective.maximise else "minimize"
+
+    def __call__(self, **params: Any) -> float:
+        """Run the denoiser with these parameters, and return the objective's value."""
+        context = self._sample.context
+        # A placeholder keeps a list or a pair from being read as a range.
+        _, defaults = plan_search(self._denoiser, dict.fromkeys(params), context)
+
+        def run(frame: Any) -> Any:
+            return run_frame(self._denoiser, frame, context, defaults | params)
+
+        return self._objective.score(run(self._sample.image), run)
+
+
+def rank(
+    noisy: Any,
+    outputs: Mapping[Any, Any] | Sequence[Any],
+    *,
+    objective: str | Callable[..., float] = "auto",
+    noise: float | NoiseModel | None = None,
+    channel_axis: int | None = None,
+    axes: str | None = None,
+) -> list[tuple[Any, float]]:
+    """Order finished outputs of `noisy`, best first, as (key or index, score).
+
+    Risk needs the denoiser itself. So "auto" is the mean squared distance to our own best estimate of
+    the clean image, which ranks well what is worse than that estimate, but not what is better. Any
+    metric can be named instead.
+
+    Examples
+    --------
+    >>> noisy = np.random.default_rng(0).normal(size=(64, 64))
+    >>> [name for name, score in rank(noisy, {"as it is": noisy, "halved": noisy / 2})]
+    ['halved', 'as it is']
+    """
+    noisy, objective = as_image(noisy), _blind(objective)
+    if objective in ("sure", "j-invariant"):
+        raise AutotuneError(
+            f"{objective} must run the denoiser, so it cannot rank finished outputs: use Scorer"
+        )
+    layout = Layout.resolve(noisy.shape, channel_axis, axes)
+    sample = pose(Source(noisy, layout, None, noise), False, 0).sample
+    mosaic = whole(layout.frames(noisy))
+    if objective == "auto":
+        with collected_warnings():
+            pilot = tune(noisy.astype(float), noise=noise, axes=layout.axes).image
+        judge: objectives.Objective = objectives.SquaredError(sample, mosaic.cut(layout.frames(pilot)))
+    else:
+        judge = objectives.build(objective, sample, Unchanged(), before=sample.filled)
+    scores = []
+    for key, output in outputs.items() if isinstance(outputs, Mapping) else enumerate(outputs):
+        output = as_image(output, f"output {key!r}")
+        if output.shape != noisy.shape:
+            raise AutotuneError(
+                f"output {key!r} has shape {output.shape}, but the noisy image has {noisy.shape}"
+            )
+        frame = in_input_units(mosaic.cut(layout.frames(output)), output.dtype, sample.image, noisy.dtype)
+        usable = np.isfinite(frame[sample.counted]).all()
+        scores.append((key, judge.score(frame, np.asarray) if usable else math.nan))
+    return sorted(scores, key=lambda entry: math.inf if math.isnan(entry[1]) else judge.loss(entry[1]))

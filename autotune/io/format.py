@@ -1,0 +1,32 @@
+"""What a format module offers."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from autotune.io.picture import Picture
+
+Recognise = Callable[[Path, bytes], bool]  # given the path and the file's first bytes
+
+
+@dataclass(frozen=True)
+class Writer:
+    # Takes an open file, or with `folder` a path; then the picture, and the output's final name.
+    write: Callable[[Any, Picture, Path], None]
+    problem: Callable[[Picture], str | None]  # what in the picture it cannot hold
+    keeps: tuple[str, ...] = ()  # fields of `Picture`
+    folder: bool = False
+
+
+@dataclass(frozen=True)
+class Format:
+    name: str
+    suffixes: tuple[str, ...]
+    recognises: Recognise
+    read: Callable[[Path], Picture]
+    writer: Writer | None = None
+
+
+def starts_with(*signatures: bytes) -> Recognise:
+    return lambda path, start: start.startswith(signatures)

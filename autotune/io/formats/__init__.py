@@ -1,0 +1,14 @@
+"""The formats. Each module lists its own in `FORMATS`, and imports an extra's library only to use it."""
+
+from collections.abc import Iterator
+from importlib import import_module
+
+from autotune.io.format import Format
+
+# The first to recognise a file reads it.
+_MODULES = ("tiff", "png", "npy", "fits", "zarr", "photo")
+
+
+def all_formats() -> Iterator[Format]:
+    for name in _MODULES:
+        yield from import_module(f"{__name__}.{name}").FORMATS

@@ -1,0 +1,32 @@
+"""NumPy's own format. Object arrays, which would be unpickled, are refused."""
+
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+from numpy.lib import format as header
+
+from autotune.core.errors import AutotuneError
+from autotune.io.format import Format, Writer, starts_with
+from autotune.io.picture import Picture, check_size
+
+
+def read(path: Path) -> Picture:
+    with path.open("rb") as file:
+        old = header.read_magic(file) == (1, 0)
+        shape, _, dtype = (header.read_array_header_1_0 if old else header.read_array_header_2_0)(file)
+    if dtype.hasobject:
+        raise AutotuneError("it holds Python objects, not an image")
+    check_size(shape, most_in_file=path.stat().st_size / max(dtype.itemsize, 1))
+    return Picture(np.load(path, allow_pickle=False), format="npy")
+
+
+def problem(picture: Picture) -> str | None:
+    return "several images" if picture.others else None
+
+
+def write(file: BinaryIO, picture: Picture, target: Path) -> None:
+    np.save(file, np.asarray(picture.pixels), allow_pickle=False)
+
+
+FORMATS = [Format("npy", (".npy",), starts_with(b"\x93NUMPY"), read, Writer(write, problem))]

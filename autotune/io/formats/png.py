@@ -1,0 +1,99 @@
+"""PNG. imagecodecs does the pixels, because Pillow cuts 16-bit colour to 8; chunks are carried over."""
+
+import struct
+import zlib
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import BinaryIO
+
+import imagecodecs
+
+from autotune.core.errors import AutotuneError
+from autotune.io.format import Format, Writer, starts_with
+from autotune.io.picture import Picture, check_size, plane_problem
+
+Chunk = tuple[bytes, bytes]
+
+_INCH = 0.0254
+_PALETTE = 3
+_BEST_RATIO = 1032 * 8  # of deflate, at one bit a pixel
+_COMMON = (b"iCCP", b"eXIf", b"pHYs")
+# Chunks that still hold when pixel values change, besides those whose name says so.
+_STILL_TRUE = (b"gAMA", b"cHRM", b"sRGB", b"cICP", b"sCAL", b"pCAL", b"tIME")
+
+
+def read(path: Path) -> Picture:
+    data = path.read_bytes()
+    width, height, _, colour_type = struct.unpack(">IIBB", data[16:26])
+    check_size((height, width), most_in_file=_BEST_RATIO * len(data))
+    chunks = [(kind, bytes(body)) for kind, body in _chunks(data) if kind != b"IDAT"]
+    found = dict(chunks)
+    if b"acTL" in found:
+        frames = struct.unpack(">I", found[b"acTL"][:4])[0]
+        check_size((frames, height, width))
+        pixels = imagecodecs.apng_decode(data)
+        axes = "T" * (frames > 1) + "YXS"
+        picture = Picture(
+            pixels, axes[: pixels.ndim], int(pixels.ndim == len(axes) and pixels.shape[-1] in (2, 4))
+        )
+    else:
+        picture = Picture.of(imagecodecs.png_decode(data))
+    if colour_type == _PALETTE and picture.axes == "YXS":
+        if b"iCCP" not in found and (picture.colour == picture.pixels[..., :1]).all():
+            picture = Picture.of(picture.pixels[..., ::3] if picture.alpha else picture.pixels[..., 0])
+        picture = replace(picture, notes=("The palette is expanded, as denoised colours are not in it.",))
+    dots = struct.unpack(">IIB", found[b"pHYs"]) if b"pHYs" in found else (0, 0, 0)
+    return replace(
+        picture,
+        icc=zlib.decompressobj().decompress(found[b"iCCP"].split(b"\0", 1)[1][1:], 1 << 26)
+        if b"iCCP" in found
+        else None,
+        exif=found.get(b"eXIf"),
+        dpi=(dots[0] * _INCH, dots[1] * _INCH) if dots[2] else None,
+        format="png",
+        native=[
+            (kind, body)
+            for kind, body in chunks
+            if (kind in _STILL_TRUE or kind[3:].islower())
+            and (kind not in _COMMON or (kind == b"pHYs" and not dots[2]))
+        ],
+    )
+
+
+def problem(picture: Picture) -> str | None:
+    return plane_problem(picture, ("uint8", "uint16"), (1, 2, 3, 4), 2**31 - 1)
+
+
+def write(file: BinaryIO, picture: Picture, target: Path) -> None:
+    native: list[Chunk] | None = picture.native
+    chunks = list(native or [])
+    if picture.icc:
+        chunks.append((b"iCCP", b"ICC profile\0\0" + zlib.compress(picture.icc)))
+    if picture.exif:
+        chunks.append((b"eXIf", picture.exif))
+    if picture.dpi:
+        chunks.append(
+            (b"pHYs", struct.pack(">IIB", *(min(round(dots / _INCH), 2**31 - 1) for dots in picture.dpi), 1))
+        )
+    encoded = bytes(imagecodecs.png_encode(picture.plane()))
+    file.write(encoded[:33])  # the signature and IHDR
+    for kind, body in chunks:
+        file.write(struct.pack(">I", len(body)) + kind + body + struct.pack(">I", zlib.crc32(kind + body)))
+    file.write(encoded[33:])
+
+
+def _chunks(data: bytes) -> Iterator[tuple[bytes, memoryview]]:
+    at = 8
+    while at + 12 <= len(data):
+        length, kind = struct.unpack_from(">I4s", data, at)
+        if kind == b"IEND":
+            return
+        yield kind, memoryview(data)[at + 8 : at + 8 + length]
+        at += length + 12
+    raise AutotuneError("the file is truncated")
+
+
+FORMATS = [
+    Format("png", (".png",), starts_with(b"\x89PNG"), read, Writer(write, problem, ("icc", "exif", "dpi")))
+]

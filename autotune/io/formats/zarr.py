@@ -1,0 +1,155 @@
+"""OME-Zarr (0.4 and 0.5) and plain Zarr arrays. Large ones stay on disk."""
+
+import math
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from autotune.core.errors import AutotuneError, import_extra
+from autotune.image.pixels import cast
+from autotune.io.format import Format, Writer
+from autotune.io.picture import Picture, check_size
+
+_IN_MEMORY = 256 * 2**20  # bytes
+_MOST_VALUES = 10**13
+_MICROMETRES = {"nanometer": 1e-3, "micrometer": 1.0, "millimeter": 1e3}
+_KINDS = {"t": "time", "c": "channel"}
+
+
+@dataclass(frozen=True)
+class Store:
+    path: Path
+    levels: list[str]  # the arrays of the pyramid, largest first
+
+
+def read(path: Path) -> Picture:
+    node = import_extra("zarr", "zarr").open(str(path), mode="r")
+    levels, spacing = [""], {}
+    if hasattr(node, "shape"):
+        array = node
+        names = getattr(node.metadata, "dimension_names", None) or node.attrs.get("_ARRAY_DIMENSIONS") or []
+    else:
+        pyramids = node.attrs.get("ome", node.attrs).get("multiscales")
+        if not pyramids:
+            raise AutotuneError("this Zarr group is not an OME-Zarr image; name one of the images inside it")
+        levels = [level["path"] for level in pyramids[0]["datasets"]]
+        array = node[levels[0]]
+        axes = [
+            axis if isinstance(axis, dict) else {"name": axis} for axis in pyramids[0].get("axes", "tczyx")
+        ]
+        names = ["c" if axis.get("type") == "channel" else axis["name"] for axis in axes]
+        scales = pyramids[0]["datasets"][0].get("coordinateTransformations", [{}])[0].get("scale", [])
+        for axis, scale in zip(axes, scales, strict=False):
+            if axis.get("unit") in _MICROMETRES:
+                spacing[axis["name"].upper()] = scale * _MICROMETRES[axis["unit"]]
+    if math.prod(array.shape) > _MOST_VALUES:
+        raise AutotuneError(
+            f"its header claims shape {array.shape}, over the limit of {_MOST_VALUES:,} values"
+        )
+    check_size(array.chunks)
+    letters = "".join(str(name).upper() if str(name).upper() in tuple("TCZYX") else "I" for name in names)
+    known = len(letters) == array.ndim and {"Y", "X"} <= set(letters)
+    pixels = array[...] if array.nbytes <= _IN_MEMORY else array
+    return Picture(
+        pixels, letters if known else None, spacing=spacing, format="zarr", native=Store(path, levels)
+    )
+
+
+def problem(picture: Picture) -> str | None:
+    import_extra("zarr", "zarr")
+    if picture.others:
+        return "several images"
+    return None if picture.format == "zarr" or _ome_names(picture) else f"the axes {picture.axes}"
+
+
+def write(folder: Path, picture: Picture, target: Path) -> None:
+    native: Store | None = picture.native
+    zarr, dask_array = import_extra("zarr", "zarr"), import_extra("dask.array", "zarr")
+    if native is None:
+        _write_afresh(zarr, folder, picture)
+        return
+    # Everything but the pyramid's chunks is copied: attributes, labels, tables and array settings.
+    emptied = {native.path / level for level in native.levels}
+    shutil.copytree(
+        native.path,
+        folder,
+        ignore=lambda at, names: (
+            set(names) - {"zarr.json", ".zarray", ".zattrs"} if Path(at) in emptied else ()
+        ),
+        copy_function=shutil.copyfile,
+    )
+    for inner in [folder, *folder.rglob("*/")]:  # a read-only source must not make a read-only copy
+        inner.chmod(inner.stat().st_mode | 0o700)
+    pixels = picture.pixels
+    for index, level in enumerate(native.levels):
+        array = zarr.open_array(str(folder / level), mode="r+")
+        if index:
+            pixels = _shrunk(dask_array, pixels, array.shape)
+        if isinstance(pixels, np.ndarray):
+            array[...] = pixels
+        else:
+            # Two tasks must never write one chunk.
+            units = array.shards or array.chunks
+            sizes = [
+                max(1, round(size / unit)) * unit for size, unit in zip(pixels.chunksize, units, strict=True)
+            ]
+            dask_array.store(pixels.rechunk(sizes), array, lock=False, scheduler="threads")
+        pixels = array
+
+
+def _shrunk(dask_array: Any, source: Any, shape: tuple[int, ...]) -> Any:
+    """Average a level down to the next one's shape."""
+    factors = [max(1, round(large / small)) for large, small in zip(source.shape, shape, strict=True)]
+    lazy = dask_array.from_array(
+        source, [unit * factor for unit, factor in zip(source.chunks, factors, strict=True)]
+    )
+    wanted = np.multiply(shape, factors)
+    if any(abs(a - b) >= factor for a, b, factor in zip(wanted, source.shape, factors, strict=True)):
+        for axis, (large, small) in enumerate(zip(source.shape, shape, strict=True)):  # not a whole ratio
+            lazy = dask_array.take(lazy, ((np.arange(small) + 0.5) * large / small).astype(int), axis)
+        return lazy
+    lazy = lazy[tuple(map(slice, wanted))]
+    lazy = dask_array.pad(lazy, [(0, int(a - b)) for a, b in zip(wanted, lazy.shape, strict=True)], "edge")
+    mean = dask_array.coarsen(np.mean, lazy.astype(float), dict(enumerate(factors)))
+    return mean.map_blocks(cast, source.dtype, dtype=source.dtype)
+
+
+def _ome_names(picture: Picture) -> str | None:
+    """Name the axes from t, c, z, y and x, if they fit."""
+    axes = (picture.with_axes(None).axes or "").replace("S", "C").lower()
+    spare = iter(letter for letter in "zt" if letter not in axes)
+    names = "".join(letter if letter in "tczyx" else next(spare, "y") for letter in axes)
+    return names if len(set(names)) == len(names) else None
+
+
+def _write_afresh(zarr: Any, folder: Path, picture: Picture) -> None:
+    unordered = _ome_names(picture) or ""
+    names = sorted(unordered, key="tczyx".index)  # the order that OME-Zarr prescribes
+    pixels = np.asarray(picture.pixels).transpose([unordered.index(name) for name in names])
+    axes = [
+        {"name": name, "type": _KINDS.get(name, "space")}
+        | ({"unit": "micrometer"} if name.upper() in picture.spacing else {})
+        for name in names
+    ]
+    scale = {"type": "scale", "scale": [picture.spacing.get(name.upper(), 1.0) for name in names]}
+    pyramid = {"axes": axes, "datasets": [{"path": "0", "coordinateTransformations": [scale]}]}
+    group = zarr.open_group(
+        str(folder), mode="w", attributes={"ome": {"version": "0.5", "multiscales": [pyramid]}}
+    )
+    chunks = tuple(
+        min(size, 1024 if name in "yx" else 1) for name, size in zip(names, pixels.shape, strict=True)
+    )
+    dtype = pixels.dtype.newbyteorder("=")
+    group.create_array("0", shape=pixels.shape, dtype=dtype, chunks=chunks, dimension_names=names)[...] = (
+        pixels
+    )
+
+
+def _is_store(path: Path, start: bytes) -> bool:
+    return path.is_dir() and any((path / name).exists() for name in ("zarr.json", ".zgroup", ".zarray"))
+
+
+FORMATS = [Format("zarr", (".zarr",), _is_store, read, Writer(write, problem, ("spacing",), folder=True))]

@@ -1,0 +1,90 @@
+"""The noise of one channel, or of one opponent colour."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import fft
+
+from autotune.core.errors import AutotuneError
+from autotune.core.types import Array
+
+BLOCK = 16  # spectra are tables over the frequencies of a DCT of this size
+
+
+_CORRELATED = 0.1  # a weaker correlation makes no difference to a blind spot
+
+
+@dataclass(frozen=True)
+class NoiseComponent:
+    """The noise of one channel, or of one opponent colour.
+
+    `variance` is given at the knots `brightness`, and is linear between them. `spectrum[v][u]` is
+    the relative power at (v, u) / 32 cycles per pixel, or None for white noise. `skew` is the
+    third moment over twice the variance. `uneven` marks the heavy tails that a colour camera's
+    smoothing and JPEG leave.
+    """
+
+    sigma: float
+    brightness: tuple[float, ...] = (0.0,)
+    variance: tuple[float, ...] = (0.0,)
+    spectrum: tuple[tuple[float, ...], ...] | None = None
+    kind: str = "uniform"
+    skew: float = 0.0
+    uneven: bool = False
+
+    @classmethod
+    def white(cls, sigma: float) -> "NoiseComponent":
+        return cls(sigma, variance=(sigma**2,))
+
+    def power(self, height: int, width: int) -> Array:
+        """Return the spectrum on an FFT grid, with mean 1."""
+        if self.spectrum is None:
+            return np.ones((height, width))
+        table = np.log(self.spectrum)
+        for size in (height, width):
+            at = np.abs(fft.fftfreq(size)) * 2 * BLOCK
+            table = np.stack([np.interp(at, np.arange(BLOCK), line) for line in table.T])
+        power: Array = np.exp(table)
+        power /= power.mean()
+        return power
+
+    @cached_property
+    def reach(self) -> tuple[int, int]:
+        """The furthest row and column offsets at which noise correlates by more than 0.1."""
+        correlation = np.abs(fft.ifft2(self.power(64, 64)).real)
+        rows, columns = (
+            int(np.argmin([*(line[:16] > _CORRELATED), False])) - 1
+            for line in (correlation[:, 0], correlation[0])
+        )
+        return rows, columns
+
+
+def opponent_basis(channels: int) -> Array:
+    """Luminance first, then colour differences. For RGB this is the usual opponent transform."""
+    return np.asarray(fft.dct(np.eye(channels), axis=0, norm="ortho"))
+
+
+def checked_component(data: dict[str, Any]) -> NoiseComponent:
+    brightness, variance = np.array(data["brightness"], float), np.array(data["variance"], float)
+    table = np.ones((BLOCK, BLOCK)) if data["spectrum"] is None else np.array(data["spectrum"], float)
+    sigma, skew = float(data["sigma"]), float(data["skew"])
+    if not (
+        brightness.shape == variance.shape == (max(variance.size, 1),)
+        and table.shape == (BLOCK, BLOCK)
+        and np.isfinite([sigma, skew, *brightness, *variance, *table.flat]).all()
+        and min(sigma, *variance) >= 0
+        and table.min() > 0
+    ):
+        raise AutotuneError("the noise model is damaged")
+    spectrum = None if data["spectrum"] is None else tuple(map(tuple, table.tolist()))
+    return NoiseComponent(
+        sigma,
+        tuple(brightness.tolist()),
+        tuple(variance.tolist()),
+        spectrum,
+        str(data["kind"]),
+        skew,
+        bool(data["uneven"]),
+    )

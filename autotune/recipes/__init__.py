@@ -1,0 +1,1 @@
+"""Apply a setting to a whole image, and store it."""

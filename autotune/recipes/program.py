@@ -1,0 +1,85 @@
+"""What a recipe holds, and how it meets an image."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from autotune.core.errors import AutotuneError
+from autotune.core.types import Array, Params
+from autotune.denoisers.base import Context, Denoiser
+from autotune.image.layout import Layout
+from autotune.noise.estimate import estimate
+from autotune.noise.model import NoiseModel
+from autotune.recipes import tiles
+
+_CLEARLY_DIFFERENT = 1.6  # ratio of noise levels
+
+
+@dataclass(frozen=True)
+class Setting:
+    denoiser: Denoiser
+    params: Params
+    noise: NoiseModel
+
+
+@dataclass(frozen=True)
+class Program:
+    settings: tuple[Setting, ...]  # one, or one for each channel
+    layout: Layout  # of the image that was tuned on
+
+    def layout_for(self, shape: tuple[int, ...], channel_axis: int | None, axes: str | None) -> Layout:
+        tuned = self.layout.axes
+        if len(shape) < len(tuned):
+            tuned = tuned.removeprefix("I")  # the axis along which a batch's images were stacked
+        if axes is None and channel_axis is None:
+            # Leading frame axes may come and go, as when one frame follows a time series.
+            core = tuned[next(at for at, letter in enumerate(tuned) if letter in "YXCS") :]
+            if len(shape) == len(tuned):
+                axes = tuned
+            elif len(shape) == len(core):
+                axes = core
+            elif len(shape) > len(tuned) and set(core) & set("CS"):
+                axes = "T" * (len(shape) - len(tuned)) + tuned
+            if axes and ("S" in axes) != (shape[axes.index("S")] <= 16 if "S" in axes else shape[-1] <= 4):
+                axes = None  # a stack where there was colour, or the reverse
+        layout = Layout.resolve(shape, channel_axis, axes)
+        if self.layout.volume and "Z" not in layout.axes:
+            raise AutotuneError(f"the recipe is for volumes, but the image's axes are {layout.axes}")
+        if len(self.settings) > 1:
+            if "C" not in layout.axes:
+                layout = Layout(layout.axes.replace("S", "C"))
+            found = shape[layout.axes.index("C")] if "C" in layout.axes else 1
+            if found != len(self.settings):
+                raise AutotuneError(
+                    f"the recipe is for {len(self.settings)} channels, but the image has {found}"
+                )
+        return replace(layout, volume=self.layout.volume)
+
+    def _by_channel(self, image: Array, layout: Layout) -> list[tuple[Setting, Array]]:
+        channels = layout.channels(image)
+        return list(zip(self.settings * (len(channels) // len(self.settings)), channels, strict=True))
+
+    def apply(self, image: Array, layout: Layout) -> Array:
+        output = np.array(image)
+        for (setting, channel), target in zip(
+            self._by_channel(image, layout), layout.channels(output), strict=True
+        ):
+            context = Context(setting.noise, layout.of_channel, image.dtype.newbyteorder("="))
+            tiles.apply(setting.denoiser, setting.params, context, channel, target)
+        return output
+
+    def noise_warning(self, image: Array, layout: Layout) -> str | None:
+        for setting, channel in self._by_channel(image, layout):
+            frames = layout.of_channel.frames(channel)
+            found, tuned = estimate(frames), setting.noise
+            # Shot noise differs with the scene, so levels are also compared at equal brightness.
+            values = frames[len(frames) // 2][..., ::4, ::4, :].astype(float)
+            brightness = values[np.isfinite(values).all(-1)].mean(-1)
+            levels = [np.sqrt(np.sum(model.level(brightness) ** 2)) for model in (found, tuned)]
+            pairs = (levels, (found.sigma, tuned.sigma))
+            shorter, longer = sorted((found.correlation_length, tuned.correlation_length))
+            if all(max(pair) > _CLEARLY_DIFFERENT * min(pair) for pair in pairs) or (
+                not shorter and longer > 1
+            ):
+                return f"The image's noise ({found}) differs from the recipe's ({tuned}). Tune again."
+        return None

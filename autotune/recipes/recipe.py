@@ -1,0 +1,89 @@
+"""A tuned denoiser that can be called, pickled, saved and applied to other images."""
+
+from typing import Any
+
+from autotune.core.errors import warn
+from autotune.core.files import PathLike
+from autotune.image.layout import as_image
+from autotune.recipes import file
+from autotune.recipes.lazy import apply_lazily, is_lazy
+from autotune.recipes.program import Program, Setting
+
+__all__ = ["Recipe", "Setting", "load", "program_of"]  # version 1 pickles look for Setting here
+
+
+class Recipe:
+    """A denoiser with its parameters and the noise they suit. Get one from a `Result` or `load`.
+
+    Attributes
+    ----------
+    denoiser : str
+    params : dict
+        For separately tuned channels, a dict for each of "channel 0", "channel 1" and so on.
+    noise : NoiseModel
+        Of the first channel, if they were tuned separately.
+    """
+
+    def __init__(self, program: Program) -> None:
+        self._program, settings = program, program.settings
+        self.denoiser = ", ".join(dict.fromkeys(setting.denoiser.name for setting in settings))
+        self.noise = settings[0].noise
+        self.params = settings[0].params
+        if "C" in program.layout.axes:
+            self.params = {f"channel {index}": setting.params for index, setting in enumerate(settings)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_settings" in state:  # a version 1 pickle
+            state["_program"] = Program(state.pop("_settings"), state.pop("_layout"))
+        vars(self).update(state)
+
+    def __call__(
+        self,
+        image: Any,
+        *,
+        channel_axis: int | None = None,
+        axes: str | None = None,
+        check_noise: bool = True,
+    ) -> Any:
+        """Denoise an image, keeping its shape and dtype. A Dask or Zarr array gives a lazy Dask array.
+
+        Parameters
+        ----------
+        channel_axis, axes
+            As for `tune`. By default, those of the image that was tuned on.
+        check_noise : bool
+            Warn if the image's noise clearly differs from the recipe's. Lazy arrays are not checked.
+        """
+        if is_lazy(image):
+            return apply_lazily(
+                self._program, image, self._program.layout_for(image.shape, channel_axis, axes)
+            )
+        image = as_image(image)
+        layout = self._program.layout_for(image.shape, channel_axis, axes)
+        output = self._program.apply(image, layout)
+        if check_noise and (message := self._program.noise_warning(image, layout)):
+            warn(message)
+        return output
+
+    def save(self, path: PathLike) -> None:
+        """Write the recipe as JSON. A function or program is only named: `load` must be given it again."""
+        file.save(self._program, path)
+
+    def __repr__(self) -> str:
+        return f"<Recipe {self.denoiser} {self.params}>"
+
+
+def load(path: PathLike, *, denoiser: Any = None) -> Recipe:
+    """Read a recipe that `Recipe.save` wrote.
+
+    Parameters
+    ----------
+    denoiser : function, Denoiser or Chain, optional
+        Needed if the recipe was tuned with your own function, program or unregistered adapter.
+    """
+    return Recipe(file.read(path, denoiser))
+
+
+def program_of(recipe: Recipe) -> Program:
+    """The package's own way into a recipe."""
+    return recipe._program  # noqa: SLF001

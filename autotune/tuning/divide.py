@@ -1,0 +1,153 @@
+"""Divide a request into single searches, by channel, denoiser and stage, and join their results."""
+
+import hashlib
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from statistics import fmean
+from typing import Any
+
+from autotune.core.errors import AutotuneError
+from autotune.core.types import Array, Params
+from autotune.denoisers.base import Denoiser, Unchanged
+from autotune.denoisers.calls import plan_search, run_frame
+from autotune.denoisers.chain import Chain, of_step
+from autotune.objectives import NoStructureError
+from autotune.objectives.base import Run
+from autotune.recipes.program import Program, Setting
+from autotune.recipes.recipe import Recipe, program_of
+from autotune.tuning.findings import outcome_of
+from autotune.tuning.outcome import Outcome
+from autotune.tuning.problem import Problem, Source
+from autotune.tuning.request import Options
+from autotune.tuning.result import Result
+from autotune.tuning.trials import run_trials
+
+
+def by_channel(source: Source, options: Options, tune_channel: Callable[[Source, Options], Result]) -> Result:
+    if "C" not in source.layout.axes:
+        return tune_channel(source, options)
+    results = []
+    for index, channel in enumerate(source.channels()):
+        try:
+            results.append(tune_channel(channel, _for_part(options, f"channel {index}")))
+        except AutotuneError as error:
+            raise type(error)(f"channel {index}: {error}") from error
+    labelled = {f"channel {index}": result for index, result in enumerate(results)}
+    outcome = Outcome(
+        {label: result.params for label, result in labelled.items()},
+        results[0].objective,
+        results[0].search,
+        trials=[trial for result in results for trial in result.trials],
+        warnings=[
+            f"In {label}: {message}" for label, result in labelled.items() for message in result.warnings
+        ],
+    )
+    errors = [found for result in results if (found := outcome_of(result).errors)]
+    if len(errors) == len(results):
+        outcome.errors = fmean(before for before, _ in errors), fmean(after for _, after in errors)
+    recipe = Recipe(
+        Program(tuple(program_of(result.recipe).settings[0] for result in results), source.layout)
+    )
+    name = ", ".join(dict.fromkeys(result.denoiser for result in results))
+    return Result(name, outcome, recipe, source, channels=results)
+
+
+def compare(
+    denoisers: list[Denoiser],
+    requests: list[dict[str, Any]],
+    source: Source,
+    problem: Problem,
+    options: Options,
+) -> Result:
+    """Tune each denoiser on the same sample, noise model and probe, and return the best."""
+    if len(denoisers) == 1:
+        return _tune(denoisers[0], requests[0], source, problem, options)
+    if options.objective == "auto" and len({each.sharpens for each in denoisers}) > 1:
+        raise AutotuneError("denoising and sharpening have no common default scale: name an objective")
+    results, failures = [], []
+    for index, (denoiser, request) in enumerate(zip(denoisers, requests, strict=True)):
+        try:
+            results.append(_tune(denoiser, request, source, problem, _for_part(options, f"denoiser {index}")))
+        except NoStructureError:
+            raise
+        except AutotuneError as error:
+            failures.append(str(error))
+    if not results:
+        raise AutotuneError("; ".join(failures))
+    results.sort(
+        key=lambda result: -(result.score or 0) if outcome_of(result).maximise else result.score or 0
+    )
+    best = results[0]
+    outcome = replace(
+        outcome_of(best), warnings=[*best.warnings, *(f"Left out: {each}" for each in failures)]
+    )
+    return Result(best.denoiser, outcome, best.recipe, source, ranking=results, stages=best.stages)
+
+
+def _tune(
+    denoiser: Denoiser, request: Mapping[str, Any], source: Source, problem: Problem, options: Options
+) -> Result:
+    if isinstance(denoiser, Chain) and not denoiser.joint:
+        return _by_stage(denoiser, request, source, problem, options)
+    outcome = run_trials(denoiser, request, problem, options)
+    return Result(
+        denoiser.name, outcome, _recipe(denoiser, outcome.params, outcome.unchanged, problem), source
+    )
+
+
+def _by_stage(
+    chain: Chain, request: Mapping[str, Any], source: Source, problem: Problem, options: Options
+) -> Result:
+    plan_search(chain, request, problem.sample.context)  # a misnamed parameter fails before any work
+    steps: list[Denoiser] = []
+    settings: list[Params] = []
+    stages = []
+    for label, step in chain.steps.items():
+        earlier = (Chain(*steps, step), _remembered(*_joined(steps, settings), problem)) if steps else None
+        outcome = run_trials(step, of_step(request, label), problem, _for_part(options, label), earlier)
+        steps.append(Unchanged() if outcome.unchanged else step)
+        settings.append({} if outcome.unchanged else outcome.params)
+        stages.append(Result(step.name, outcome, _recipe(*_joined(steps, settings), False, problem), source))
+    last = stages[-1]
+    outcome = replace(
+        outcome_of(last),
+        params={
+            f"{label}.{name}": value
+            for label, stage in zip(chain.steps, stages, strict=True)
+            for name, value in stage.params.items()
+        },
+        warnings=[f"In {stage.denoiser}: {message}" for stage in stages for message in stage.warnings],
+        unchanged=all(outcome_of(stage).unchanged for stage in stages),
+    )
+    return Result(chain.name, outcome, last.recipe, source, stages=stages)
+
+
+def _joined(steps: list[Denoiser], settings: list[Params]) -> tuple[Chain, Params]:
+    chain = Chain(*steps)
+    pairs = zip(chain.steps, settings, strict=True)
+    return chain, {f"{label}.{name}": value for label, params in pairs for name, value in params.items()}
+
+
+def _remembered(chain: Chain, params: Params, problem: Problem) -> Run:
+    """Run the finished stages once for each distinct input, not once for each trial."""
+    outputs: dict[bytes, Array] = {}
+
+    def run(frame: Array) -> Array:
+        key = hashlib.sha256(frame.tobytes()).digest()
+        if key not in outputs:
+            outputs[key] = run_frame(chain, frame, problem.sample.context, params)
+        return outputs[key]
+
+    return run
+
+
+def _recipe(denoiser: Denoiser, params: Params, unchanged: bool, problem: Problem) -> Recipe:
+    context = problem.sample.context
+    setting = (
+        Setting(Unchanged(), {}, context.noise) if unchanged else Setting(denoiser, params, context.noise)
+    )
+    return Recipe(Program((setting,), context.layout))
+
+
+def _for_part(options: Options, part: str) -> Options:
+    return replace(options, study_name=f"{options.study_name}/{part}")

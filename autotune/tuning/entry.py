@@ -1,0 +1,174 @@
+"""`tune` and `denoise`: from an array and a request to a result."""
+
+import hashlib
+import time
+from collections.abc import Callable, Mapping
+from typing import Any, Literal
+
+import numpy as np
+
+from autotune import objectives
+from autotune.core.errors import AutotuneError, warn
+from autotune.core.types import Array
+from autotune.image.layout import Layout, as_image
+from autotune.image.reference import Reference
+from autotune.noise.model import NoiseModel
+from autotune.search.loop import Trial
+from autotune.tuning.divide import by_channel, compare
+from autotune.tuning.problem import Source, pose
+from autotune.tuning.request import Options, check_request, resolve_layout
+from autotune.tuning.result import Result
+
+
+def tune(
+    image: Any,
+    denoiser: Any = "auto",
+    *,
+    objective: str | Callable[..., float] = "auto",
+    search: str = "auto",
+    space: Mapping[str, Any] | None = None,
+    reference: Any = None,
+    noise: float | NoiseModel | None = None,
+    channel_axis: int | None = None,
+    axes: str | None = None,
+    volume: bool | None = None,
+    budget: int | None = None,
+    time_limit: float | None = None,
+    seed: int = 0,
+    crop: bool | tuple[slice, slice] | None = None,
+    callback: Callable[[Trial], Any] | None = None,
+    direction: Literal["maximize", "minimize"] = "maximize",
+    data_range: float | None = None,
+    parallel: bool | None = None,
+    sampler: Any = None,
+    storage: Any = None,
+    study_name: str = "autotune",
+) -> Result:
+    """Find a denoiser's best parameters for an image, without a clean reference.
+
+    Parameters
+    ----------
+    image : array
+        Grey, colour or a stack, of any integer or float type. Parameters are in its units.
+    denoiser : str, function, Denoiser or list
+        A name from `autotune list`, a `function(image, **params)`, an adapter, or a list to compare.
+    objective : str or function
+        "auto", "sure", "j-invariant", "qpro", "q", "h", "mse", another name from `autotune list`, or
+        a `function(output)` or `function(output, noisy)`.
+    search : {"auto", "sweep", "line", "bayes"}
+    space : dict
+        For each parameter a `Float`, `Int` or `Choice` (or a pair, or a list) to search, `...` for
+        its default range, or a value to fix. An adapter's strength is searched unless it is fixed.
+        With a list of denoisers, a denoiser's name may hold a dict of its own.
+    reference : array
+        A clean image to report MSE, PSNR and SSIM against. Only `objective="mse"` tunes on it.
+    noise : float or NoiseModel
+        A known sigma or model. By default it is estimated.
+    channel_axis : int
+        The axis of colour. Shape (rows, columns, 3) needs none.
+    axes : str
+        A letter per axis, as in "TZCYX". S is colour, C is channels that are tuned separately, and
+        the frames along other axes share parameters.
+    volume : bool
+        Denoise Z, Y and X together. By default only a function given no `axes` gets the volume.
+    budget : int
+        The most trials, for each denoiser, channel or stage.
+    time_limit : float
+        Seconds after which no more trials start. Each search runs at least one.
+    seed : int
+    crop : bool or (slice, slice)
+        Tune a large image on representative crops, on all of it, or on the given rows and columns.
+        By default crops are used, unless the objective is a function.
+    callback : function
+        Called with each `Trial`. Return True to stop the search.
+    direction : {"maximize", "minimize"}
+        For an objective that is a function.
+    data_range : float
+        The peak for PSNR and SSIM. By default 1, 255, 65535 or the like, to suit the reference.
+    parallel : bool
+        Run trials on threads. By default, only for adapters that declare this safe.
+    sampler, storage, study_name
+        For "bayes", which they imply: an Optuna sampler, and an Optuna storage, its URL or the path
+        of an SQLite file, in which the study can be resumed or shared.
+
+    Returns
+    -------
+    Result
+
+    Examples
+    --------
+    >>> clean = 100.0 * (np.indices((96, 96)).sum(0) > 96)
+    >>> noisy = clean + np.random.default_rng(0).normal(0, 10, clean.shape)
+    >>> result = tune(noisy, "tv", reference=clean)
+    >>> list(result.params), result.mse < 10
+    (['weight', 'iterations'], True)
+    """
+    started = time.monotonic()
+    image = np.array(as_image(image))  # the result denoises it later, whatever happens to the caller's
+    image.flags.writeable = False
+    denoisers, requests = check_request(
+        denoiser,
+        objective=objective,
+        search=search,
+        space=space,
+        budget=budget,
+        time_limit=time_limit,
+        seed=seed,
+    )
+    layout = resolve_layout(image, denoisers, channel_axis, axes, volume)
+    objective = objectives.check(objective)
+    if direction not in ("maximize", "minimize"):
+        raise AutotuneError(f"direction must be 'maximize' or 'minimize', not {direction!r}")
+    if objective == "mse" and reference is None:
+        raise AutotuneError("the objective 'mse' needs a reference image")
+    clean = None if reference is None else Reference.check(reference, image, data_range)
+    crop = not callable(objective) if crop is None else crop
+    options = Options(
+        objective=objective,
+        maximise=direction == "maximize",
+        search="bayes" if search == "auto" and (sampler or storage) else search,
+        budget=budget,
+        deadline=time_limit and started + time_limit,
+        callback=callback,
+        parallel=parallel,
+        sampler=sampler,
+        storage=storage,
+        study_name=study_name,
+        fingerprint=_fingerprint(image, layout, crop, noise, clean if objective == "mse" else None)
+        if storage
+        else "",
+    )
+
+    def tune_channel(source: Source, options: Options) -> Result:
+        return compare(denoisers, requests, source, pose(source, crop, seed), options)
+
+    result = by_channel(Source(image, layout, clean, noise), options, tune_channel)
+    for message in result.warnings:
+        warn(message)
+    return result
+
+
+def denoise(image: Any, denoiser: Any = "auto", **options: Any) -> Array:
+    """Return the image denoised at the best parameters, in its own shape and dtype.
+
+    Takes the arguments of `tune`.
+
+    Examples
+    --------
+    >>> noisy = np.random.default_rng(0).poisson(20, (64, 64)).astype(np.uint8)
+    >>> clean = denoise(noisy)
+    >>> clean.dtype, bool(clean.std() < noisy.std() / 3)
+    (dtype('uint8'), True)
+    """
+    return tune(image, denoiser, **options).image
+
+
+def _fingerprint(image: Array, layout: Layout, crop: Any, noise: Any, target: Reference | None) -> str:
+    """Identify what a stored study's scores depend on. Stored studies rely on this staying the same."""
+    given = f"{noise.sigma:.6g}" if isinstance(noise, NoiseModel) else noise and f"{noise:.6g}"
+    digest = hashlib.sha256(
+        f"{image.shape} {image.dtype.name} {layout.axes} {layout.volume} {crop} {given}".encode()
+    )
+    for pixels in [image, target.pixels] if target else [image]:
+        digest.update(np.ascontiguousarray(pixels, pixels.dtype.newbyteorder("<")).data)
+    return digest.hexdigest()

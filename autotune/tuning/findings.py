@@ -1,0 +1,76 @@
+"""What tuning found, apart from how it is shown."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Self
+
+from autotune.core.types import Array
+from autotune.recipes.recipe import Recipe, program_of
+from autotune.search.loop import Trial
+from autotune.tuning.outcome import Outcome
+from autotune.tuning.problem import Source
+
+
+class Findings:
+    """The members of a `Result` that summaries, plots and reports are made from."""
+
+    def __init__(
+        self,
+        denoiser: str,
+        outcome: Outcome,
+        recipe: Recipe,
+        source: Source,
+        *,
+        ranking: Sequence[Self] = (),
+        channels: Sequence[Self] = (),
+        stages: Sequence[Self] = (),
+    ) -> None:
+        self._outcome, self._source = outcome, source
+        self.denoiser, self.objective, self.search = denoiser, outcome.objective, outcome.search
+        self.params, self.trials, self.warnings = dict(outcome.params), outcome.trials, outcome.warnings
+        self.score = outcome.best.score if outcome.best else None
+        self.recipe, self.noise, self.good_range = recipe, recipe.noise, outcome.good_range
+        self.estimated_input_mse = outcome.errors[0] if outcome.errors else None
+        self.estimated_mse = outcome.errors[1] if outcome.errors else None
+        self.ranking, self.channels, self.stages = list(ranking), list(channels), list(stages)
+
+    @cached_property
+    def image(self) -> Array:
+        """The whole image at `params`, in its own shape and dtype. Denoised on first use, then kept."""
+        return program_of(self.recipe).apply(self._source.image, self._source.layout)
+
+    @cached_property
+    def mse(self) -> float | None:
+        """Mean squared error of `image` against the reference, if one was given."""
+        return self._source.reference.squared_error(self.image) if self._source.reference else None
+
+    @property
+    def psnr(self) -> float | None:
+        """Peak signal-to-noise ratio of `image` in dB, if a reference was given."""
+        return self._source.reference.psnr(self.mse or 0) if self._source.reference else None
+
+    @cached_property
+    def ssim(self) -> float | None:
+        """Structural similarity of `image` to the reference, if one was given."""
+        clean, frames = self._source.reference, self._source.layout.frames
+        return clean.ssim(frames(clean.pixels), frames(self.image)) if clean else None
+
+    @property
+    def best_trial(self) -> Trial | None:
+        """The trial that was chosen."""
+        return self._outcome.best
+
+    @property
+    def best_mse_trial(self) -> Trial | None:
+        """The trial that the reference would have chosen, if one was given."""
+        measured = [trial for trial in self.trials if math.isfinite(trial.metrics.get("mse", math.nan))]
+        return None if self.channels else min(measured, key=lambda trial: trial.metrics["mse"], default=None)
+
+
+def outcome_of(findings: Findings) -> Outcome:
+    return findings._outcome  # noqa: SLF001
+
+
+def source_of(findings: Findings) -> Source:
+    return findings._source  # noqa: SLF001

@@ -1,0 +1,24 @@
+"""What one search found."""
+
+from dataclasses import dataclass, field
+
+from autotune.core.space import Space
+from autotune.core.types import Params
+from autotune.search.loop import Trial
+
+
+@dataclass
+class Outcome:
+    """What a search found."""
+
+    params: Params
+    objective: str
+    search: str = "none"
+    maximise: bool = False
+    space: Space = field(default_factory=dict)
+    trials: list[Trial] = field(default_factory=list)
+    best: Trial | None = None
+    warnings: list[str] = field(default_factory=list)
+    good_range: tuple[float, float] | None = None
+    errors: tuple[float, float] | None = None  # estimated, before and after
+    unchanged: bool = False  # the input is better left alone

@@ -1,0 +1,106 @@
+"""What the caller of `tune` asked for, checked before any work."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from autotune import objectives
+from autotune.core.errors import AutotuneError
+from autotune.core.types import Array
+from autotune.denoisers.base import Context, Denoiser
+from autotune.denoisers.calls import plan_search, takes_user_dtype
+from autotune.denoisers.chain import Chain
+from autotune.denoisers.function import Function
+from autotune.denoisers.registry import resolve
+from autotune.image.layout import Layout
+from autotune.noise.model import NoiseModel
+from autotune.search import SEARCHES
+from autotune.search.loop import Trial
+
+
+@dataclass(frozen=True)
+class Options:
+    """How to search, as the caller of `tune` asked."""
+
+    objective: Any
+    maximise: bool
+    search: str
+    budget: int | None
+    deadline: float | None
+    callback: Callable[[Trial], Any] | None
+    parallel: bool | None
+    sampler: Any
+    storage: Any
+    study_name: str
+    fingerprint: str
+
+
+def resolve_layout(
+    image: Array, denoisers: list[Denoiser], channel_axis: int | None, axes: str | None, volume: bool | None
+) -> Layout:
+    layout = Layout.resolve(image.shape, channel_axis, axes)
+    if volume is None:
+        wants = all(isinstance(each, Function) for each in denoisers) and axes is None
+        volume = "Z" in layout.axes and (wants or not any(2 in each.dims for each in denoisers))
+    if volume and "Z" not in layout.axes:
+        raise AutotuneError(f"3-D denoising needs a Z axis, but the axes are {layout.axes}")
+    for each in denoisers:
+        if (3 if volume else 2) not in each.dims:
+            hint = "; nlm, tv, wavelet, gaussian and median do" if volume else ""
+            raise AutotuneError(f"{each.name} does not work in {3 if volume else 2}-D{hint}")
+    return replace(layout, volume=volume)
+
+
+def _requests(denoisers: list[Denoiser], space: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """Share `space` out: a denoiser gets the dict under its name, and the parameters that it has."""
+    if not denoisers:
+        raise AutotuneError("the list of denoisers is empty")
+    if not isinstance(space, Mapping):
+        raise AutotuneError("space must be a dict from parameter names to ranges or values")
+    names = {each.name for each in denoisers}
+    shared = {key: value for key, value in space.items() if not (key in names and isinstance(value, Mapping))}
+    requests = []
+    for each in denoisers:
+        takes_all = len(denoisers) == 1 or isinstance(each, Function | Chain)
+        request = {key: value for key, value in shared.items() if takes_all or key in each.parameters(1.0)}
+        requests.append(request | dict(space[each.name] if each.name in space.keys() - shared.keys() else {}))
+        if isinstance(each, Function) and not requests[-1] and len(denoisers) == 1:
+            raise AutotuneError(
+                f"say what to tune in {each.name}, as in space={{'weight': autotune.Float(0.01, 1)}}"
+            )
+    if unused := [key for key in shared if not any(key in request for request in requests)]:
+        raise AutotuneError(f"none of the denoisers has a parameter {unused[0]!r}")
+    return requests
+
+
+def check_request(
+    denoiser: Any = "auto",
+    *,
+    objective: Any = "auto",
+    search: str = "auto",
+    space: Mapping[str, Any] | None = None,
+    budget: Any = None,
+    time_limit: Any = None,
+    seed: Any = 0,
+    **others: Any,
+) -> tuple[list[Denoiser], list[dict[str, Any]]]:
+    """Catch the mistakes that need no image. Return the denoisers, each with its share of `space`."""
+    objectives.check(objective)
+    if search not in SEARCHES:
+        raise AutotuneError(f"no search is called {search!r}; choose from {', '.join(SEARCHES)}")
+    if budget is not None and not (isinstance(budget, Integral) and int(budget) >= 1):
+        raise AutotuneError(f"budget must be a whole number of trials, at least 1, not {budget!r}")
+    if time_limit is not None and not (isinstance(time_limit, Real) and 0 < float(time_limit) <= math.inf):
+        raise AutotuneError(f"time_limit must be a positive number of seconds, not {time_limit!r}")
+    if not (isinstance(seed, Integral) and int(seed) >= 0):
+        raise AutotuneError(f"seed must be a whole number, 0 or more, not {seed!r}")
+    denoisers = [resolve(each) for each in (denoiser if isinstance(denoiser, list | tuple) else [denoiser])]
+    requests = _requests(denoisers, space or {})
+    for each, request in zip(denoisers, requests, strict=True):
+        if not takes_user_dtype(each):
+            plan_search(each, request, Context(NoiseModel.white(1), Layout("YX"), np.dtype(float)))
+    return denoisers, requests

@@ -1,0 +1,80 @@
+"""What `tune` returns."""
+
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+from autotune.core.files import PathLike
+from autotune.core.plain import plain
+from autotune.tuning.findings import Findings
+from autotune.tuning.summary import summary
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Result(Findings):
+    """The chosen parameters, the evidence for them, and the denoised image.
+
+    Attributes
+    ----------
+    denoiser, objective, search : str
+        What was used; "auto" objectives and searches are given by what they came to.
+    params : dict
+        Every parameter, tuned or fixed.
+    score : float or None
+        The objective's value at `params`.
+    trials : list of Trial
+    warnings : list of str
+    noise : NoiseModel
+    recipe : Recipe
+    estimated_input_mse, estimated_mse : float or None
+        Blind estimates before and after, when the objective was "sure".
+    good_range : (low, high) or None
+        The values of a single parameter that score about as well: within 0.1 dB for "sure" and "mse".
+    ranking : list of Result
+        For a list of denoisers, best first.
+    channels, stages : list of Result
+        For separately tuned channels, and for the steps of a chain.
+    """
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return everything but the pixels as plain data for JSON."""
+        names = ["denoiser", "params", "objective", "search", "score", "good_range", "warnings"]
+        names += [
+            "estimated_input_mse",
+            "estimated_mse",
+            *(["mse", "psnr", "ssim"] if self._source.reference else []),
+        ]
+        data = {name: getattr(self, name) for name in names}
+        data["noise"] = {"description": str(self.noise), "sigma": self.noise.sigma}
+        if self.best_mse_trial:
+            data["best_mse_trial"] = asdict(self.best_mse_trial)
+        data["trials"] = [asdict(trial) for trial in self.trials]
+        for name in ("ranking", "channels", "stages"):
+            if parts := getattr(self, name):
+                data[name] = [part.to_dict() for part in parts]
+        document: dict[str, Any] = plain(data)
+        return document
+
+    def plot(self) -> "Figure":
+        """Return a Matplotlib figure of the objective, Qpro, H and MSE against the parameters."""
+        from autotune.report.plots import curves
+
+        return curves(self)
+
+    def report(self, path: PathLike, *, title: str = "Denoising report") -> None:
+        """Write one self-contained HTML page that shows why these parameters were chosen."""
+        from autotune.report.page import write_report
+
+        write_report(self, path, title=title)
+
+    def __str__(self) -> str:
+        return summary(self)
+
+    def __repr__(self) -> str:
+        return f"<Result {self.denoiser} {self.params} by {self.objective}, {len(self.trials)} trials>"
+
+    def _repr_html_(self) -> str:
+        from autotune.report.page import notebook_view
+
+        return notebook_view(self)

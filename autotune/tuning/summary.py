@@ -1,0 +1,98 @@
+"""A result in a few lines of words, and as plain data."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from autotune.core.numbers import short
+from autotune.tuning.findings import Findings, outcome_of, source_of
+
+
+def describe(params: Mapping[str, Any]) -> str:
+    words = []
+    for name, value in params.items():
+        if name.rpartition(".")[2] == "blend" and isinstance(value, list):
+            words.append(describe_blend(value))
+        elif isinstance(value, Mapping):
+            words.append(f"{name}: {describe(value)};")
+        elif isinstance(value, np.ndarray):
+            words.append(f"{name}=array{value.shape}")
+        else:
+            words.append(f"{name}={short(value)}" if isinstance(value, float) else f"{name}={value}")
+    return " ".join(words).rstrip(";")
+
+
+def describe_blend(parts: list[dict[str, Any]]) -> str:
+    words = []
+    for part in sorted(parts, key=lambda part: -part["weight"]):
+        shown = {
+            name: value
+            for name, value in part.items()
+            if name not in ("method", "weight") and not isinstance(value, bool)
+        }
+        flags = "".join(f" {name}" for name, value in part.items() if value is True)
+        words.append(f"{part['weight']:.0%} {part['method']}({describe(shown)}{flags})")
+    rest = 1 - sum(part["weight"] for part in parts)
+    return " + ".join(words + [f"{rest:.0%} input"] * (rest >= 0.005))
+
+
+def facts(result: Findings) -> list[tuple[str, str]]:
+    """Return labelled lines, without the ranking and the warnings."""
+    lines = []
+    if result.channels:
+        for index, channel in enumerate(result.channels):
+            lines += [
+                (f"channel {index}", f"{channel.denoiser}: {describe(channel.params)}"),
+                ("  noise", str(channel.noise)),
+            ]
+    else:
+        chosen = "none: the image is unchanged" if outcome_of(result).unchanged else describe(result.params)
+        lines += [("noise", str(result.noise)), ("denoiser", result.denoiser), ("parameters", chosen)]
+    for stage in result.stages or [result]:
+        if stage.trials:
+            step = f"{stage.denoiser}: " if result.stages else ""
+            count = f"{len(stage.trials)} trial{'s' * (len(stage.trials) > 1)}"
+            lines.append(("chosen by", f"{step}{stage.objective}, {stage.search} search, {count}"))
+        if stage.good_range and stage.good_range[0] < stage.good_range[1]:
+            low, high = stage.good_range
+            lines.append(
+                (
+                    "about as good",
+                    f"{next(iter(outcome_of(stage).space))} from {short(low, 3)} to {short(high, 3)}",
+                )
+            )
+    if (before := result.estimated_input_mse) and (after := result.estimated_mse):
+        gain = 10 * math.log10(before / after)
+        lines.append(("estimated MSE", f"{short(before)} before, {short(after)} after ({gain:+.1f} dB)"))
+    if clean := source_of(result).reference:
+        measured = (
+            f"MSE {short(result.mse or 0)} (input {short(clean.squared_error(source_of(result).image))})"
+        )
+        lines.append(("reference", f"{measured}, PSNR {result.psnr:.2f} dB, SSIM {result.ssim:.4f}"))
+        if (best := result.best_mse_trial) and (chosen_trial := result.best_trial):
+            tuned = {name: best.params[name] for name in outcome_of(result).space}
+            lead = best.metrics["psnr"] - chosen_trial.metrics["psnr"]
+            lines.append(
+                (
+                    "best by MSE",
+                    "the same trial" if best is chosen_trial else f"{describe(tuned)}, {lead:.2f} dB better",
+                )
+            )
+    return lines
+
+
+def _ranks(result: Findings) -> list[tuple[str, str]]:
+    lines = []
+    for index, part in enumerate(result.channels or [result]):
+        channel = f"channel {index}, " if result.channels else ""
+        for place, entry in enumerate(part.ranking, 1):
+            score = "" if entry.score is None else f"{entry.objective} {short(entry.score)}, "
+            lines.append((f"rank {place}", f"{channel}{entry.denoiser}: {score}{describe(entry.params)}"))
+    return lines
+
+
+def summary(result: Findings) -> str:
+    lines = [*facts(result), *_ranks(result), *(("warning", message) for message in result.warnings)]
+    return "\n".join(f"{label:<15}{text}" for label, text in lines)

@@ -1,0 +1,141 @@
+"""Run one search: find one denoiser's best parameters on a sample."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from autotune import objectives, search
+from autotune.core.errors import AutotuneError
+from autotune.core.space import Choice, Space
+from autotune.core.types import Array, Params
+from autotune.denoisers.base import Denoiser
+from autotune.denoisers.calls import plan_search, record_of, run_frame, takes_user_dtype
+from autotune.denoisers.ensemble import Ensemble
+from autotune.objectives import Objective
+from autotune.objectives.base import Run
+from autotune.objectives.sample import Sample
+from autotune.search.line import line
+from autotune.search.loop import Loop, Search
+from autotune.search.sweep import sweep
+from autotune.tuning.advice import curve_warnings, good_range
+from autotune.tuning.blend_weights import Mixer
+from autotune.tuning.outcome import Outcome
+from autotune.tuning.problem import Problem
+from autotune.tuning.request import Options
+from autotune.tuning.verdict import weigh_against_input
+
+
+def run_trials(
+    denoiser: Denoiser,
+    request: Mapping[str, Any],
+    problem: Problem,
+    options: Options,
+    earlier: tuple[Denoiser, Run] | None = None,
+) -> Outcome:
+    """In a chain, `earlier` is the chain up to this step, and the run of the steps before it."""
+    sample = problem.sample
+    space, values = plan_search(denoiser, request, sample.context)
+    pipeline, prepare = earlier or (denoiser, np.asarray)
+    objective, notes = _objective(denoiser, pipeline, problem, options, prepare)
+    if isinstance(objective, objectives.Sure) and not objective.input_error:
+        weakest = {
+            name: each.values[0] if isinstance(each, Choice) else each.low for name, each in space.items()
+        }
+        notes.append("No noise was found, so the image is unchanged.")
+        return Outcome(values | weakest, objective.name, warnings=notes, errors=(0.0, 0.0), unchanged=True)
+    mixer = None
+    if isinstance(denoiser, Ensemble) and space and not earlier and objective.input_error is not None:
+        mixer = Mixer(sample, objective.input_error)
+
+    def evaluate(params: Params) -> tuple[float, dict[str, float]]:
+        def run(frame: Array) -> Array:
+            return run_frame(denoiser, prepare(frame), sample.context, params)
+
+        if mixer and mixer.mixture and params == mixer.mixture.params:
+            return mixer.mixture.error, problem.metrics(mixer.mixture.output)
+        output = run(sample.image)
+        score = objective.score(output, run)
+        if mixer:
+            mixer.add(params, output, score)
+        return score, problem.metrics(output)
+
+    name = "sweep" if isinstance(denoiser, Ensemble) else search.choose(options.search, space, options.budget)
+    parallel = pipeline.thread_safe and not callable(options.objective)
+    loop = Loop(
+        evaluate,
+        fixed=values,
+        budget=options.budget,
+        deadline=options.deadline,
+        callback=options.callback,
+        parallel=parallel if options.parallel is None else options.parallel,
+    )
+    if name == "bayes":
+        loop.run(
+            _bayes(
+                space,
+                values,
+                repr([record_of(denoiser), sorted(request.items())]),
+                objective,
+                sample,
+                options,
+            )
+        )
+    elif options.storage or options.sampler:
+        raise AutotuneError(
+            "storage and sampler serve the bayes search: name a denoiser with parameters for it"
+        )
+    elif name == "line":
+        loop.run(line(*next(iter(space.items())), objective))
+    else:
+        loop.run(sweep(space, options.budget))
+    if mixer:
+        loop.run(mixer.search())
+    worked = [trial for trial in loop.trials if not trial.error]
+    if not worked:
+        hint = " (it was given crops: pass crop=False if it needs the whole image)"
+        cause = f"{loop.trials[0].error}{hint if sample.cropped and takes_user_dtype(denoiser) else ''}"
+        raise AutotuneError(f"every trial of {denoiser.name} failed: {cause}") from loop.first_error
+    best = min(worked, key=lambda trial: objective.loss(trial.score))
+    outcome = Outcome(best.params, objective.name, name, objective.maximise, space, loop.trials, best, notes)
+    outcome.warnings += curve_warnings(loop.trials, best, space, objective)
+    outcome.good_range = good_range(worked, best, space, objective)
+    if isinstance(objective, objectives.Sure):
+        weigh_against_input(outcome, best.score, objective.input_error, sample, options.objective == "auto")
+    return outcome
+
+
+def _objective(
+    step: Denoiser, pipeline: Denoiser, problem: Problem, options: Options, prepare: Run
+) -> tuple[Objective, list[str]]:
+    sample, wanted = problem.sample, objectives.for_denoiser(options.objective, step)
+    if wanted == "mse" and problem.reference:
+        return objectives.SquaredError(sample, problem.reference.pixels), []
+    try:
+        before = prepare(sample.filled) if wanted == "qpro-sharpen" else sample.filled
+        objective = objectives.build(wanted, sample, pipeline, before=before, maximise=options.maximise)
+    except objectives.NoStructureError as error:
+        if not sample.context.noise.sigma:
+            raise
+        return objectives.Sure(sample, pipeline), [
+            f"{str(error).capitalize()}, so estimated risk (sure) chose instead."
+        ]
+    return objective, [objective.warning] if objective.warning else []
+
+
+def _bayes(
+    space: Space, start: Params, setup: str, objective: Objective, sample: Sample, options: Options
+) -> Search:
+    from autotune.search.bayes import bayes
+    from autotune.search.storage import Store
+
+    subject = {"image": options.fingerprint, "denoiser or space": setup, "objective": objective.name}
+    return bayes(
+        space,
+        start,
+        maximise=objective.maximise,
+        budget=options.budget or search.BAYES_BUDGET,
+        seed=sample.seed,
+        sampler=options.sampler,
+        store=Store(options.storage, options.study_name, subject) if options.storage else None,
+    )

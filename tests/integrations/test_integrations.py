@@ -1,0 +1,81 @@
+import gc
+import threading
+
+import numpy as np
+import optuna
+import pytest
+import scenes
+from skimage import restoration
+from sklearn.base import clone
+from sklearn.exceptions import NotFittedError
+from sklearn.linear_model import LogisticRegression
+from sklearn.pipeline import Pipeline
+
+import autotune
+from autotune import AutotuneError, DenoiseTransformer, Tuner, tune
+
+
+def test_transformer_in_a_pipeline():
+    labels = np.arange(24) % 2
+    shapes = np.stack([scenes.camera(32), scenes.camera(32).T])[labels]
+    rows = scenes.white(shapes, 30).reshape(24, -1)
+    pipeline = clone(
+        Pipeline([("denoise", DenoiseTransformer(image_shape=(32, 32))), ("fit", LogisticRegression())])
+    )
+    with pytest.raises(NotFittedError):
+        pipeline[0].transform(rows)
+    assert pipeline.set_params(denoise__denoiser="tv").fit(rows, labels).score(rows, labels) == 1
+    assert scenes.gain(shapes.reshape(24, -1), rows, pipeline[:1].transform(rows)) > 5
+    images = [rows[0].reshape(32, 32), rows[1].reshape(32, 32)[:20]]
+    assert [each.shape for each in DenoiseTransformer("tv").fit_transform(images)] == [(32, 32), (20, 32)]
+
+
+def test_ask_and_tell_agrees_with_tune(noisy):
+    space = {"sigma": (0.3, 3.0)}
+    tuner, direct = Tuner(noisy, space), tune(noisy, scenes.blur, space=space)
+    with pytest.raises(AutotuneError, match="not over"):
+        _ = tuner.result
+    while request := tuner.ask():
+        tuner.tell(scenes.blur(request.image, **request.params))
+    assert tuner.result.params == direct.params
+    np.testing.assert_array_equal(tuner.result.image, direct.image)
+    with pytest.raises(AutotuneError, match="no open request"):
+        tuner.tell(noisy)
+
+
+def test_a_dropped_tuner_ends_its_thread(noisy):
+    before = set(threading.enumerate())
+    tuner = Tuner(noisy, {"sigma": (0.3, 3.0)})
+    (thread,) = set(threading.enumerate()) - before
+    del tuner
+    gc.collect()
+    thread.join(30)
+    assert not thread.is_alive()
+
+
+def test_scorer_in_an_optuna_study(noisy):
+    score = autotune.Scorer(noisy, "gaussian")
+    study = optuna.create_study(direction=score.direction, sampler=optuna.samplers.TPESampler(seed=0))
+    study.optimize(lambda trial: score(sigma=trial.suggest_float("sigma", 0.3, 3)), 25)
+    assert study.best_params["sigma"] == pytest.approx(tune(noisy, "gaussian").params["sigma"], rel=0.15)
+
+
+def test_rank_finished_outputs(clean, noisy):
+    outputs = [scenes.blur(noisy, sigma) for sigma in (0, 5, 0.8, 0.4)]
+    assert [index for index, _ in autotune.rank(noisy, outputs)] == np.argsort(
+        [scenes.mse(each, clean) for each in outputs]
+    ).tolist()
+    assert autotune.rank(noisy, outputs, objective="qpro")[-1][0] == 1
+
+
+def test_calibrate_denoiser_takes_scikit_images_arguments(clean, noisy):
+    arguments = (
+        scenes.as_bytes(noisy),
+        restoration.denoise_tv_chambolle,
+        {"weight": np.geomspace(0.01, 0.5, 8), "eps": [1e-3]},
+    )
+    options = {"stride": 4, "approximate_loss": True, "extra_output": True}
+    ours, (tested, losses) = autotune.calibrate_denoiser(*arguments, **options)
+    theirs, (expected, _) = restoration.calibrate_denoiser(*arguments, **options)
+    assert (tested, len(losses)) == (expected, 8)
+    assert scenes.mse(ours(arguments[0]) * 255, clean) < scenes.mse(theirs(arguments[0]) * 255, clean)

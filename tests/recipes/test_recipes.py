@@ -1,0 +1,109 @@
+import json
+import pickle
+import sqlite3
+import warnings
+from contextlib import closing
+from pathlib import Path
+
+import dask.array as da
+import numpy as np
+import pytest
+import scenes
+import zarr
+from scipy import ndimage
+
+import autotune
+from autotune import AutotuneError, AutotuneWarning, load, tune
+from autotune.recipes import lazy as lazy_blocks
+from autotune.recipes import tiles
+
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+
+
+@pytest.mark.parametrize("denoiser", ["auto", "nlm", autotune.Chain("tv", "unsharp")])
+def test_saved_and_pickled_recipes_reproduce(denoiser, clean):
+    image = scenes.correlated(scenes.shot(clean))
+    result = tune(image, denoiser)
+    result.recipe.save("recipe.json")
+    for recipe in (load("recipe.json"), pickle.loads(pickle.dumps(result.recipe))):
+        np.testing.assert_array_equal(recipe(image), result.image)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be"])
+def test_version_1_opens_however_it_was_saved(encoding, noisy):
+    Path("recipe.json").write_text((FIXTURES / "recipe-v1.json").read_text(), encoding, newline="\r\n")
+    recipe = load("recipe.json")
+    assert (recipe.denoiser, recipe.params, recipe.noise.sigma) == ("gaussian", {"sigma": 1.25}, 15)
+    np.testing.assert_allclose(recipe(noisy), ndimage.gaussian_filter(noisy, 1.25))
+
+
+def test_version_1_with_channels_a_chain_and_a_blend(clean):
+    recipe = load(FIXTURES / "recipe-v1-channels.json")
+    assert (recipe.denoiser, recipe.noise.kind) == ("auto+unsharp", "shot")
+    image = np.stack([scenes.shot(scenes.blur(clean, 1)), scenes.correlated(scenes.blur(clean, 1))])
+    assert scenes.gain(clean, image, recipe(image)) > 1.5
+
+
+def test_version_1_study_resumes():
+    with closing(sqlite3.connect("study.db")) as database:
+        database.executescript((FIXTURES / "study-v1.sql").read_text())
+    image = np.indices((32, 32)).prod(0) % 17
+    stored = tune(image, "gaussian", noise=3, storage="study.db", budget=3, callback=pytest.fail)
+    assert len(stored.trials) == 3
+    assert tune(image, "gaussian", noise=3, storage="study.db", budget=4).trials[:3] == stored.trials
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"version": 2}, "newer"),
+        ({"format": "other"}, "not an autotune recipe"),
+        ({"denoiser": "os:system"}, "no denoiser is called"),
+        ({"denoiser": {"external": "os.system"}}, "pass it again"),
+        ({"params": {"sigma": "1,5"}}, "must be a number"),
+        ({"params": {"sgima": 1}}, "no parameter"),
+        ({"noise": {}}, "lacks"),
+        ({"denoiser": "auto", "params": {"blend": [{"method": "eval", "weight": 1}]}}, "no method"),
+    ],
+)
+def test_bad_recipes(change, words):
+    Path("bad.json").write_text(json.dumps(json.loads((FIXTURES / "recipe-v1.json").read_text()) | change))
+    with pytest.raises(AutotuneError, match=f"bad.json: .*{words}"):
+        load("bad.json")
+
+
+def test_a_function_must_be_given_again(noisy):
+    result = tune(noisy, scenes.blur, space={"sigma": [(1, 1), (0, 3)]})
+    result.recipe.save("own.json")
+    assert load("own.json", denoiser=scenes.blur).params == {"sigma": (1, 1)}
+
+
+def test_only_different_noise_warns(clean, noisy):
+    recipe = tune(noisy, "tv").recipe
+    for other in (scenes.white(clean, 40), scenes.white(clean, 4), scenes.correlated(clean, 15)):
+        with pytest.warns(AutotuneWarning, match="differs"):
+            recipe(other)
+    with warnings.catch_warnings(action="error"):
+        recipe(scenes.white(scenes.astronaut()[..., 0], seed=4))
+
+
+@pytest.mark.parametrize("name", ["auto", "nlm", "tv", "bilateral", "gaussian", "median"])
+def test_tiles_leave_no_seams(name, monkeypatch):
+    image = scenes.white(scenes.camera(330)[:200])
+    recipe = tune(image[:96, :96], name).recipe
+    whole = recipe(image, check_noise=False)
+    monkeypatch.setitem(tiles._TILE, 2, (48, 48))
+    assert scenes.mse(recipe(image, check_noise=False), whole) < 0.01
+
+
+@pytest.mark.parametrize(
+    "wrap", [lambda a: da.from_array(a, (1, 70, 90)), lambda a: zarr.array(a, chunks=(1, 50, 40))]
+)
+def test_lazy_arrays(wrap, monkeypatch):
+    stack = scenes.white(np.stack([scenes.camera(200)] * 2))
+    recipe = tune(stack[0], "gaussian").recipe
+    monkeypatch.setattr(lazy_blocks, "_PLANE_BLOCK", {"Y": 96, "X": 96})
+    lazy = recipe(wrap(stack), axes="TYX")
+    assert isinstance(lazy, da.Array)
+    assert lazy.npartitions >= 4
+    np.testing.assert_allclose(lazy.compute(), recipe(stack, axes="TYX"))
