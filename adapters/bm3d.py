@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from autotune import AutotuneError, Denoiser, Float, NoiseModel, Parameter, thread_count
+from autotune import AutotuneError, Denoiser, Float, NoiseModel, Parameter
 
 from ._types import Array, Params
 from ._units import in_units
@@ -29,7 +29,7 @@ class BM3D(Denoiser):
     def denoise(self, image: Array, noise: NoiseModel, params: Params) -> Array:
         package = _package()
         profile = package.BM3DProfile()
-        profile.num_threads = thread_count()
+        profile.num_threads = 1  # on more, its sums vary from run to run
         height, width, channels = image.shape
         padding = [(0, max(0, _SMALLEST - height)), (0, max(0, _SMALLEST - width)), (0, 0)]
         # An orthonormal colour transform in place of bm3d_rgb, which gives NaN on grey stored as RGB.

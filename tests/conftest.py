@@ -36,3 +36,17 @@ def cli(capsys):
         return status, *capsys.readouterr()
 
     return run
+
+
+@pytest.fixture
+def run(cli):
+    """Denoise a file quickly, and return what was printed."""
+
+    def denoise(source, target, *options):
+        status, output, errors = cli(
+            "denoise", source, "-o", target, "--denoiser", "tv", "--budget", 3, *options
+        )
+        assert status == 0, errors
+        return output
+
+    return denoise

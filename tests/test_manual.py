@@ -56,4 +56,6 @@ def test_pages(page, cli):
 
 def test_every_public_name_is_in_the_manual():
     text = "".join(page.read_text("utf-8") for page in PAGES)
-    assert [name for name in autotune.__all__ + autotune.metrics.__all__ if f"`{name}" not in text] == []
+    assert [
+        name for name in autotune.__all__ + autotune.metrics.__all__ if not re.search(rf"`{name}[`(]", text)
+    ] == []

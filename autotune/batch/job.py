@@ -13,8 +13,10 @@ import numpy as np
 from autotune import io
 from autotune.core.errors import AutotuneError, collected_warnings
 from autotune.core.types import Array
-from autotune.recipes.lazy import is_lazy
-from autotune.recipes.recipe import Recipe
+from autotune.image.frames import is_lazy
+from autotune.image.gaps import hide
+from autotune.image.pixels import checked_dtype
+from autotune.recipes.recipe import Recipe, program_of
 from autotune.tuning.entry import tune
 from autotune.tuning.result import Result
 
@@ -45,7 +47,18 @@ def load(path: Path, axes: str | None) -> io.Picture:
         return io.read(path).with_axes(axes)
 
 
+def measured(picture: io.Picture, pixels: Any, nodata: float | None = None) -> Array:
+    """Return some of a picture's pixels with NaN in the gaps."""
+    return hide(np.asanyarray(pixels), picture.nodata if nodata is None else nodata)
+
+
+def with_nodata(picture: io.Picture, options: dict[str, Any]) -> dict[str, Any]:
+    """The file's own no-data value serves unless the user names one."""
+    return options if options.get("nodata") is not None else options | {"nodata": picture.nodata}
+
+
 def tune_picture(picture: io.Picture, options: dict[str, Any]) -> Result:
+    options = with_nodata(picture, options)
     pixels = picture.colour
     if is_lazy(pixels):
         if options.get("reference") is not None:
@@ -61,7 +74,7 @@ def tune_excerpts(excerpts: list[Any], axes: str, options: dict[str, Any]) -> Re
         tuple(slice((n - m) // 2, (n + m) // 2) for n, m in zip(each.shape[1:], shape, strict=True))
         for each in excerpts
     ]
-    stack = np.concatenate([each[:, *window] for each, window in zip(excerpts, windows, strict=True)])
+    stack = np.ma.concatenate([each[:, *window] for each, window in zip(excerpts, windows, strict=True)])
     return _tune(stack, f"I{axes}", options)
 
 
@@ -81,37 +94,57 @@ def excerpt(picture: io.Picture, count: int = 8) -> Array:
     for cell in np.sort(rng.choice(math.prod(grid), min(count, math.prod(grid)), replace=False)):
         corner = np.multiply(np.unravel_index(cell, grid), sizes).tolist()
         windows.append(
-            np.array(pixels[tuple(slice(at, at + size) for at, size in zip(corner, sizes, strict=True))])
+            np.ma.array(
+                pixels[tuple(slice(at, at + size) for at, size in zip(corner, sizes, strict=True))], copy=True
+            )
         )
-    return np.stack(windows)
+    return np.ma.stack(windows)
 
 
 def denoise_file(source: Path, target: Path, recipe: Recipe | None, options: dict[str, Any]) -> Done:
     """Tune on the file, unless there is a recipe, and write its denoised copy."""
     picture = load(source, options.get("axes"))
-    notes = io.check_writable(target, picture)
+    dtype = checked_dtype(options.get("dtype")) or (program_of(recipe).dtype if recipe else None)
+    io.check_writable(target, picture.as_type(dtype))
     with collected_warnings() as warnings, naming(source):
         result = None if recipe else tune_picture(picture, options)
         used = recipe or (result and result.recipe)
         assert used
         if result and not is_lazy(picture.pixels):
-            denoised = result.image
+            denoised = _finished(picture, result.image, used, options)
         else:
-            denoised = used(picture.colour, axes=picture.axes)
+            denoised = _applied(picture, used, options)
         others = tuple(_denoise_other(other, recipe, options, warnings) for other in picture.others)
-        io.write(target, replace(picture.with_colour(denoised), others=others))
-    return Done(used, result, list(dict.fromkeys([*notes, *warnings])))
+        losses = io.write(target, replace(denoised, others=others, retyped=dtype is not None))
+    return Done(used, result, list(dict.fromkeys([*picture.notes, *losses, *warnings])))
+
+
+def _applied(picture: io.Picture, recipe: Recipe, options: dict[str, Any]) -> io.Picture:
+    nodata = with_nodata(picture, options)["nodata"]
+    pixels = recipe(picture.colour, axes=picture.axes, nodata=nodata, dtype=options.get("dtype"))
+    return _finished(picture, pixels, recipe, options)
+
+
+def _finished(picture: io.Picture, pixels: Any, recipe: Recipe, options: dict[str, Any]) -> io.Picture:
+    nodata = with_nodata(picture, options)["nodata"]
+    return replace(
+        picture.with_colour(pixels), nodata=program_of(recipe).nodata if nodata is None else nodata
+    )
 
 
 def _denoise_other(
     picture: io.Picture, recipe: Recipe | None, options: dict[str, Any], warnings: list[str]
 ) -> io.Picture:
-    """A further image in the file may be another position, or a thumbnail or mask that cannot be denoised."""
+    """A further image in the file may be another position, or something that cannot be denoised."""
+    if picture.auxiliary:
+        return picture
     try:
+        picture = picture.with_axes(None)
         if recipe:
-            return picture.with_colour(recipe(picture.colour, axes=picture.axes))
+            return _applied(picture, recipe, options)
         own = {name: value for name, value in options.items() if name not in ("reference", "storage", "crop")}
-        return picture.with_colour(tune_picture(picture, own).image)
+        result = tune_picture(picture, own)
+        return _finished(picture, result.image, result.recipe, own)
     except AutotuneError as error:
         warnings.append(f"Another image in the file was copied as it is: {error}")
         return picture

@@ -13,8 +13,8 @@ from typing import Any
 
 
 class Journal:
-    def __init__(self, output: Path, settings: str | None) -> None:
-        """With `settings` None the work cannot be identified, and nothing is remembered."""
+    def __init__(self, output: Path, settings: list[str]) -> None:
+        """`settings` are the work's names, newest first. Work without a name is not remembered."""
         self._settings = settings
         self._rows: dict[str, dict[str, Any]] = {}
         self._path = location(output)
@@ -25,18 +25,19 @@ class Journal:
                     self._rows[key] = row
 
     def recall(self, source: Path, target: Path) -> dict[str, Any] | None:
-        return self._rows.get(self._key(source, target))
+        keys = (self._key(name, source, target) for name in self._settings)
+        return next((self._rows[key] for key in keys if key in self._rows), None)
 
     def record(self, source: Path, target: Path, row: dict[str, Any]) -> None:
-        if key := self._key(source, target):
+        if self._settings and (key := self._key(self._settings[0], source, target)):
             with suppress(OSError):
                 self._path.parent.mkdir(parents=True, exist_ok=True)
                 with self._path.open("a", encoding="ascii") as file:
                     file.write("\n" + json.dumps([key, row]))
 
-    def _key(self, source: Path, target: Path) -> str:
+    def _key(self, settings: str, source: Path, target: Path) -> str:
         try:
-            return _digest(repr([self._settings, _state(source), _state(target)])) if self._settings else ""
+            return _digest(repr([settings, _state(source), _state(target)]))
         except OSError:
             return ""
 

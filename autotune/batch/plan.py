@@ -2,6 +2,7 @@
 
 import os
 import unicodedata
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
@@ -19,10 +20,29 @@ def find(inputs: Sequence[PathLike], *, skip: Path | None = None) -> dict[Path, 
     found: dict[str, tuple[Path, Path]] = {}
     for given in map(Path, inputs):
         for path in _walk(given, skip and skip.resolve()) if is_folder(given) else [given]:
-            found.setdefault(os.path.abspath(path), (path, given))
+            if path == given or _is_image(path):
+                found.setdefault(os.path.abspath(path), (path, given))
     if not found:
-        raise AutotuneError(f"no images were found in {', '.join(map(str, inputs))}")
+        others = f". {describe_passed(passed)}" if (passed := passed_over(inputs, skip=skip)) else ""
+        raise AutotuneError(f"no images were found in {', '.join(map(str, inputs))}{others}")
     return dict(found.values())
+
+
+def passed_over(inputs: Sequence[PathLike], *, skip: Path | None = None) -> dict[str, int]:
+    """Count, by extension, the files in folders that are not taken for images."""
+    folders = filter(is_folder, map(Path, inputs))
+    paths = {path for folder in folders for path in _walk(folder, skip and skip.resolve())}
+    others = (path for path in sorted(paths) if not _is_image(path) and path.suffix != io.MASK_SUFFIX)
+    return dict(Counter(path.suffix.lower() or "no extension" for path in others).most_common())
+
+
+def describe_passed(counts: dict[str, int]) -> str:
+    total, kinds = sum(counts.values()), ", ".join(f"{count} {suffix}" for suffix, count in counts.items())
+    return f"Passed over {total} file{'s' * (total > 1)} of formats that are not read: {kinds}."
+
+
+def _is_image(path: Path) -> bool:
+    return path.is_dir() or io.format_of(path) is not None
 
 
 def _walk(folder: Path, skip: Path | None) -> Iterable[Path]:
@@ -30,8 +50,7 @@ def _walk(folder: Path, skip: Path | None) -> Iterable[Path]:
         if path.name.startswith("."):
             continue
         if not is_folder(path):
-            if io.format_of(path) or path.is_dir():
-                yield path
+            yield path
         elif path.resolve() != skip and not folder.resolve().is_relative_to(path.resolve()):  # a link back up
             yield from _walk(path, skip)
 
@@ -70,7 +89,7 @@ def _names(sources: dict[Path, Path]) -> dict[Path, Path]:
         names = {path: Path(os.path.abspath(path)).relative_to(root) for path in sources}
     taken: set[str] = set()
     for path, name in names.items():
-        if not ((found := io.format_of(name)) and found.writer):
+        if not io.can_write(name):
             name = name.with_name(name.name + (".zarr" if path.is_dir() else ".tif"))
         stem, number = name.stem, 1
         while _spelling(name) in taken:

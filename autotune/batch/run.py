@@ -1,29 +1,23 @@
 """Denoise many files."""
 
 import inspect
-import json
 import os
 import time
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from functools import partial
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 from autotune.batch import plan
+from autotune.batch.identity import identities
 from autotune.batch.job import Done, denoise_file
 from autotune.batch.journal import Journal
 from autotune.batch.workers import run_all
-from autotune.core.errors import AutotuneError
+from autotune.core.errors import AutotuneError, warn
 from autotune.core.files import PathLike, remove_drafts
 from autotune.core.plain import plain
-from autotune.core.space import Choice, Float, Int
-from autotune.denoisers.calls import record_of
-from autotune.denoisers.chain import Chain
-from autotune.noise.model import NoiseModel
-from autotune.recipes.file import to_dict
-from autotune.recipes.recipe import Recipe, program_of
+from autotune.recipes.recipe import Recipe
 from autotune.tuning.entry import tune
 from autotune.tuning.request import check_request
 
@@ -79,7 +73,8 @@ def denoise_files(
     list of dict
         A row for each input, in order. Its "status" is "done", "skipped" (done earlier) or "failed".
     """
-    targets = plan.pair([inputs] if isinstance(inputs, str | os.PathLike) else inputs, output)
+    listed = [inputs] if isinstance(inputs, str | os.PathLike) else inputs
+    targets = plan.pair(listed, output)
     inspect.signature(tune).bind(None, **options)
     check_request(**options)
     if jobs < 1:
@@ -91,7 +86,7 @@ def denoise_files(
         by_folder[target.parent].append(target)
     for folder, members in by_folder.items():
         remove_drafts(folder, members)
-    journal, rows = Journal(Path(output), _identity(recipe, options)), {}
+    journal, rows = Journal(Path(output), identities(recipe, options)), {}
 
     def finish(source: Path, row: Row) -> None:
         rows[source] = dict.fromkeys(COLUMNS) | row | {"input": str(source), "output": str(targets[source])}
@@ -112,6 +107,8 @@ def denoise_files(
         finish(pending[paths], row)
     for folder, members in by_folder.items():
         remove_drafts(folder, members)  # of workers that died
+    if passed := plan.passed_over(listed, skip=Path(output)):
+        warn(plan.describe_passed(passed))
     return [rows[source] for source in targets]
 
 
@@ -141,26 +138,3 @@ def _attempt(recipe: Recipe | None, options: dict[str, Any], paths: tuple[Path, 
 
 def _failure(message: str) -> Row:
     return {"status": "failed", "warnings": [], "error": message}
-
-
-def _identity(recipe: Recipe | None, options: dict[str, Any]) -> str | None:
-    """Describe the settings exactly, or return None if they hold code, which may have changed."""
-
-    def describe(value: Any) -> Any:
-        if isinstance(value, Float | Int | Choice | slice) or value is ...:
-            return repr(value)
-        if isinstance(value, NoiseModel):
-            return value.to_dict()
-        if isinstance(value, Chain):
-            return [record_of(value), value.joint]
-        raise TypeError
-
-    try:
-        text = json.dumps(
-            [version("denoise-autotune"), recipe and to_dict(program_of(recipe)), options],
-            default=describe,
-            sort_keys=True,
-        )
-    except (TypeError, AutotuneError):
-        return None
-    return None if '"external"' in text else text

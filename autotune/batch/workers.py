@@ -5,7 +5,7 @@ import os
 import signal
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ProcessPoolExecutor, wait
 from contextlib import ExitStack
 from itertools import islice
 from typing import Any, TypeVar
@@ -24,24 +24,51 @@ def run_all(
     if executor is None and jobs == 1:
         yield from ((item, function(item)) for item in items)
         return
-    with ExitStack() as stack:
-        threads = 1
-        if executor is None:
-            threads = max(1, thread_count() // jobs)
-            executor = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _follow_parent)
-            stack.callback(executor.shutdown, cancel_futures=True)
-        elif hasattr(executor, "get_executor"):  # a Dask client
-            executor = executor.get_executor(pure=False)
-        running: dict[Future[Any], Item] = {}
-        stack.callback(lambda: [future.cancel() for future in running])
-        waiting = iter(items)
+    if executor is None:
+        yield from _in_processes(function, iter(items), jobs)
+        return
+    if hasattr(executor, "get_executor"):  # a Dask client
+        executor = executor.get_executor(pure=False)
+    running: dict[Future[Any], Item] = {}
+    waiting = iter(items)
+    try:
         while True:
             for item in islice(waiting, _IN_FLIGHT - len(running)):
-                running[executor.submit(_limited, function, item, threads)] = item
+                running[executor.submit(_limited, function, item, 1)] = item
             if not running:
                 return
             for future in wait(running, return_when=FIRST_COMPLETED).done:
                 yield running.pop(future), future.exception() or future.result()
+    finally:
+        for future in running:
+            future.cancel()
+
+
+def _in_processes(
+    function: Callable[[Item], Any], waiting: Iterator[Item], jobs: int
+) -> Iterator[tuple[Item, Any]]:
+    """Each process is a pool of its own with one item at a time, so its death costs only that item."""
+    threads = max(1, thread_count() // jobs)
+    running: dict[Future[Any], tuple[Item, ProcessPoolExecutor]] = {}
+    with ExitStack() as stack:
+
+        def start(item: Item, pool: ProcessPoolExecutor | None) -> None:
+            if pool is None:
+                pool = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _follow_parent)
+                stack.callback(pool.shutdown, cancel_futures=True)
+            try:
+                running[pool.submit(_limited, function, item, threads)] = item, pool
+            except BrokenExecutor:
+                start(item, None)
+
+        for item in islice(waiting, jobs):
+            start(item, None)
+        while running:
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                done, pool = running.pop(future)
+                for item in islice(waiting, 1):
+                    start(item, pool)
+                yield done, future.exception() or future.result()
 
 
 def _limited(function: Callable[[Item], Any], item: Item, threads: int) -> Any:

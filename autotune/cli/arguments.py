@@ -1,6 +1,7 @@
 """The commands and their options. Nothing heavy is imported here, so that --help is instant."""
 
 import argparse
+import re
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -9,6 +10,8 @@ class _Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
         # An abbreviation that works today would break when an option is added.
         super().__init__(allow_abbrev=False, **options)
+        # So that -3.4e38 is a value, not an option.
+        self._negative_number_matcher = re.compile(r"-(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$", re.IGNORECASE)
 
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"{self.prog}: {message} (see {self.prog} --help)\n")
@@ -34,13 +37,18 @@ def parser() -> argparse.ArgumentParser:
         if name != "list":
             added.add_argument("inputs", nargs="+", metavar="IN", help="image files or folders")
             added.add_argument("--axes", help="a letter per axis, as in ZCYX, in place of what the file says")
+            added.add_argument(
+                "--nodata", type=float, metavar="VALUE", help="pixels to leave out and leave alone"
+            )
         added.add_argument("--json", action="store_true", help="print one JSON document")
         return added
 
     denoise = command("denoise", "tune on each image and write it denoised")
     _add_output(denoise)
     _add_tuning(denoise)
-    _add_tuning(command("tune", "find parameters for an image, or one set for many"))
+    tune = command("tune", "find parameters for an image, or one set for many")
+    _add_dtype(tune)
+    _add_tuning(tune)
     _add_output(command("apply", "denoise images with a saved recipe"))
     _add_scoring(command("score", "measure and rank the sharpness of images or of a stack's frames"))
     command("noise", "describe the noise of images")
@@ -52,6 +60,7 @@ def _add_output(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "-o", "--output", required=True, metavar="OUT", help="a file, or a folder for several"
     )
+    _add_dtype(command)
     batch = command.add_argument_group("batches")
     batch.add_argument("--jobs", type=int, default=1, metavar="N", help="files to work on at once")
     batch.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
@@ -59,6 +68,12 @@ def _add_output(command: argparse.ArgumentParser) -> None:
         "--summary", type=Path, metavar="FILE", help="write a row for each file, as .csv or .json"
     )
     batch.add_argument("--force", action="store_true", help="redo files that an earlier run finished")
+
+
+def _add_dtype(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--dtype", metavar="TYPE", help="the output's type, such as float32; by default the input's"
+    )
 
 
 def _add_tuning(command: argparse.ArgumentParser) -> None:

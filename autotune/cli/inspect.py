@@ -3,6 +3,7 @@
 import argparse
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,16 +11,16 @@ import numpy as np
 from autotune import io
 from autotune.batch import job, plan, table
 from autotune.batch.table import Row
-from autotune.cli.output import complain, progress
+from autotune.cli.output import complain, mention_passed, progress
 from autotune.core.errors import AutotuneError
 from autotune.core.numbers import short
 from autotune.core.space import Choice, Range
 from autotune.denoisers.registry import registered, resolve
+from autotune.image.frames import is_lazy
 from autotune.image.layout import Layout
 from autotune.metrics._catalogue import METRICS, metric_name
 from autotune.noise.estimate import estimate_noise
 from autotune.objectives import OBJECTIVES
-from autotune.recipes.lazy import is_lazy
 
 
 def _each_file(
@@ -27,11 +28,15 @@ def _each_file(
 ) -> tuple[list[Row], int]:
     """Return every readable file's rows, and the exit status."""
     sources, rows, status = plan.find(arguments.inputs), list[Row](), 0
+    mention_passed(arguments.inputs)
     with progress("files", len(sources)) as bar:
         for source in sources:
             try:
                 with job.naming(source):
-                    rows += [{"file": str(source)} | row for row in measure(job.load(source, arguments.axes))]
+                    picture = job.load(source, arguments.axes)
+                    if arguments.nodata is not None:
+                        picture = replace(picture, nodata=arguments.nodata)
+                    rows += [{"file": str(source)} | row for row in measure(picture)]
             except AutotuneError as error:
                 complain(str(error))
                 status = 1
@@ -74,7 +79,7 @@ def _score_frames(picture: io.Picture, names: list[str]) -> list[Row]:
     for place in np.ndindex(*(pixels.shape[axis] for axis in outer)):
         at = dict(zip(outer, place, strict=True))
         window = pixels[tuple(at.get(axis, slice(None)) for axis in range(len(axes)))]
-        (frame,) = Layout(axes).of_frame.frames(np.asarray(window))
+        (frame,) = Layout(axes).of_frame.frames(job.measured(picture, window))
         row: Row = {"frame": " ".join(f"{axes[axis]}={index}" for axis, index in at.items())}
         rows.append(row | {name: METRICS[name].function(frame, channel_axis=-1) for name in names})
     return rows
@@ -99,7 +104,7 @@ def _describe_noise(picture: io.Picture) -> list[Row]:
     if is_lazy(pixels):
         pixels, layout = job.excerpt(picture), Layout(f"I{layout.axes}")
     rows = []
-    for index, channel in enumerate(layout.channels(pixels)):
+    for index, channel in enumerate(layout.channels(job.measured(picture, pixels))):
         model = estimate_noise(channel, axes=layout.of_channel.axes)
         values = channel.flat[:: max(1, channel.size // 100_003) | 1]
         values = values[np.isfinite(values)]

@@ -26,6 +26,8 @@ def tuning_options(arguments: argparse.Namespace) -> dict[str, Any]:
             "seed",
             "storage",
             "study_name",
+            "nodata",
+            "dtype",
         )
     }
     options |= {"denoiser": denoisers, "volume": arguments.volume or None, "crop": _crop(arguments)}

@@ -1,10 +1,12 @@
 """What the commands print besides their results."""
 
 import sys
+from collections.abc import Sequence
 from typing import Any
 
 from tqdm import tqdm
 
+from autotune.batch.plan import describe_passed, passed_over
 from autotune.batch.table import printable
 
 
@@ -15,3 +17,8 @@ def progress(unit: str, total: int | None = None) -> Any:
 
 def complain(message: str) -> None:
     tqdm.write(f"autotune: {printable(' '.join(message.splitlines()))}", file=sys.stderr)
+
+
+def mention_passed(inputs: Sequence[str]) -> None:
+    if passed := passed_over(inputs):
+        complain(describe_passed(passed))

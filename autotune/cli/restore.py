@@ -13,7 +13,7 @@ from autotune import io
 from autotune.batch import job, plan, table
 from autotune.batch.run import COLUMNS, denoise_files, row_of
 from autotune.cli.options import tuning_options
-from autotune.cli.output import complain, progress
+from autotune.cli.output import complain, mention_passed, progress
 from autotune.core.errors import AutotuneError, collected_warnings, import_extra
 from autotune.core.files import remove_drafts
 from autotune.recipes.recipe import Recipe, load
@@ -56,6 +56,7 @@ def run_tune(arguments: argparse.Namespace) -> int:
     options = tuning_options(arguments)
     sources = list(plan.find(arguments.inputs))
     _protect(arguments, sources, [])
+    mention_passed(arguments.inputs)
     if arguments.reference and len(sources) > 1:
         raise AutotuneError("--reference belongs to one image, not to a batch")
     failed = 0
@@ -75,7 +76,12 @@ def run_apply(arguments: argparse.Namespace) -> int:
     recipe = load(arguments.recipe)
     targets = plan.pair(arguments.inputs, arguments.output)
     _protect(arguments, list(targets), list(targets.values()))
-    return _batch(arguments, len(targets), recipe, {"axes": arguments.axes})
+    return _batch(
+        arguments,
+        len(targets),
+        recipe,
+        {name: getattr(arguments, name) for name in ("axes", "nodata", "dtype")},
+    )
 
 
 def _counter(bar: Any) -> Any:
@@ -97,7 +103,10 @@ def _protect(arguments: argparse.Namespace, sources: list[Path], targets: list[P
 
 
 def _reference(arguments: argparse.Namespace) -> Any:
-    return job.load(arguments.reference, arguments.axes).colour if arguments.reference else None
+    if not arguments.reference:
+        return None
+    picture = job.load(arguments.reference, arguments.axes)
+    return job.measured(picture, picture.colour[...], arguments.nodata)
 
 
 def _sample(sources: list[Path], axes: str | None) -> tuple[str, list[Any], int]:
@@ -119,7 +128,8 @@ def _sample(sources: list[Path], axes: str | None) -> tuple[str, list[Any], int]
             sizes.get("S", 0) - picture.alpha,
             min(sizes["Y"], sizes["X"]) >= 32,
         )
-        read.append((source, kind, job.excerpt(picture, 4)))
+        pixels = job.excerpt(picture, 4)
+        read.append((source, kind, np.ma.masked_where(np.isnan(job.measured(picture, pixels)), pixels)))
     if not read:
         raise AutotuneError("none of the sampled files could be read")
     usual = Counter(kind for _, kind, _ in read).most_common(1)[0][0]
@@ -144,6 +154,7 @@ def _present(arguments: argparse.Namespace, result: Result, title: str, paths: d
 
 def _batch(arguments: argparse.Namespace, count: int, recipe: Recipe | None, options: dict[str, Any]) -> int:
     with ExitStack() as stack:
+        stack.enter_context(collected_warnings())
         bar = stack.enter_context(progress("files", count))
 
         def finished(row: dict[str, Any]) -> None:
@@ -165,11 +176,13 @@ def _batch(arguments: argparse.Namespace, count: int, recipe: Recipe | None, opt
         )
     if arguments.summary:
         table.save(arguments.summary, rows)
+    passed = plan.passed_over(arguments.inputs, skip=Path(arguments.output))
     counts = Counter(row["status"] for row in rows)
     if arguments.json:
         print(
             table.as_json(
-                {"files": rows} | {status: counts[status] for status in ("done", "skipped", "failed")}
+                {"files": rows, "passed_over": passed}
+                | {status: counts[status] for status in ("done", "skipped", "failed")}
             ),
             end="",
         )
@@ -177,6 +190,8 @@ def _batch(arguments: argparse.Namespace, count: int, recipe: Recipe | None, opt
         earlier = f", {counts['skipped']} already done" * bool(counts["skipped"])
         place = table.printable(arguments.output)
         print(f"{counts['done']} written to {place}{earlier}, {counts['failed']} failed")
+    if passed and not arguments.json:
+        print(table.printable(plan.describe_passed(passed)))
     return int(counts["failed"] > 0)
 
 

@@ -58,31 +58,37 @@ def draft_of(target: Path) -> Iterator[Path]:
 
 @contextmanager
 def atomic_file(target: Path) -> Iterator[Path]:
-    """Yield a path to write one file to. On Linux it has no name until it is whole."""
-    with draft_of(target) as draft:
-        try:
-            descriptor = os.open(target.parent, getattr(os, "O_TMPFILE", os.O_CREAT) | os.O_RDWR, 0o666)
-        except OSError:  # another system, or a file system without unnamed files
-            descriptor = None
-        if descriptor is None:
+    """Yield a path to write one file to."""
+    with draft_of(target) as draft, nameless_until_whole(draft) as path:
+        yield path
+
+
+@contextmanager
+def nameless_until_whole(draft: Path) -> Iterator[Path]:
+    """On Linux, a kill then leaves nothing behind."""
+    try:
+        descriptor = os.open(draft.parent, getattr(os, "O_TMPFILE", os.O_CREAT) | os.O_RDWR, 0o666)
+    except OSError:  # another system, or a file system without unnamed files
+        descriptor = None
+    if descriptor is None:
+        yield draft
+        return
+    try:
+        unnamed = Path(f"/proc/self/fd/{descriptor}")
+        if not unnamed.exists():
             yield draft
             return
+        yield unnamed
+        os.fsync(descriptor)
         try:
-            unnamed = Path(f"/proc/self/fd/{descriptor}")
-            if not unnamed.exists():
-                yield draft
-                return
-            yield unnamed
-            os.fsync(descriptor)
-            try:
-                # Giving a folder's descriptor makes Python follow the link to the unnamed file.
-                os.link(unnamed, draft, src_dir_fd=descriptor, follow_symlinks=True)
-            except OSError as error:
-                if error.errno == errno.ENOSPC:
-                    raise
-                shutil.copyfile(unnamed, draft)
-        finally:
-            os.close(descriptor)
+            # Giving a folder's descriptor makes Python follow the link to the unnamed file.
+            os.link(unnamed, draft, src_dir_fd=descriptor, follow_symlinks=True)
+        except OSError as error:
+            if error.errno == errno.ENOSPC:
+                raise
+            shutil.copyfile(unnamed, draft)
+    finally:
+        os.close(descriptor)
 
 
 def write_text(target: PathLike, text: str, encoding: str = "utf-8") -> None:

@@ -27,7 +27,7 @@ class Context:
 
     noise: NoiseModel
     layout: Layout
-    dtype: np.dtype[Any]
+    dtype: np.dtype[Any]  # of the input
 
     @classmethod
     def of_frame(cls, frame: Array, noise: NoiseModel) -> "Context":

@@ -1,8 +1,9 @@
 """A command-line program as a denoiser."""
 
+import hashlib
 import os
 import re
-import signal
+import shutil
 import subprocess
 import tempfile
 from collections.abc import Mapping, Sequence
@@ -10,12 +11,18 @@ from pathlib import Path
 from typing import Any
 
 from autotune.core.errors import AutotuneError
+from autotune.core.processes import kill_with_children
 from autotune.core.space import Space
 from autotune.core.types import Array, Params
 from autotune.denoisers.base import Context
 from autotune.denoisers.function import Function
 
 _PLACEHOLDER = re.compile(r"\{([A-Za-z_]\w*)\}")
+_WITH_ESCAPES = re.compile(rf"\{{\{{|\}}\}}|{_PLACEHOLDER.pattern}")
+
+
+def _pattern(argument: str) -> re.Pattern[str]:
+    return _WITH_ESCAPES if "{{" in argument else _PLACEHOLDER  # nested JSON ends in }} and means it
 
 
 class Command(Function):
@@ -25,7 +32,8 @@ class Command(Function):
     ----------
     arguments : list of str
         The program and its arguments. `{input}` and `{output}` become file names, and any other
-        `{name}` the value of that parameter.
+        `{name}` the value of that parameter. In an argument that has `{{`, doubled braces stand for
+        single ones.
     suffix : str
         The type of both files: ".tif", ".png" or ".npy".
     timeout : float
@@ -38,7 +46,7 @@ class Command(Function):
         if isinstance(arguments, str) or not arguments:
             raise AutotuneError("give the command as a list of arguments; it is not run through a shell")
         self._arguments = [os.fspath(argument) for argument in arguments]
-        self._names = {name for argument in self._arguments for name in _PLACEHOLDER.findall(argument)}
+        self._names = {name for each in self._arguments for name in _pattern(each).findall(each) if name}
         if not {"input", "output"} <= self._names:
             raise AutotuneError("the command needs both {input} and {output} among its arguments")
         self._suffix, self._timeout = "." + suffix.lstrip("."), timeout
@@ -46,9 +54,28 @@ class Command(Function):
         self.name = Path(self._arguments[0]).name
 
     def plan_search(self, request: Mapping[str, Any], context: Context) -> tuple[Space, Params]:
-        if odd := sorted((self._names - {"input", "output"}) ^ set(request)):
+        spare = {
+            name for name in request if any(f"{{{{{name}}}}}" in each for each in self._arguments)
+        } - self._names
+        if odd := sorted((self._names - {"input", "output"}) ^ (set(request) - spare)):
             raise AutotuneError(f"{odd[0]!r} must be both in space= and, as {{{odd[0]}}}, in the command")
         return super().plan_search(request, context)
+
+    def outside_state(self) -> list[bytes]:
+        """The program, and any script or weights among its arguments, are part of the work."""
+        digests = []
+        for name in (shutil.which(self._arguments[0]) or "", *self._arguments[1:]):
+            for path in filter(os.path.isfile, {name, name.partition("=")[2]}):
+                with open(path, "rb") as file:
+                    digests.append(hashlib.file_digest(file, "sha256").digest())
+        return digests
+
+    def _filled(self, argument: str, values: Params) -> str:
+        for name in values.keys() - self._names:  # a parameter that occurs only as {{name}} is meant
+            argument = argument.replace(f"{{{{{name}}}}}", f"{{{{{{{name}}}}}}}")
+        return _pattern(argument).sub(
+            lambda found: str(values[found[1]]) if found[1] else found[0][0], argument
+        )
 
     def _call(self, image: Array, /, **params: Any) -> Array:
         from autotune import io
@@ -57,7 +84,7 @@ class Command(Function):
             source, target = (Path(folder, name + self._suffix) for name in ("input", "output"))
             io.write(source, io.Picture.of(image))
             values = {**params, "input": source, "output": target}
-            self._execute([_PLACEHOLDER.sub(lambda m: str(values[m[1]]), each) for each in self._arguments])
+            self._execute([self._filled(each, values) for each in self._arguments])
             if not target.exists():
                 raise AutotuneError(f"{self.name} wrote no output file")
             output: Array = io.read(target).pixels
@@ -77,8 +104,7 @@ class Command(Function):
                 raise AutotuneError(f"{self.name} was stopped after {self._timeout:g} s") from None
             finally:
                 if process.poll() is None:
-                    os.killpg(process.pid, signal.SIGKILL) if hasattr(os, "killpg") else process.kill()
-                    process.wait()
+                    kill_with_children(process)
             if status:
                 log.seek(max(0, log.seek(0, os.SEEK_END) - 300))
                 said = " ".join(log.read().decode(errors="replace").split())

@@ -8,15 +8,21 @@ import numpy as np
 
 from autotune.core.errors import AutotuneError
 from autotune.core.types import Array
+from autotune.image.gaps import hide
 
 
 def as_image(image: Any, what: str = "the image") -> Array:
-    """Return `image` as an array of real numbers, with masked pixels of a float array as NaN."""
+    """Return `image` as a plain array of real numbers, with masked pixels as NaN."""
+    return hide(as_given(image, what), None)
+
+
+def as_given(image: Any, what: str = "the image") -> Array:
+    """Return `image` as an array of real numbers. A masked array stays one."""
     if isinstance(image, str | os.PathLike):
         raise AutotuneError(f"{what} must be an array, not a path: read it first, or use denoise_files")
-    if np.ma.isMaskedArray(image) and image.dtype.kind == "f":
-        image = image.filled(np.nan)
-    array = np.asarray(image)
+    if type(image).__module__.startswith("dask."):
+        image = image.compute()  # its blocks may be masked
+    array = image if np.ma.isMaskedArray(image) else np.asarray(image)
     if array.dtype.kind not in "uif":
         hint = "; a black-and-white image has no noise level to tune for" if array.dtype == bool else ""
         raise AutotuneError(f"{what} must be an array of integers or floats, not {array.dtype}{hint}")

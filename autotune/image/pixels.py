@@ -1,10 +1,12 @@
 """Pixels that a denoiser must not spread, and the way back to the image's dtype."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from scipy import ndimage
 
+from autotune.core.errors import AutotuneError
 from autotune.core.types import Array
 
 _HOT = 30  # noise sigmas above the neighbours
@@ -18,7 +20,18 @@ def cast(values: Array, dtype: np.dtype[Any]) -> Array:
         return np.where(np.isinf(values), values, np.clip(values, -limit, limit)).astype(dtype)
     limits = np.iinfo(dtype)
     highest = float(limits.max) if dtype.itemsize < 8 else np.nextafter(float(limits.max), 0)
-    return np.asarray(np.clip(np.rint(values), limits.min, highest).astype(dtype))
+    with np.errstate(invalid="ignore"):  # NaN marks gaps, which the caller fills
+        return np.asarray(np.clip(np.rint(values), limits.min, highest).astype(dtype))
+
+
+def checked_dtype(dtype: Any) -> np.dtype[Any] | None:
+    if dtype is None:
+        return None
+    with suppress(TypeError, ValueError):
+        found: np.dtype[Any] = np.dtype(dtype)
+        if found.kind in "uif":
+            return found
+    raise AutotuneError(f"dtype must be an integer or float type, such as float32 or uint16, not {dtype!r}")
 
 
 def fill(frame: Array, holes: Array) -> Array:
@@ -66,21 +79,28 @@ def has_impulses(frame: Array, sigma: float) -> bool:
     return bool(np.mean(extreme & (jumps > _IMPULSE * sigma)) > _COMMON)
 
 
-def inside_border(frame: Array) -> tuple[slice, ...]:
-    """Return the window left when constant or missing rows and columns are cut from the edges."""
+def inside_border(frame: Any) -> tuple[slice, ...]:
+    """Return the window left when constant or missing rows and columns are cut from the edges.
+
+    Only strips at the edges are read, so `frame` may be on disk.
+    """
     window = [slice(0, size) for size in frame.shape[:-1]]
     for axis in (-2, -1, -2):
-        lines = np.moveaxis(frame[tuple(window)], axis - 1, 0)
-        first, last = 0, len(lines)
-        while first < last and _is_constant(lines[first]):
-            first += 1
-        while first < last and _is_constant(lines[last - 1]):
-            last -= 1
+        first = window[axis].start + _constant_lines(frame, window, axis, backwards=False)
+        last = window[axis].stop - _constant_lines(frame, window, axis, backwards=True)
         if last - first >= 8:
-            window[axis] = slice(window[axis].start + first, window[axis].start + last)
+            window[axis] = slice(first, last)
     return tuple(window)
 
 
-def _is_constant(line: Array) -> bool:
-    pixels = line.reshape(-1, line.shape[-1])
-    return bool((pixels == pixels[0]).all() or not np.isfinite(pixels).any())
+def _constant_lines(frame: Any, window: list[slice], axis: int, *, backwards: bool) -> int:
+    span, strip, count = window[axis], list(window), 0
+    while (width := min(max(count, 1), 64, span.stop - span.start - count)) > 0:
+        start = span.stop - count - width if backwards else span.start + count
+        strip[axis] = slice(start, start + width)
+        for line in np.moveaxis(frame[tuple(strip)], axis - 1, 0)[:: -1 if backwards else 1]:
+            pixels = line.reshape(-1, line.shape[-1])
+            if not (pixels == pixels[0]).all() and np.isfinite(pixels).any():
+                return count
+            count += 1
+    return count

@@ -38,7 +38,7 @@ class Reference:
             )
         if data_range is not None and not data_range > 0:
             raise AutotuneError(f"data_range must be positive, not {data_range}")
-        return cls(pixels, data_range or (255.0 if image.dtype == np.uint8 else _peak(clean)))
+        return cls(pixels, data_range or _peak(clean))
 
     def squared_error(self, image: Array) -> float:
         both = np.isfinite(self.pixels) & np.isfinite(image)

@@ -10,7 +10,7 @@ import numpy as np
 
 from autotune.core.errors import AutotuneError, collected_warnings
 from autotune.core.types import Array, Params
-from autotune.image.layout import as_image
+from autotune.image.layout import as_given
 from autotune.tuning.entry import tune
 from autotune.tuning.result import Result
 
@@ -76,7 +76,7 @@ class Tuner:
     def __init__(self, image: Any, space: Mapping[str, Any], **options: Any) -> None:
         self._link = _Elsewhere()
         self._current: Request | Result | Exception | None = None
-        arguments = (np.array(as_image(image)), options | {"space": space, "parallel": False})
+        arguments = (as_given(image).copy(), options | {"space": space, "parallel": False})
         # The one trial loop runs on a thread of its own, so that it can wait in the middle of a trial.
         threading.Thread(target=self._link.search, args=arguments, daemon=True).start()
         weakref.finalize(self, self._link.answers.put, _Abandoned())
@@ -86,16 +86,20 @@ class Tuner:
         """Return the `image` and `params` to run next, or None when the search is over."""
         if self._current is None:
             self._current = self._link.questions.get()
+        self._asked = True
         if isinstance(self._current, Exception):
             raise self._current
         return self._current if isinstance(self._current, Request) else None
 
     def tell(self, output: Any) -> None:
         """Give the output for the request that `ask` returned, or None if the denoiser failed."""
-        if not isinstance(self._current, Request):
+        if not self._asked or not isinstance(self._current, Request):
             raise AutotuneError("there is no open request: call ask() before each tell()")
-        self._current = None
         self._link.answers.put(AutotuneError("the denoiser failed") if output is None else np.array(output))
+        self._current, self._asked = (
+            self._link.questions.get(),
+            False,
+        )  # so the search never runs beside the caller
 
     @property
     def result(self) -> Result:

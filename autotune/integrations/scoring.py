@@ -13,7 +13,8 @@ from autotune.denoisers.calls import plan_search, run_frame
 from autotune.denoisers.function import in_input_units
 from autotune.denoisers.registry import resolve
 from autotune.image.crops import whole
-from autotune.image.layout import Layout, as_image
+from autotune.image.gaps import checked_nodata
+from autotune.image.layout import Layout, as_given, as_image
 from autotune.noise.model import NoiseModel
 from autotune.tuning.entry import tune
 from autotune.tuning.problem import Source, pose
@@ -57,10 +58,11 @@ class Scorer:
         volume: bool | None = None,
         crop: bool | tuple[slice, slice] = True,
         seed: int = 0,
+        nodata: float | None = None,
     ) -> None:
-        image, self._denoiser = as_image(image), resolve(denoiser)
+        image, self._denoiser = as_given(image), resolve(denoiser)
         layout = resolve_layout(image, [self._denoiser], channel_axis, axes, volume)
-        self._sample = pose(Source(image, layout, None, noise), crop, seed).sample
+        self._sample = pose(Source(image, layout, None, noise, checked_nodata(nodata)), crop, seed).sample
         wanted = objectives.for_denoiser(_blind(objective), self._denoiser)
         self._objective = objectives.build(wanted, self._sample, self._denoiser, before=self._sample.filled)
         self.direction = "maximize" if self._objective.maximise else "minimize"
@@ -98,7 +100,8 @@ def rank(
     >>> [name for name, score in rank(noisy, {"as it is": noisy, "halved": noisy / 2})]
     ['halved', 'as it is']
     """
-    noisy, objective = as_image(noisy), _blind(objective)
+    given, objective = as_given(noisy), _blind(objective)
+    noisy = as_image(given)
     if objective in ("sure", "j-invariant"):
         raise AutotuneError(
             f"{objective} must run the denoiser, so it cannot rank finished outputs: use Scorer"
@@ -109,7 +112,9 @@ def rank(
     if objective == "auto":
         with collected_warnings():
             pilot = tune(noisy.astype(float), noise=noise, axes=layout.axes).image
-        judge: objectives.Objective = objectives.SquaredError(sample, mosaic.cut(layout.frames(pilot)))
+        judge: objectives.Objective = objectives.SquaredError(
+            sample, mosaic.cut(layout.frames(pilot)), given.dtype
+        )
     else:
         judge = objectives.build(objective, sample, Unchanged(), before=sample.filled)
     scores = []
@@ -119,7 +124,7 @@ def rank(
             raise AutotuneError(
                 f"output {key!r} has shape {output.shape}, but the noisy image has {noisy.shape}"
             )
-        frame = in_input_units(mosaic.cut(layout.frames(output)), output.dtype, sample.image, noisy.dtype)
+        frame = in_input_units(mosaic.cut(layout.frames(output)), output.dtype, sample.image, given.dtype)
         usable = np.isfinite(frame[sample.counted]).all()
         scores.append((key, judge.score(frame, np.asarray) if usable else math.nan))
     return sorted(scores, key=lambda entry: math.inf if math.isnan(entry[1]) else judge.loss(entry[1]))

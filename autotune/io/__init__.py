@@ -1,24 +1,54 @@
 """Files to arrays and back, with their metadata."""
 
 import os
+import re
+import struct
 from dataclasses import replace
 from pathlib import Path
 
 from autotune.core.errors import AutotuneError
-from autotune.core.files import PathLike, atomic_file, draft_of
+from autotune.core.files import PathLike, atomic_file, draft_of, nameless_until_whole
+from autotune.core.types import Array
+from autotune.io import readback
 from autotune.io.format import Format, Writer
 from autotune.io.formats import all_formats
+from autotune.io.masks import fitted_mask, write_mask
 from autotune.io.picture import Picture
 
-__all__ = ["Picture", "check_folder", "check_writable", "format_of", "is_store", "read", "write"]
+__all__ = [
+    "MASK_SUFFIX",
+    "Picture",
+    "atomic_file",
+    "can_write",
+    "check_folder",
+    "check_writable",
+    "format_of",
+    "is_store",
+    "read",
+    "write",
+]
 
+MASK_SUFFIX = ".msk"  # GDAL keeps a mask beside its image, as a TIFF in which 0 is missing
 _START = 2048  # bytes: enough for any signature
-_METADATA = {"icc": "ICC profile", "exif": "EXIF data", "dpi": "resolution", "spacing": "pixel spacing"}
+_UNSUPPORTED = re.compile(
+    "not supported|unsupported|cannot handle|not implemented|requires|not a known", re.I
+)
+_CUT_SHORT = re.compile(
+    "truncat|unexpected end|too small|not enough|premature|end-of|EOF|failed to read", re.I
+)
 
 
 def format_of(path: Path) -> Format | None:
     """Return the format that a name stands for."""
-    return next((each for each in all_formats() if path.name.lower().endswith(each.suffixes)), None)
+    name = path.name.lower()
+    return next(
+        (each for each in all_formats() if name.endswith(each.suffixes + each.read_only_suffixes)), None
+    )
+
+
+def can_write(path: Path) -> bool:
+    found = format_of(path)
+    return bool(found and found.writer and path.name.lower().endswith(found.suffixes))
 
 
 def is_store(path: Path) -> bool:
@@ -30,38 +60,62 @@ def read(path: PathLike) -> Picture:
     """Read an image by what it holds, whatever it is called."""
     path = Path(path)
     try:
-        picture = _recognise(path).read(path)
-        if picture.pixels.dtype.kind not in "uif" or picture.pixels.ndim < 2 or 0 in picture.pixels.shape:
-            raise AutotuneError(
-                f"it holds {picture.pixels.dtype} of shape {picture.pixels.shape}, not a grey or colour image"
-            )
+        picture = _read(path)
+        if (sidecar := _sidecar(path)).is_file():
+            picture = replace(picture, mask=_mask(sidecar, picture))
         return picture
     except AutotuneError as error:
         raise AutotuneError(f"{path}: {error}") from error
+
+
+def _read(path: Path, found: Format | None = None) -> Picture:
+    try:
+        found = found or _recognise(path)
+        picture = found.read(path)
+    except AutotuneError:
+        raise
     except MemoryError:
-        raise AutotuneError(f"{path}: there is not enough memory to read it") from None
+        raise AutotuneError("there is not enough memory to read it") from None
     except Exception as error:  # decoders share no base class
-        cause = getattr(error, "strerror", None) or f"the file is truncated or damaged ({error})"
-        raise AutotuneError(f"{path}: {cause}") from error
+        raise AutotuneError(_cause(error, found.name.upper() if found else "")) from error
+    if picture.pixels.dtype.kind not in "uif" or picture.pixels.ndim < 2 or 0 in picture.pixels.shape:
+        raise AutotuneError(
+            f"it holds {picture.pixels.dtype} of shape {picture.pixels.shape}, not a grey or colour image"
+        )
+    return picture
 
 
-def check_writable(path: Path, picture: Picture) -> list[str]:
-    """Refuse a target that cannot hold the pixels. Return notes on metadata that it cannot."""
-    name, writer = _writer(path)
+def _cause(error: Exception, name: str) -> str:
+    said = " ".join(str(error).split())[:200] or type(error).__name__
+    if isinstance(error, OSError) and error.strerror and not _CUT_SHORT.search(said):
+        return error.strerror
+    if isinstance(error, EOFError | struct.error) or _CUT_SHORT.search(said):
+        return f"the file is truncated ({said})"
+    if isinstance(error, NotImplementedError) or _UNSUPPORTED.search(said):
+        return f"it uses a variant of {name} that cannot be read ({said})"
+    return f"its {name} data cannot be decoded ({said}); it may be truncated"
+
+
+def _sidecar(path: Path) -> Path:
+    return path.absolute().with_name(path.absolute().name + MASK_SUFFIX)
+
+
+def _mask(sidecar: Path, picture: Picture) -> Array:
+    try:
+        return fitted_mask(_read(sidecar), picture)
+    except AutotuneError as error:
+        raise AutotuneError(f"its mask {sidecar.name}: {error}") from error
+
+
+def check_writable(path: Path, picture: Picture) -> None:
+    """Refuse a target that cannot hold the pixels."""
+    found, writer = _writer(path)
     if problem := writer.problem(picture):
-        raise AutotuneError(f"{path}: {name.upper()} cannot hold {problem}; write a .tif instead")
+        advice = "" if found.name == "tiff" else "; write a .tif instead"
+        raise AutotuneError(f"{path}: {found.name.upper()} cannot hold {problem}{advice}")
     if path.is_dir() and not (writer.folder and (is_store(path) or not os.listdir(path))):
         raise AutotuneError(f"{path}: a folder of that name is in the way")
     check_folder(path)
-    lost = [
-        words for field, words in _METADATA.items() if getattr(picture, field) and field not in writer.keeps
-    ]
-    if picture.native and picture.format != name:
-        lost.append(f"other {picture.format.upper()} metadata")
-    return [
-        *picture.notes,
-        *([f"{name.upper()} output does not keep the input's {', '.join(lost)}."] if lost else []),
-    ]
 
 
 def check_folder(path: Path) -> None:
@@ -70,28 +124,46 @@ def check_folder(path: Path) -> None:
         raise AutotuneError(f"cannot write {path}: {folder} is not a writable folder")
 
 
-def write(path: PathLike, picture: Picture) -> None:
-    """Write atomically, in the format that the name stands for."""
+def write(path: PathLike, picture: Picture) -> list[str]:
+    """Write atomically, in the format that the name stands for, and return what could not be kept.
+
+    The output is read back before it gets its name. One that is wrong is never left behind.
+    """
     path = Path(path)
     check_writable(path, picture)
-    name, writer = _writer(path)
-    if picture.format != name:
-        picture = replace(picture, native=None)
-    if writer.folder:
-        with draft_of(path) as draft:
-            writer.write(draft, picture, path)
-    else:
-        with atomic_file(path) as draft, draft.open("w+b") as file:
-            writer.write(file, picture, path)
+    found, writer = _writer(path)
+    given = picture if picture.format == found.name else replace(picture, native=None)
+    with draft_of(path) as draft:
+        try:
+            if writer.folder:
+                writer.write(draft, given, path)
+            else:
+                with nameless_until_whole(draft) as place, place.open("w+b") as file:
+                    writer.write(file, given, path)
+        except (AutotuneError, OSError, MemoryError):
+            raise
+        except Exception as error:  # encoders share no base class
+            raise AutotuneError(f"cannot write {path} as {found.name.upper()}: {error}") from error
+        try:
+            written = _read(draft, found)
+        except AutotuneError as error:
+            raise AutotuneError(f"{path} was not written, as it would not read back: {error}") from error
+        if wrong := readback.faults(picture, written):
+            raise AutotuneError(f"{path} was not written, as it would have {', '.join(wrong)}")
+        if picture.mask is not None and written.mask is None:
+            write_mask(_sidecar(path), picture)
+            written = replace(written, mask=picture.mask)
+    lost = readback.losses(picture, written)
+    return [f"{found.name.upper()} output does not keep the input's {', '.join(lost)}."] if lost else []
 
 
-def _writer(path: Path) -> tuple[str, Writer]:
+def _writer(path: Path) -> tuple[Format, Writer]:
     found = format_of(path)
-    if found is None or found.writer is None:
-        cause = f"{found.name.upper()} is only read; " if found else ""
+    if found is None or found.writer is None or not can_write(path):
+        cause = f"{path.suffix} files are only read; " if found else ""
         suffixes = ", ".join(each.suffixes[0] for each in all_formats() if each.writer)
         raise AutotuneError(f"{path}: {cause}name the output with one of {suffixes}")
-    return found.name, found.writer
+    return found, found.writer
 
 
 def _recognise(path: Path) -> Format:
@@ -104,6 +176,5 @@ def _recognise(path: Path) -> Format:
     for each in all_formats():
         if each.recognises(path, start):
             return each
-    raise AutotuneError(
-        f"not an image that autotune reads ({', '.join(each.name.upper() for each in all_formats())})"
-    )
+    known = ", ".join(each.name.upper() for each in all_formats() if each.suffixes + each.read_only_suffixes)
+    raise AutotuneError(f"not an image that autotune reads ({known})")

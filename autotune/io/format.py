@@ -15,7 +15,6 @@ class Writer:
     # Takes an open file, or with `folder` a path; then the picture, and the output's final name.
     write: Callable[[Any, Picture, Path], None]
     problem: Callable[[Picture], str | None]  # what in the picture it cannot hold
-    keeps: tuple[str, ...] = ()  # fields of `Picture`
     folder: bool = False
 
 
@@ -26,6 +25,7 @@ class Format:
     recognises: Recognise
     read: Callable[[Path], Picture]
     writer: Writer | None = None
+    read_only_suffixes: tuple[str, ...] = ()  # of relatives that are read but not written
 
 
 def starts_with(*signatures: bytes) -> Recognise:

@@ -9,6 +9,7 @@ import numpy as np
 from autotune.core.errors import AutotuneError
 from autotune.core.types import Array
 from autotune.image.layout import Layout
+from autotune.image.pixels import cast
 
 MOST_VALUES = 4_000_000_000
 
@@ -25,7 +26,14 @@ class Picture:
     format: str = ""
     native: Any = None  # what only the same format can write back
     others: tuple["Picture", ...] = ()  # further images in the same file
-    notes: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()  # for whoever denoises it
+    nodata: float | None = None
+    mask: Array | None = None  # True at missing pixels; it broadcasts to `pixels`
+    colours: str = ""  # "CMYK" or "Lab"; otherwise the samples are grey, RGB or plain bands
+    channel_names: tuple[str, ...] = ()
+    extras: frozenset[str] = frozenset()  # in words, the kinds of metadata that the fields above do not hold
+    auxiliary: bool = False  # a thumbnail or mask, which is copied and not denoised
+    retyped: bool = False  # the user chose the type, so the file's way of storing values no longer holds
 
     @classmethod
     def of(cls, pixels: Array) -> "Picture":
@@ -47,15 +55,33 @@ class Picture:
 
     @property
     def colour(self) -> Any:
-        """The pixels without transparency."""
-        return self.pixels[self._colour_window] if self.alpha else self.pixels
+        """The pixels without transparency, masked if the file has a mask."""
+        pixels = self.pixels
+        if self.mask is not None:
+            pixels = np.ma.MaskedArray(pixels, np.broadcast_to(self.mask, pixels.shape))
+        return pixels[self._colour_window] if self.alpha else pixels
 
     def with_colour(self, colour: Any) -> "Picture":
+        if isinstance(colour, np.ma.MaskedArray):
+            colour = colour.data
         if not self.alpha:
             return replace(self, pixels=colour)
         pixels = np.array(self.pixels)
+        if pixels.dtype != colour.dtype:  # opaque must stay opaque
+            pixels = cast(pixels * (_opaque(colour.dtype) / _opaque(pixels.dtype)), colour.dtype)
         pixels[self._colour_window] = colour
         return replace(self, pixels=pixels)
+
+    def as_type(self, dtype: np.dtype[Any] | None) -> "Picture":
+        """Return a stand-in without content, to ask whether a format could hold the result."""
+        if dtype is None:
+            return self
+        return replace(self, pixels=np.broadcast_to(np.zeros((), dtype), self.pixels.shape), retyped=True)
+
+    @property
+    def images(self) -> list["Picture"]:
+        """This picture and the file's others, without thumbnails and masks."""
+        return [self, *(other for other in self.others if not other.auxiliary)]
 
     def sizes(self) -> dict[str, int]:
         """Return the length along each kind of axis."""
@@ -72,6 +98,10 @@ class Picture:
         )
 
 
+def _opaque(dtype: np.dtype[Any]) -> float:
+    return 1.0 if dtype.kind == "f" else float(np.iinfo(dtype).max)
+
+
 def check_size(shape: tuple[int, ...], *, most_in_file: float = math.inf) -> None:
     """Refuse a header's claim before any memory is set aside for it."""
     claim = f"its header claims {' x '.join(map(str, shape))} values"
@@ -86,7 +116,9 @@ def plane_problem(
 ) -> str | None:
     """Say why a format for single pictures cannot hold this one."""
     sizes = picture.sizes()
-    if picture.others or math.prod(length for letter, length in sizes.items() if letter not in "YXS") > 1:
+    if picture.colours:
+        return f"{picture.colours} colours"
+    if picture.images[1:] or math.prod(length for letter, length in sizes.items() if letter not in "YXS") > 1:
         return "a stack"
     if picture.pixels.dtype.name not in dtypes:
         return f"{picture.pixels.dtype.name} pixels"

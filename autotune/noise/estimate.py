@@ -8,12 +8,15 @@ import numpy as np
 
 from autotune.core.types import Array
 from autotune.image.crops import scattered
-from autotune.image.layout import Layout, as_image
+from autotune.image.gaps import checked_nodata, hide
+from autotune.image.layout import Layout, as_given
 from autotune.noise.fit import fit_tiles, sample_windows
 from autotune.noise.model import NoiseModel
 
 
-def estimate_noise(image: Any, *, channel_axis: int | None = None, axes: str | None = None) -> NoiseModel:
+def estimate_noise(
+    image: Any, *, channel_axis: int | None = None, axes: str | None = None, nodata: float | None = None
+) -> NoiseModel:
     """Estimate an image's noise without a clean reference.
 
     Constant areas and missing pixels are ignored, and mostly clipped areas do not count towards
@@ -23,7 +26,7 @@ def estimate_noise(image: Any, *, channel_axis: int | None = None, axes: str | N
     ----------
     image : array
         Grey, colour or a stack, in any units.
-    channel_axis, axes
+    channel_axis, axes, nodata
         As for `tune`.
 
     Examples
@@ -32,7 +35,7 @@ def estimate_noise(image: Any, *, channel_axis: int | None = None, axes: str | N
     >>> round(estimate_noise(noisy).sigma)
     5
     """
-    image = as_image(image)
+    image = hide(as_given(image), checked_nodata(nodata))
     layout = Layout.resolve(image.shape, channel_axis, axes)
     if "C" in layout.axes and "S" not in layout.axes:
         frames = replace(layout, axes=layout.axes.replace("C", "S"), volume="Z" in layout.axes).frames(image)

@@ -45,8 +45,8 @@ class SquaredError(Objective):
 
     input_error: float
 
-    def __init__(self, sample: Sample, target: Array, name: str = "mse") -> None:
-        self.name, self._dtype = name, sample.context.dtype
+    def __init__(self, sample: Sample, target: Array, dtype: np.dtype[Any]) -> None:
+        self.name, self._dtype = "mse", dtype
         self._counted = sample.counted & np.isfinite(target).all(-1)
         self._target = target[self._counted]
         self.input_error = self.score(sample.image, np.asarray)

@@ -3,6 +3,7 @@
 import json
 import math
 from importlib.metadata import version
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -18,11 +19,16 @@ from autotune.denoisers.chain import Chain, of_step
 from autotune.denoisers.ensemble import Ensemble
 from autotune.denoisers.function import Function
 from autotune.denoisers.registry import resolve
+from autotune.image.gaps import checked_nodata
 from autotune.image.layout import Layout
+from autotune.image.pixels import checked_dtype
 from autotune.noise.model import NoiseModel
-from autotune.recipes.program import Program, Setting
+from autotune.recipes.program import Program
+from autotune.recipes.setting import Setting
 
-_FORMAT, _VERSION = "autotune-recipe", 1
+_FORMAT, _VERSION = "autotune-recipe", 2
+_SINCE_VERSION_1 = {"nodata": None, "dtype": None}  # the migration: what its lack of each key meant
+_KINDS = {str: "text", Real: "a number", int: "true or false", list: "a list", dict: "an object"}
 _LARGEST = 50_000_000  # bytes
 
 
@@ -33,11 +39,13 @@ def to_dict(program: Program) -> dict[str, Any]:
     ]
     layout = program.layout
     head = {"format": _FORMAT, "version": _VERSION, "library_version": version("denoise-autotune")}
-    return (
-        head
-        | {"axes": layout.axes, "volume": layout.volume}
-        | ({"channels": settings} if "C" in layout.axes else settings[0])
-    )
+    options = {
+        "axes": layout.axes,
+        "volume": layout.volume,
+        "nodata": program.nodata if program.nodata is not None and math.isfinite(program.nodata) else None,
+        "dtype": program.dtype and program.dtype.name,
+    }
+    return head | options | ({"channels": settings} if "C" in layout.axes else settings[0])
 
 
 def save(program: Program, path: PathLike) -> None:
@@ -66,20 +74,38 @@ def read(path: PathLike, denoiser: Any) -> Program:
 def _from_dict(data: Any, given: Any) -> Program:
     if not isinstance(data, dict) or data.get("format") != _FORMAT:
         raise AutotuneError("not an autotune recipe")
-    if not is_number(data["version"]):
-        raise AutotuneError(f"version must be a number, not {data['version']!r}")
-    if data["version"] != _VERSION:
-        raise AutotuneError(
-            f"the recipe has format version {data['version']!r}, which needs a newer autotune"
-        )
-    layout = Layout(Layout.resolve((8,) * len(data["axes"]), None, data["axes"]).axes, bool(data["volume"]))
-    settings = []
-    for entry in data["channels"] if "C" in layout.axes else [data]:
-        denoiser, params = _denoiser(entry["denoiser"], given), _decode(entry["params"])
-        noise = NoiseModel.from_dict(entry["noise"])
+    if (found := _entry(data, "version", Real)) > _VERSION:
+        raise AutotuneError(f"the recipe has format version {found!r}, which needs a newer autotune")
+    data = _SINCE_VERSION_1 | data
+    axes = _entry(data, "axes", str)
+    layout = Layout(Layout.resolve((8,) * len(axes), None, axes).axes, bool(_entry(data, "volume", int)))
+    entries = _entry(data, "channels", list) if "C" in layout.axes else [data]
+    if not entries or not all(isinstance(entry, dict) for entry in entries):
+        raise AutotuneError("'channels' must list a denoiser, params and noise for each channel")
+    settings = tuple(_setting(entry, layout, given) for entry in entries)
+    return Program(settings, layout, checked_nodata(data["nodata"]), checked_dtype(data["dtype"]))
+
+
+def _setting(entry: dict[str, Any], layout: Layout, given: Any) -> Setting:
+    denoiser = _denoiser(_entry(entry, "denoiser", str, list, dict), given)
+    params = _decode(_entry(entry, "params", dict))
+    try:
+        noise = NoiseModel.from_dict(_entry(entry, "noise", dict))
+    except TypeError as error:
+        raise AutotuneError(f"'noise' holds a value of the wrong type ({error})") from error
+    try:
         _check_params(denoiser, params, Context(noise, layout, np.dtype(float)))
-        settings.append(Setting(denoiser, params, noise))
-    return Program(tuple(settings), layout)
+    except TypeError as error:
+        raise AutotuneError(f"'params' holds a value of the wrong type ({error})") from error
+    return Setting(denoiser, params, noise)
+
+
+def _entry(data: dict[str, Any], key: str, *kinds: type) -> Any:
+    if not isinstance(value := data[key], kinds):
+        raise AutotuneError(
+            f"{key!r} must be {' or '.join(_KINDS[kind] for kind in kinds)}, not {json.dumps(value)}"
+        )
+    return value
 
 
 def _denoiser(record: Any, given: Any) -> Denoiser:

@@ -1,83 +1,82 @@
 """Apply a recipe to a Dask or Zarr array that need not fit in memory."""
 
 import math
-from functools import partial
+import uuid
 from typing import Any
-
-import numpy as np
 
 from autotune.core.errors import AutotuneError, import_extra
 from autotune.core.threads import thread_limit
 from autotune.core.types import Array
 from autotune.image.layout import Layout
+from autotune.recipes.apply import UNKNOWN_MARGIN, apply, highest_value
 from autotune.recipes.program import Program
-from autotune.recipes.tiles import ALIGNMENT, aligned
+from autotune.recipes.tiles import tile_steps
 
-_UNKNOWN_MARGIN = 48  # for a denoiser that does not say how far it looks
-_PLANE_BLOCK = {"Y": 1920, "X": 1920}
-_VOLUME_BLOCK = {"Z": 96, "Y": 384, "X": 384}
-_BLOCK_PIXELS = 4_000_000
-
-
-def is_lazy(image: Any) -> bool:
-    return hasattr(image, "chunks") and type(image).__module__.split(".")[0] in ("dask", "zarr")
+_BLOCK_VALUES = 4_000_000  # small frames are gathered into blocks of about this size
+_WHOLE_FRAME_VALUES = 32_000_000  # a larger frame is split into regions
 
 
 def apply_lazily(program: Program, image: Any, layout: Layout) -> Any:
+    """Return a Dask array with the pixels that the image would give in memory."""
     dask_array = import_extra("dask.array", "dask")
     if image.dtype.kind not in "uif":
         raise AutotuneError(f"the image must be an array of integers or floats, not {image.dtype}")
-    margins = [setting.denoiser.margin(setting.params) for setting in program.settings]
-    margin = aligned(max(_UNKNOWN_MARGIN if each is None else each for each in margins))
-    sides = _VOLUME_BLOCK if layout.volume else _PLANE_BLOCK
-    sizes = dict(zip(layout.axes, image.shape, strict=True))
-    frames = max(1, _BLOCK_PIXELS // math.prod(sizes[letter] for letter in sides))
-    chunks: list[int] = []
+    sizes = _block_shape(program, image, layout)
+    lazy = image if isinstance(image, dask_array.Array) else dask_array.from_array(image, sizes, name=False)
+    blocks = _Blocks(program, layout, image, lazy)
+    empty = dask_array.utils.meta_from_array(lazy, dtype=program.dtype or image.dtype)
+    name = f"denoise-{uuid.uuid4().hex}"
+    letters = zip(layout.axes, sizes, image.shape, strict=True)
+    if all(size == length for letter, size, length in letters if letter in layout.frame_axes):
+        return lazy.rechunk(sizes).map_blocks(blocks.of_frames, meta=empty, name=name)
+    grid = dask_array.core.normalize_chunks(sizes, image.shape)
+    return dask_array.map_blocks(blocks.of_region, chunks=grid, meta=empty, name=name)
+
+
+def with_known_shape(image: Any) -> Any:
+    unknown = any(math.isnan(length) for length in image.shape)
+    return image.copy().compute_chunk_sizes() if unknown else image
+
+
+class _Blocks:
+    def __init__(self, program: Program, layout: Layout, image: Any, lazy: Any) -> None:
+        self._program, self._layout, self._image, self._lazy = program, layout, image, lazy
+        self._highest_values: dict[int, int] = {}
+
+    def __dask_tokenize__(self) -> str:
+        return uuid.uuid4().hex
+
+    def of_frames(self, block: Array) -> Array:
+        with thread_limit(1):  # Dask owns the cores
+            return apply(self._program, block, self._layout, None, self._highest)[0]
+
+    def of_region(self, block_info: Any = None) -> Array:
+        """Each region reads what its tiles need, so none waits in memory for its neighbours."""
+        region = tuple(slice(*ends) for ends in block_info[None]["array-location"])
+        with thread_limit(1):
+            return apply(self._program, self._image, self._layout, region, self._highest)[0]
+
+    def _highest(self, channel: int) -> int:
+        if channel not in self._highest_values:
+            self._highest_values[channel] = highest_value(self._lazy, self._layout, channel)
+        return self._highest_values[channel]
+
+
+def _block_shape(program: Program, image: Any, layout: Layout) -> tuple[int, ...]:
+    lengths = dict(zip(layout.axes, image.shape, strict=True))
+    sizes = {letter: lengths[letter] for letter in layout.frame_axes + "C" if letter in lengths}
+    if math.prod(sizes.values()) > _WHOLE_FRAME_VALUES:
+        spatial = layout.frame_axes[:-1]
+        margin = max(UNKNOWN_MARGIN if each.margin is None else each.margin for each in program.settings)
+        steps = tile_steps([lengths[letter] for letter in spatial], margin)
+        sizes |= {letter: min(step, lengths[letter]) for letter, step in zip(spatial, steps, strict=True)}
+        # Whole tiles are added along the rows first, which is how files are stored.
+        for letter in spatial[::-1]:
+            room = max(1, _WHOLE_FRAME_VALUES // 4 // math.prod(sizes.values()))
+            sizes[letter] = min(lengths[letter], sizes[letter] * room)
+    frames = max(1, _BLOCK_VALUES // math.prod(sizes.values()))
+    shape: list[int] = []
     for letter, length in zip(layout.axes[::-1], image.shape[::-1], strict=True):
-        chunks.insert(
-            0,
-            min(
-                length,
-                length if letter in "CS" else max(sides[letter], margin) if letter in sides else frames,
-            ),
-        )
-        frames = frames if letter in (*"CS", *sides) else max(1, frames // chunks[0])
-    depths = [margin * (letter in sides) for letter in layout.axes]
-    run, empty = partial(_denoise_block, program, layout), np.empty((0,) * image.ndim, image.dtype)
-    if isinstance(image, dask_array.Array):
-        depth = {axis: depth * (chunks[axis] < image.shape[axis]) for axis, depth in enumerate(depths)}
-        blocks = [
-            _even_out(length, size, margin * bool(depth[axis]))
-            for axis, (length, size) in enumerate(zip(image.shape, chunks, strict=True))
-        ]
-        return image.rechunk(tuple(blocks)).map_overlap(run, depth=depth, boundary="none", meta=empty)
-    # From Zarr, each block reads its own margin, so none waits in memory for its neighbours. Blocks are
-    # whole chunks of the source, so they can be stored side by side in an array like it.
-    units = image.shards or image.chunks
-    chunks = [
-        max(unit, size if size == length else size // unit * unit)
-        for size, unit, length in zip(chunks, units, image.shape, strict=True)
-    ]
-    grid = dask_array.core.normalize_chunks(tuple(chunks), image.shape)
-    return dask_array.map_blocks(partial(_read_and_denoise, image, run, depths), chunks=grid, meta=empty)
-
-
-def _even_out(length: int, size: int, least: int) -> tuple[int, ...]:
-    """Split into blocks of `size`; a last one that is thinner than the margin joins its neighbour."""
-    count, rest = divmod(length, size)
-    return (size,) * count + (rest,) if rest > least else (size,) * (count - 1) + (size + rest,)
-
-
-def _denoise_block(program: Program, layout: Layout, block: Array) -> Array:
-    with thread_limit(1):  # Dask owns the cores
-        return program.apply(block, layout)
-
-
-def _read_and_denoise(source: Any, run: Any, depths: list[int], block_info: Any = None) -> Array:
-    outer, inner = [], []
-    for depth, (start, stop) in zip(depths, block_info[None]["array-location"], strict=True):
-        first = max(start - depth, 0) // ALIGNMENT * ALIGNMENT if depth else start
-        outer.append(slice(first, stop + depth))
-        inner.append(slice(start - first, stop - first))
-    block: Array = run(source[tuple(outer)])[tuple(inner)]
-    return block
+        shape.insert(0, sizes.get(letter) or min(length, frames))
+        frames = frames if letter in sizes else max(1, frames // shape[0])
+    return tuple(shape)

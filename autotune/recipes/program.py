@@ -1,31 +1,26 @@
 """What a recipe holds, and how it meets an image."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from autotune.core.errors import AutotuneError
-from autotune.core.types import Array, Params
-from autotune.denoisers.base import Context, Denoiser
+from autotune.core.types import Array
+from autotune.image.gaps import hide
 from autotune.image.layout import Layout
 from autotune.noise.estimate import estimate
-from autotune.noise.model import NoiseModel
-from autotune.recipes import tiles
+from autotune.recipes.setting import Setting
 
 _CLEARLY_DIFFERENT = 1.6  # ratio of noise levels
-
-
-@dataclass(frozen=True)
-class Setting:
-    denoiser: Denoiser
-    params: Params
-    noise: NoiseModel
 
 
 @dataclass(frozen=True)
 class Program:
     settings: tuple[Setting, ...]  # one, or one for each channel
     layout: Layout  # of the image that was tuned on
+    nodata: float | None = None
+    dtype: np.dtype[Any] | None = None  # of the output; None keeps the input's
 
     def layout_for(self, shape: tuple[int, ...], channel_axis: int | None, axes: str | None) -> Layout:
         tuned = self.layout.axes
@@ -59,17 +54,8 @@ class Program:
         channels = layout.channels(image)
         return list(zip(self.settings * (len(channels) // len(self.settings)), channels, strict=True))
 
-    def apply(self, image: Array, layout: Layout) -> Array:
-        output = np.array(image)
-        for (setting, channel), target in zip(
-            self._by_channel(image, layout), layout.channels(output), strict=True
-        ):
-            context = Context(setting.noise, layout.of_channel, image.dtype.newbyteorder("="))
-            tiles.apply(setting.denoiser, setting.params, context, channel, target)
-        return output
-
     def noise_warning(self, image: Array, layout: Layout) -> str | None:
-        for setting, channel in self._by_channel(image, layout):
+        for setting, channel in self._by_channel(hide(image, self.nodata), layout):
             frames = layout.of_channel.frames(channel)
             found, tuned = estimate(frames), setting.noise
             # Shot noise differs with the scene, so levels are also compared at equal brightness.

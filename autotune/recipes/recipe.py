@@ -1,13 +1,20 @@
 """A tuned denoiser that can be called, pickled, saved and applied to other images."""
 
+from dataclasses import replace
 from typing import Any
 
 from autotune.core.errors import warn
 from autotune.core.files import PathLike
-from autotune.image.layout import as_image
+from autotune.core.types import Params
+from autotune.image.frames import is_lazy
+from autotune.image.gaps import checked_nodata
+from autotune.image.layout import as_given
+from autotune.image.pixels import checked_dtype
 from autotune.recipes import file
-from autotune.recipes.lazy import apply_lazily, is_lazy
-from autotune.recipes.program import Program, Setting
+from autotune.recipes.apply import apply
+from autotune.recipes.lazy import apply_lazily, with_known_shape
+from autotune.recipes.program import Program
+from autotune.recipes.setting import Setting
 
 __all__ = ["Recipe", "Setting", "load", "program_of"]  # version 1 pickles look for Setting here
 
@@ -44,25 +51,34 @@ class Recipe:
         channel_axis: int | None = None,
         axes: str | None = None,
         check_noise: bool = True,
+        nodata: float | None = None,
+        dtype: Any = None,
     ) -> Any:
         """Denoise an image, keeping its shape and dtype. A Dask or Zarr array gives a lazy Dask array.
 
         Parameters
         ----------
-        channel_axis, axes
-            As for `tune`. By default, those of the image that was tuned on.
+        channel_axis, axes, nodata, dtype
+            As for `tune`. By default, as they were for tuning.
         check_noise : bool
-            Warn if the image's noise clearly differs from the recipe's. Lazy arrays are not checked.
+            Warn if the image's noise clearly differs from the recipe's, or if rounding undoes the work.
+            Lazy arrays are not checked.
         """
+        given: Params = {"nodata": checked_nodata(nodata), "dtype": checked_dtype(dtype)}
+        program = replace(
+            self._program, **{name: value for name, value in given.items() if value is not None}
+        )
         if is_lazy(image):
-            return apply_lazily(
-                self._program, image, self._program.layout_for(image.shape, channel_axis, axes)
-            )
-        image = as_image(image)
-        layout = self._program.layout_for(image.shape, channel_axis, axes)
-        output = self._program.apply(image, layout)
-        if check_noise and (message := self._program.noise_warning(image, layout)):
-            warn(message)
+            image = with_known_shape(image)
+            return apply_lazily(program, image, program.layout_for(image.shape, channel_axis, axes))
+        image = as_given(image)
+        layout = program.layout_for(image.shape, channel_axis, axes)
+        output, rounding = apply(program, image, layout)
+        if check_noise:
+            for message in filter(
+                None, (program.noise_warning(image, layout), rounding.warning(output.dtype))
+            ):
+                warn(message)
         return output
 
     def save(self, path: PathLike) -> None:

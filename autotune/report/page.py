@@ -13,6 +13,7 @@ from autotune.core.numbers import short
 from autotune.core.types import Array
 from autotune.denoisers.base import Context
 from autotune.denoisers.calls import run_frame
+from autotune.image.gaps import hide
 from autotune.image.layout import Layout
 from autotune.recipes.recipe import program_of
 from autotune.report import plots
@@ -86,7 +87,10 @@ def _image(url: str, text: str) -> str:
 
 def _pictures(result: Findings, prefix: str, scale: float) -> list[str]:
     planes = Layout(source_of(result).layout.axes).frames
-    before, after = (each[len(each) // 2] for each in (planes(source_of(result).image), planes(result.image)))
+    before, after = (
+        each[len(each) // 2]
+        for each in (planes(source_of(result).image), planes(hide(result.image, source_of(result).nodata)))
+    )
     count = len(planes(result.image))
     display, swing = Display.of(before), 3 * result.noise.sigma or 1
     shown = display.render(before), display.render(after)
@@ -151,7 +155,7 @@ def _strip(
     result: Findings, prefix: str, plane: Array, display: Display, window: tuple[slice, slice]
 ) -> list[str]:
     source, setting = source_of(result), program_of(result.recipe).settings[0]
-    context = Context(setting.noise, source.layout, source.image.dtype.newbyteorder("="))
+    context = Context(setting.noise, source.layout, source.given.dtype.newbyteorder("="))
     outer = tuple(slice(max(part.start - 48, 0), part.stop + 48) for part in window)
     inner = tuple(
         slice(part.start - wide.start, part.stop - wide.start)

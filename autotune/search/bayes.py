@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 import optuna
 
+from autotune.core.fingerprint import fingerprint
 from autotune.core.space import Choice, Float, Range, Space, position_of, step_count, value_at
 from autotune.core.types import Params
 from autotune.search import storage
-from autotune.search.loop import Search, setting_key
+from autotune.search.loop import Search
 
 _RANDOM_TRIALS = 8
 _MOST_REPEATS = 60  # in a row: a small space has run out
@@ -26,28 +27,35 @@ def bayes(
     seed: int,
     sampler: Any,
     store: storage.Store | None,
+    rescore: storage.Rescore,
 ) -> Search:
     """Follow the user's sampler, or else TPE: from the adapter's defaults, and later near the best trial."""
+    direction = optuna.study.StudyDirection["MAXIMIZE" if maximise else "MINIMIZE"]
+    distributions = {name: _distribution(values) for name, values in space.items()}
+    first = {
+        name: start[name] for name in space if name in start and _holds(distributions[name], start[name])
+    }
     with _quiet():
-        direction = optuna.study.StudyDirection["MAXIMIZE" if maximise else "MINIMIZE"]
-        study = store.open(direction) if store else optuna.create_study(direction=direction)
-        distributions = {name: _distribution(values) for name, values in space.items()}
-        first = {
-            name: start[name] for name in space if name in start and _holds(distributions[name], start[name])
-        }
-        repeats = 0
-        while repeats < _MOST_REPEATS:
-            done = [storage.as_trial(each, _decode(space, each.params)) for each in storage.finished(study)]
-            if done:
-                yield [*done]
-            known = {setting_key(each.params) for each in done}
-            if len(known) >= budget:
-                return
-            if sampler:
-                study.sampler = sampler
+        if store:
+            study = store.open(direction, lambda stored: rescore(_decode(space, stored)))
+        else:
+            study = optuna.create_study(direction=direction)
+        if sampler:
+            _catch_up(sampler, study, distributions)
+            study.sampler = sampler
+    repeats = 0
+    while repeats < _MOST_REPEATS:
+        stored = storage.finished(study)
+        if done := [storage.as_trial(each, _decode(space, each.params)) for each in stored]:
+            yield [*done]
+        known = {_key(each.params) for each in stored}
+        if len(known) >= budget:
+            return
+        with _quiet():
             pending = study.ask()
-            storage.claim(pending)
-            try:
+        storage.claim(pending)
+        try:
+            with _quiet():
                 if not sampler:
                     place = pending.number - storage.count_abandoned(study)
                     # A seed for each place in the study makes a resumed one go on as it would have.
@@ -57,18 +65,31 @@ def bayes(
                         fixed = _near(study.best_params, space, rng)
                     study.sampler = _sampler(rng, fixed, explore=repeats > 2)
                 suggested = {name: _suggest(pending, name, each) for name, each in distributions.items()}
-                params = _decode(space, suggested)
-                (trial,) = yield [params]
-            except BaseException:
+            (trial,) = yield [_decode(space, suggested)]
+        except BaseException:
+            with _quiet():
                 storage.abandon(study, pending.number)
-                raise
+            raise
+        with _quiet():
             if not storage.record(study, pending, trial):
                 return
-            repeats = repeats + 1 if setting_key(params) in known else 0
+        repeats = repeats + 1 if _key(suggested) in known else 0
+
+
+def _key(stored: Params) -> str | None:
+    return fingerprint(sorted(stored.items()))
+
+
+def _catch_up(sampler: Any, study: optuna.Study, distributions: Params) -> None:
+    """Let a seeded sampler draw what it drew before, or a resumed study would get only repeats."""
+    scratch = optuna.create_study(direction=study.direction, sampler=sampler)
+    for trial in storage.finished(study):
+        storage.record(scratch, scratch.ask(distributions), storage.as_trial(trial, {}))
 
 
 @contextmanager
 def _quiet() -> Iterator[None]:
+    """These settings are the whole process's, so they are never held while a trial runs."""
     verbosity = optuna.logging.get_verbosity()
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     try:

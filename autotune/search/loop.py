@@ -6,6 +6,7 @@ from collections.abc import Callable, Generator
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
+from autotune.core.fingerprint import fingerprint
 from autotune.core.threads import thread_count, thread_map
 from autotune.core.types import Params
 
@@ -55,6 +56,7 @@ class Loop:
         self._budget, self._deadline = budget or math.inf, deadline or math.inf
         self._parallel, self._stopped = parallel, False
         self._seen: dict[str, Trial] = {}
+        self._names: dict[int, tuple[Any, str]] = {}
         self.first_error: Exception | None = None
 
     @property
@@ -82,10 +84,10 @@ class Loop:
             settings.append({**self._fixed, **(entry.params if isinstance(entry, Trial) else entry)})
             if isinstance(entry, Trial):
                 adopted = Trial(settings[-1], entry.score, entry.metrics, entry.seconds, entry.error)
-                self._seen.setdefault(setting_key(settings[-1]), adopted)
+                self._seen.setdefault(self._key(settings[-1]), adopted)
         pending = [
             params
-            for key, params in {setting_key(each): each for each in settings}.items()
+            for key, params in {self._key(each): each for each in settings}.items()
             if key not in self._seen
         ]
         while pending:
@@ -94,12 +96,19 @@ class Loop:
             width = int(min(thread_count() if self._parallel else 1, self._budget - len(self._seen)))
             for trial in thread_map(self._attempt, pending[:width]):
                 if not self._stopped:
-                    self._seen[setting_key(trial.params)] = trial
+                    self._seen[self._key(trial.params)] = trial
                     self._stopped = self._callback is not None and self._callback(trial) is True
             if self._stopped and len(batch) > 1:
                 return None
             pending = pending[width:]
-        return [self._seen[setting_key(params)] for params in settings]
+        return [self._seen[self._key(params)] for params in settings]
+
+    def _key(self, params: Params) -> str:
+        # A value is named when first seen, as running it may change it. Keeping it keeps its id unique.
+        for value in params.values():
+            if id(value) not in self._names:
+                self._names[id(value)] = value, fingerprint(value) or f"object {id(value)}"
+        return repr(sorted((name, self._names[id(value)][1]) for name, value in params.items()))
 
     def _attempt(self, params: Params) -> Trial:
         start = time.perf_counter()
@@ -110,7 +119,3 @@ class Loop:
             self.first_error = self.first_error or failure
             metrics, error = {}, f"{type(failure).__name__}: {failure}".removeprefix("AutotuneError: ")
         return Trial(params, math.nan if error else score, metrics, time.perf_counter() - start, error)
-
-
-def setting_key(params: Params) -> str:
-    return repr(sorted(params.items()))

@@ -11,7 +11,7 @@ import numpy as np
 
 from autotune.core.types import Array, Params
 from autotune.objectives.sample import Sample
-from autotune.search.loop import Search, setting_key
+from autotune.search.loop import Search
 
 # The share of the error that each further candidate must remove. On a large image it costs real time.
 _WORTH_RUNNING, _WORTH_RUNNING_LARGE = 0.002, 0.01
@@ -37,7 +37,7 @@ class Mixer:
         if not self._candidates:
             return
         # Trials arrive in any order, and the answer must not depend on it.
-        candidates = sorted(self._candidates, key=lambda each: setting_key(each.params))
+        candidates = sorted(self._candidates, key=lambda each: repr(each.params))
         start, counted = self._sample.filled, self._sample.counted
         changes = np.array(
             [np.where(np.isfinite(each.output), each.output - start, 0) for each in candidates]

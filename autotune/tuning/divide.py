@@ -13,14 +13,14 @@ from autotune.denoisers.calls import plan_search, run_frame
 from autotune.denoisers.chain import Chain, of_step
 from autotune.objectives import NoStructureError
 from autotune.objectives.base import Run
-from autotune.recipes.program import Program, Setting
 from autotune.recipes.recipe import Recipe, program_of
+from autotune.recipes.setting import Setting
 from autotune.tuning.findings import outcome_of
 from autotune.tuning.outcome import Outcome
 from autotune.tuning.problem import Problem, Source
 from autotune.tuning.request import Options
 from autotune.tuning.result import Result
-from autotune.tuning.trials import run_trials
+from autotune.tuning.trials import Earlier, run_trials
 
 
 def by_channel(source: Source, options: Options, tune_channel: Callable[[Source, Options], Result]) -> Result:
@@ -45,9 +45,7 @@ def by_channel(source: Source, options: Options, tune_channel: Callable[[Source,
     errors = [found for result in results if (found := outcome_of(result).errors)]
     if len(errors) == len(results):
         outcome.errors = fmean(before for before, _ in errors), fmean(after for _, after in errors)
-    recipe = Recipe(
-        Program(tuple(program_of(result.recipe).settings[0] for result in results), source.layout)
-    )
+    recipe = Recipe(source.program([program_of(result.recipe).settings[0] for result in results]))
     name = ", ".join(dict.fromkeys(result.denoiser for result in results))
     return Result(name, outcome, recipe, source, channels=results)
 
@@ -103,7 +101,11 @@ def _by_stage(
     settings: list[Params] = []
     stages = []
     for label, step in chain.steps.items():
-        earlier = (Chain(*steps, step), _remembered(*_joined(steps, settings), problem)) if steps else None
+        earlier = (
+            Earlier(Chain(*steps, step), _remembered(*_joined(steps, settings), problem), settings[:])
+            if steps
+            else None
+        )
         outcome = run_trials(step, of_step(request, label), problem, _for_part(options, label), earlier)
         steps.append(Unchanged() if outcome.unchanged else step)
         settings.append({} if outcome.unchanged else outcome.params)
@@ -146,7 +148,7 @@ def _recipe(denoiser: Denoiser, params: Params, unchanged: bool, problem: Proble
     setting = (
         Setting(Unchanged(), {}, context.noise) if unchanged else Setting(denoiser, params, context.noise)
     )
-    return Recipe(Program((setting,), context.layout))
+    return Recipe(problem.source.program([setting]))
 
 
 def _for_part(options: Options, part: str) -> Options:

@@ -1,8 +1,8 @@
 """`tune` and `denoise`: from an array and a request to a result."""
 
-import hashlib
 import time
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -10,7 +10,9 @@ import numpy as np
 from autotune import objectives
 from autotune.core.errors import AutotuneError, warn
 from autotune.core.types import Array
-from autotune.image.layout import Layout, as_image
+from autotune.image.gaps import checked_nodata, hide
+from autotune.image.layout import as_given
+from autotune.image.pixels import checked_dtype
 from autotune.image.reference import Reference
 from autotune.noise.model import NoiseModel
 from autotune.search.loop import Trial
@@ -18,6 +20,7 @@ from autotune.tuning.divide import by_channel, compare
 from autotune.tuning.problem import Source, pose
 from autotune.tuning.request import Options, check_request, resolve_layout
 from autotune.tuning.result import Result
+from autotune.tuning.studies import image_digest
 
 
 def tune(
@@ -43,6 +46,8 @@ def tune(
     sampler: Any = None,
     storage: Any = None,
     study_name: str = "autotune",
+    nodata: float | None = None,
+    dtype: Any = None,
 ) -> Result:
     """Find a denoiser's best parameters for an image, without a clean reference.
 
@@ -90,6 +95,10 @@ def tune(
     sampler, storage, study_name
         For "bayes", which they imply: an Optuna sampler, and an Optuna storage, its URL or the path
         of an SQLite file, in which the study can be resumed or shared.
+    nodata : float
+        A value that marks pixels to leave out and leave alone. NaN and a masked array's mask need none.
+    dtype : data type
+        The output's type; the input's by default. The units stay the same.
 
     Returns
     -------
@@ -104,7 +113,7 @@ def tune(
     (['weight', 'iterations'], True)
     """
     started = time.monotonic()
-    image = np.array(as_image(image))  # the result denoises it later, whatever happens to the caller's
+    image = as_given(image).copy()  # the result denoises it later, whatever happens to the caller's
     image.flags.writeable = False
     denoisers, requests = check_request(
         denoiser,
@@ -121,7 +130,15 @@ def tune(
         raise AutotuneError(f"direction must be 'maximize' or 'minimize', not {direction!r}")
     if objective == "mse" and reference is None:
         raise AutotuneError("the objective 'mse' needs a reference image")
-    clean = None if reference is None else Reference.check(reference, image, data_range)
+    source = Source(image, layout, None, noise, checked_nodata(nodata), checked_dtype(dtype))
+    if reference is not None:
+        clean = hide(as_given(reference, "the reference"), source.nodata)
+        source = replace(
+            source,
+            reference=Reference.check(
+                clean, source.image, 255 if data_range is None and image.dtype == np.uint8 else data_range
+            ),
+        )
     crop = not callable(objective) if crop is None else crop
     options = Options(
         objective=objective,
@@ -134,15 +151,13 @@ def tune(
         sampler=sampler,
         storage=storage,
         study_name=study_name,
-        fingerprint=_fingerprint(image, layout, crop, noise, clean if objective == "mse" else None)
-        if storage
-        else "",
+        image_digest=image_digest(source, crop, objective) if storage else "",
     )
 
     def tune_channel(source: Source, options: Options) -> Result:
         return compare(denoisers, requests, source, pose(source, crop, seed), options)
 
-    result = by_channel(Source(image, layout, clean, noise), options, tune_channel)
+    result = by_channel(source, options, tune_channel)
     for message in result.warnings:
         warn(message)
     return result
@@ -161,14 +176,3 @@ def denoise(image: Any, denoiser: Any = "auto", **options: Any) -> Array:
     (dtype('uint8'), True)
     """
     return tune(image, denoiser, **options).image
-
-
-def _fingerprint(image: Array, layout: Layout, crop: Any, noise: Any, target: Reference | None) -> str:
-    """Identify what a stored study's scores depend on. Stored studies rely on this staying the same."""
-    given = f"{noise.sigma:.6g}" if isinstance(noise, NoiseModel) else noise and f"{noise:.6g}"
-    digest = hashlib.sha256(
-        f"{image.shape} {image.dtype.name} {layout.axes} {layout.volume} {crop} {given}".encode()
-    )
-    for pixels in [image, target.pixels] if target else [image]:
-        digest.update(np.ascontiguousarray(pixels, pixels.dtype.newbyteorder("<")).data)
-    return digest.hexdigest()

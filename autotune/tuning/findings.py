@@ -6,6 +6,8 @@ from functools import cached_property
 from typing import Self
 
 from autotune.core.types import Array
+from autotune.image.gaps import hide
+from autotune.recipes.apply import apply
 from autotune.recipes.recipe import Recipe, program_of
 from autotune.search.loop import Trial
 from autotune.tuning.outcome import Outcome
@@ -38,12 +40,16 @@ class Findings:
     @cached_property
     def image(self) -> Array:
         """The whole image at `params`, in its own shape and dtype. Denoised on first use, then kept."""
-        return program_of(self.recipe).apply(self._source.image, self._source.layout)
+        return apply(program_of(self.recipe), self._source.given, self._source.layout)[0]
+
+    @property
+    def _valid(self) -> Array:
+        return hide(self.image, self._source.nodata)
 
     @cached_property
     def mse(self) -> float | None:
         """Mean squared error of `image` against the reference, if one was given."""
-        return self._source.reference.squared_error(self.image) if self._source.reference else None
+        return self._source.reference.squared_error(self._valid) if self._source.reference else None
 
     @property
     def psnr(self) -> float | None:
@@ -54,7 +60,7 @@ class Findings:
     def ssim(self) -> float | None:
         """Structural similarity of `image` to the reference, if one was given."""
         clean, frames = self._source.reference, self._source.layout.frames
-        return clean.ssim(frames(clean.pixels), frames(self.image)) if clean else None
+        return clean.ssim(frames(clean.pixels), frames(self._valid)) if clean else None
 
     @property
     def best_trial(self) -> Trial | None:

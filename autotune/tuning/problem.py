@@ -1,6 +1,7 @@
 """Pose one channel as a problem: model its noise, and cut the sample that trials run on."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Real
@@ -12,6 +13,7 @@ from autotune import objectives
 from autotune.core.errors import AutotuneError
 from autotune.core.types import Array
 from autotune.denoisers.base import Context
+from autotune.image.gaps import hide
 from autotune.image.layout import Layout
 from autotune.image.pixels import cast
 from autotune.image.reference import Reference
@@ -20,26 +22,42 @@ from autotune.noise.model import NoiseModel
 from autotune.objectives import sample as sampling
 from autotune.objectives.base import Objective
 from autotune.objectives.sample import Sample
+from autotune.recipes.program import Program
+from autotune.recipes.setting import Setting
 
 
 @dataclass(frozen=True, eq=False)
 class Source:
     """The image that was tuned on."""
 
-    image: Array
+    given: Array  # as the user holds it
     layout: Layout
-    reference: Reference | None
+    reference: Reference | None = None
     given_noise: Any = None
+    nodata: float | None = None
+    dtype: np.dtype[Any] | None = None  # of the output
+
+    @cached_property
+    def image(self) -> Array:
+        """The pixels, with NaN in the gaps."""
+        return hide(self.given, self.nodata)
+
+    @property
+    def output_dtype(self) -> np.dtype[Any]:
+        return (self.dtype or self.given.dtype).newbyteorder("=")
+
+    def program(self, settings: Sequence[Setting]) -> Program:
+        return Program(tuple(settings), self.layout, self.nodata, self.dtype)
 
     def channels(self) -> list["Source"]:
-        images = self.layout.channels(self.image)
+        images = self.layout.channels(self.given)
         references: list[Reference | None] = [None] * len(images)
         if self.reference:
             references = [
                 replace(self.reference, pixels=each) for each in self.layout.channels(self.reference.pixels)
             ]
         return [
-            Source(image, self.layout.of_channel, clean, self.given_noise)
+            replace(self, given=image, layout=self.layout.of_channel, reference=clean)
             for image, clean in zip(images, references, strict=True)
         ]
 
@@ -48,6 +66,7 @@ class Source:
 class Problem:
     """A sample, and the measures that are recorded beside every trial."""
 
+    source: Source
     sample: Sample
     reference: Reference | None  # cut like the sample
 
@@ -63,7 +82,7 @@ class Problem:
             except AutotuneError:  # every patch has a missing pixel
                 values[objective.name] = math.nan
         if self.reference:
-            stored = np.where(self.sample.counted[..., None], cast(output, self.sample.context.dtype), np.nan)
+            stored = np.where(self.sample.counted[..., None], cast(output, self.source.output_dtype), np.nan)
             values["mse"] = self.reference.squared_error(stored)
             values["psnr"] = self.reference.psnr(values["mse"])
             values["ssim"] = self.reference.ssim([self.reference.pixels], [stored])
@@ -89,8 +108,8 @@ def pose(source: Source, crop: Any, seed: int) -> Problem:
         )
     noise.components_for(frames[0].shape[-1])  # a model for other channels fails here, not in every trial
     mosaic = sampling.choose(frames, crop)
-    context = Context(noise, source.layout, source.image.dtype.newbyteorder("="))
+    context = Context(noise, source.layout, source.given.dtype.newbyteorder("="))
     clean = source.reference and replace(
         source.reference, pixels=mosaic.cut(source.layout.frames(source.reference.pixels))
     )
-    return Problem(sampling.cut(frames, mosaic, context, seed), clean)
+    return Problem(source, sampling.cut(frames, mosaic, context, seed), clean)

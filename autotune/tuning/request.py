@@ -16,7 +16,9 @@ from autotune.denoisers.calls import plan_search, takes_user_dtype
 from autotune.denoisers.chain import Chain
 from autotune.denoisers.function import Function
 from autotune.denoisers.registry import resolve
+from autotune.image.gaps import checked_nodata
 from autotune.image.layout import Layout
+from autotune.image.pixels import checked_dtype
 from autotune.noise.model import NoiseModel
 from autotune.search import SEARCHES
 from autotune.search.loop import Trial
@@ -36,7 +38,7 @@ class Options:
     sampler: Any
     storage: Any
     study_name: str
-    fingerprint: str
+    image_digest: str
 
 
 def resolve_layout(
@@ -90,6 +92,8 @@ def check_request(
 ) -> tuple[list[Denoiser], list[dict[str, Any]]]:
     """Catch the mistakes that need no image. Return the denoisers, each with its share of `space`."""
     objectives.check(objective)
+    checked_nodata(others.get("nodata"))
+    checked_dtype(others.get("dtype"))
     if search not in SEARCHES:
         raise AutotuneError(f"no search is called {search!r}; choose from {', '.join(SEARCHES)}")
     if budget is not None and not (isinstance(budget, Integral) and int(budget) >= 1):

@@ -1,29 +1,53 @@
 """Run one search: find one denoiser's best parameters on a sample."""
 
+import math
+import threading
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from autotune import objectives, search
 from autotune.core.errors import AutotuneError
-from autotune.core.space import Choice, Space
+from autotune.core.space import Choice
 from autotune.core.types import Array, Params
 from autotune.denoisers.base import Denoiser
-from autotune.denoisers.calls import plan_search, record_of, run_frame, takes_user_dtype
+from autotune.denoisers.calls import plan_search, run_frame, takes_user_dtype
 from autotune.denoisers.ensemble import Ensemble
 from autotune.objectives import Objective
 from autotune.objectives.base import Run
-from autotune.objectives.sample import Sample
 from autotune.search.line import line
-from autotune.search.loop import Loop, Search
+from autotune.search.loop import Loop
 from autotune.search.sweep import sweep
 from autotune.tuning.advice import curve_warnings, good_range
 from autotune.tuning.blend_weights import Mixer
 from autotune.tuning.outcome import Outcome
 from autotune.tuning.problem import Problem
 from autotune.tuning.request import Options
-from autotune.tuning.verdict import weigh_against_input
+from autotune.tuning.studies import bayesian_search
+from autotune.tuning.verdict import judge
+
+
+class Earlier(NamedTuple):
+    """The finished steps of a chain."""
+
+    pipeline: Denoiser  # those steps, and the one being tuned
+    run: Run
+    settings: list[Params]
+
+
+class _Leader:
+    """Keeps the output of the best trial so far."""
+
+    def __init__(self) -> None:
+        self._lock, self._loss = threading.Lock(), math.inf
+        self.params: Params | None = None
+        self.output = np.empty(0)
+
+    def offer(self, loss: float, params: Params, output: Array) -> None:
+        with self._lock:
+            if loss <= self._loss:
+                self._loss, self.params, self.output = loss, params, output
 
 
 def run_trials(
@@ -31,12 +55,11 @@ def run_trials(
     request: Mapping[str, Any],
     problem: Problem,
     options: Options,
-    earlier: tuple[Denoiser, Run] | None = None,
+    earlier: Earlier | None = None,
 ) -> Outcome:
-    """In a chain, `earlier` is the chain up to this step, and the run of the steps before it."""
     sample = problem.sample
     space, values = plan_search(denoiser, request, sample.context)
-    pipeline, prepare = earlier or (denoiser, np.asarray)
+    pipeline, prepare = earlier[:2] if earlier else (denoiser, np.asarray)
     objective, notes = _objective(denoiser, pipeline, problem, options, prepare)
     if isinstance(objective, objectives.Sure) and not objective.input_error:
         weakest = {
@@ -44,7 +67,7 @@ def run_trials(
         }
         notes.append("No noise was found, so the image is unchanged.")
         return Outcome(values | weakest, objective.name, warnings=notes, errors=(0.0, 0.0), unchanged=True)
-    mixer = None
+    leader, mixer = _Leader(), None
     if isinstance(denoiser, Ensemble) and space and not earlier and objective.input_error is not None:
         mixer = Mixer(sample, objective.input_error)
 
@@ -53,9 +76,11 @@ def run_trials(
             return run_frame(denoiser, prepare(frame), sample.context, params)
 
         if mixer and mixer.mixture and params == mixer.mixture.params:
+            leader.offer(objective.loss(mixer.mixture.error), params, mixer.mixture.output)
             return mixer.mixture.error, problem.metrics(mixer.mixture.output)
         output = run(sample.image)
         score = objective.score(output, run)
+        leader.offer(objective.loss(score), params, output)
         if mixer:
             mixer.add(params, output, score)
         return score, problem.metrics(output)
@@ -71,14 +96,17 @@ def run_trials(
         parallel=parallel if options.parallel is None else options.parallel,
     )
     if name == "bayes":
+        before = earlier and (earlier.pipeline, earlier.settings)
         loop.run(
-            _bayes(
-                space,
-                values,
-                repr([record_of(denoiser), sorted(request.items())]),
-                objective,
-                sample,
+            bayesian_search(
+                denoiser,
+                request,
+                problem,
                 options,
+                objective=objective,
+                earlier=before,
+                evaluate=evaluate,
+                notes=notes,
             )
         )
     elif options.storage or options.sampler:
@@ -100,8 +128,13 @@ def run_trials(
     outcome = Outcome(best.params, objective.name, name, objective.maximise, space, loop.trials, best, notes)
     outcome.warnings += curve_warnings(loop.trials, best, space, objective)
     outcome.good_range = good_range(worked, best, space, objective)
-    if isinstance(objective, objectives.Sure):
-        weigh_against_input(outcome, best.score, objective.input_error, sample, options.objective == "auto")
+    # The best trial may be a stored one.
+    output = (
+        leader.output
+        if leader.params is best.params
+        else run_frame(denoiser, prepare(sample.image), sample.context, best.params)
+    )
+    judge(outcome, output, objective, problem, guarded=options.objective == "auto")
     return outcome
 
 
@@ -110,7 +143,7 @@ def _objective(
 ) -> tuple[Objective, list[str]]:
     sample, wanted = problem.sample, objectives.for_denoiser(options.objective, step)
     if wanted == "mse" and problem.reference:
-        return objectives.SquaredError(sample, problem.reference.pixels), []
+        return objectives.SquaredError(sample, problem.reference.pixels, problem.source.output_dtype), []
     try:
         before = prepare(sample.filled) if wanted == "qpro-sharpen" else sample.filled
         objective = objectives.build(wanted, sample, pipeline, before=before, maximise=options.maximise)
@@ -121,21 +154,3 @@ def _objective(
             f"{str(error).capitalize()}, so estimated risk (sure) chose instead."
         ]
     return objective, [objective.warning] if objective.warning else []
-
-
-def _bayes(
-    space: Space, start: Params, setup: str, objective: Objective, sample: Sample, options: Options
-) -> Search:
-    from autotune.search.bayes import bayes
-    from autotune.search.storage import Store
-
-    subject = {"image": options.fingerprint, "denoiser or space": setup, "objective": objective.name}
-    return bayes(
-        space,
-        start,
-        maximise=objective.maximise,
-        budget=options.budget or search.BAYES_BUDGET,
-        seed=sample.seed,
-        sampler=options.sampler,
-        store=Store(options.storage, options.study_name, subject) if options.storage else None,
-    )

@@ -36,6 +36,7 @@ def test_traps(name):
     clean = scenes.camera(40)
     noisy = scenes.white(clean)
     usual = run(name, noisy)
+    assert scenes.gain(clean, noisy, usual) > 1
     assert scenes.mse((run(name, noisy * 1e-7 + 5, 1e-7) - 5) * 1e7, usual) < 0.05
     assert np.isfinite(run(name, noisy[:8, :8])).all()
     grey = run(name, np.stack([noisy] * 3, -1))
@@ -94,3 +95,10 @@ def test_another_package_registers_a_denoiser(tmp_path):
         "print(autotune.load('r.json'))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "<Recipe soft {'sigma': 2}>\n"
+
+
+def test_the_bm3d_package_agrees_with_our_own_and_with_itself():
+    noisy = scenes.white(scenes.camera(48))
+    theirs = run("bm3d", noisy)
+    assert scenes.mse(theirs, run("bm3d-fast", noisy)) < 0.05 * scenes.mse(theirs, noisy)
+    np.testing.assert_array_equal(theirs, run("bm3d", noisy))

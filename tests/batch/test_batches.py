@@ -13,6 +13,7 @@ import pytest
 import scenes
 import tifffile
 
+import autotune
 from autotune import AutotuneError, denoise_files, load
 from autotune.batch import plan
 
@@ -159,3 +160,49 @@ def test_a_dask_cluster_survives_a_killed_worker(cli):
         )
     assert states == ["done"] * 10
     assert contents("there") == contents("command") == contents("here")
+
+
+class Fragile(autotune.Denoiser):
+    name = "fragile"
+
+    def __init__(self, width):
+        self.width = width
+
+    def parameters(self, sigma):
+        return {}
+
+    def denoise(self, image, noise, params):
+        return scenes.blur(image, (self.width, self.width, 0))
+
+
+def test_adapters_of_one_class_are_told_apart(noisy):
+    make(["in/a.tif"])
+    recipes = [autotune.tune(noisy, Fragile(width)).recipe for width in (0.8, 0.8, 1.0)]
+    assert [denoise_files("in", "out", recipe=each)[0]["status"] for each in recipes] == [
+        "done",
+        "skipped",
+        "done",
+    ]
+
+
+def test_a_worker_that_dies_costs_only_its_file():
+    make([f"in/{index}.tif" for index in range(4)])
+    make(["in/1.tif"], 33)
+    killer = (
+        "import os, sys; doomed = b'(33, 33)' in open(sys.argv[1], 'rb').read();"
+        "os.kill(os.getppid(), 9) if doomed else os.rename(*sys.argv[1:])"
+    )
+    command = autotune.Command([sys.executable, "-S", "-c", killer, "{input}", "{output}"], suffix=".npy")
+    rows = denoise_files("in", "out", jobs=2, denoiser=[command, "gaussian"], budget=1)
+    assert [row["status"] for row in rows] == ["done", "failed", "done", "done"]
+
+
+def test_files_that_are_passed_over_are_counted(cli):
+    make(["in/a.tif"])
+    for name in ("b.xyz", "c.XYZ", "notes.txt"):
+        Path("in", name).touch()
+    assert (
+        "3 files of formats that are not read: 2 .xyz, 1 .txt"
+        in cli("denoise", "in", "-o", "out", "--denoiser", "tv")[1]
+    )
+    assert "2 .xyz" in cli("noise", "in")[2]

@@ -1,4 +1,5 @@
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -25,3 +26,10 @@ def test_command_time_limit(noisy):
     )
     with pytest.raises(AutotuneError, match=r"stopped after 0\.3 s"):
         tune(noisy, program, space={"n": [600]})
+
+
+def test_braces_can_be_escaped(noisy):
+    code = "import sys, shutil; open('seen', 'w').write(' '.join(sys.argv[3:])); shutil.copy(*sys.argv[1:3])"
+    words = ["{{literal}}={n}", '{"a":{"b":{n}}}', "{{{n}}}"]
+    tune(noisy, Command([sys.executable, "-c", code, "{input}", "{output}", *words]), space={"n": [4]})
+    assert Path("seen").read_text() == '{literal}=4 {"a":{"b":4}} {4}'

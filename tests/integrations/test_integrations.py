@@ -1,5 +1,6 @@
 import gc
 import threading
+from functools import partial
 
 import numpy as np
 import optuna
@@ -10,6 +11,7 @@ from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import Pipeline
+from sklearn.utils.estimator_checks import check_estimator
 
 import autotune
 from autotune import AutotuneError, DenoiseTransformer, Tuner, tune
@@ -79,3 +81,40 @@ def test_calibrate_denoiser_takes_scikit_images_arguments(clean, noisy):
     theirs, (expected, _) = restoration.calibrate_denoiser(*arguments, **options)
     assert (tested, len(losses)) == (expected, 8)
     assert scenes.mse(ours(arguments[0]) * 255, clean) < scenes.mse(theirs(arguments[0]) * 255, clean)
+
+
+@pytest.mark.parametrize("shape", [(300,), (3, 200), (20, 20), (3, 4, 16, 16), (2, 3, 4, 9, 9), (24, 24, 4)])
+def test_calibrate_denoiser_takes_any_shape(shape):
+    image = np.random.default_rng(0).normal(0.5, 0.1, shape)
+    function = partial(restoration.denoise_tv_chambolle, channel_axis=-1 if shape[-1] == 4 else None)
+    best, (tested, losses) = autotune.calibrate_denoiser(
+        image, function, {"weight": [0.001, 0.3, 0.3]}, extra_output=True
+    )
+    assert (len(tested), losses[1]) == (3, losses[2])
+    np.testing.assert_array_equal(best(image), function(image, weight=0.3))
+    np.testing.assert_array_equal(autotune.calibrate_denoiser(image, function, {})(image), function(image))
+
+
+def test_calibrate_denoiser_on_clean_input_and_with_a_function_bound_to_the_shape():
+    def bound(image, sigma):
+        return scenes.blur(image, sigma) * np.ones((400, 400))
+
+    for image, chosen in ((np.tri(400), 0), (scenes.white(np.tri(400), 0.3), 2)):
+        _, (tested, losses) = autotune.calibrate_denoiser(image, bound, {"sigma": [0, 2]}, extra_output=True)
+        assert (len(losses), tested[np.argmin(losses)]) == (2, {"sigma": chosen})
+
+
+def test_transformer_passes_scikit_learns_checks():
+    results = check_estimator(DenoiseTransformer("gaussian"), on_fail=None, on_skip=None)
+    assert len(results) > 30
+    assert [(each["check_name"], each["exception"]) for each in results if each["status"] == "failed"] == []
+
+
+def test_transformer_never_mixes_rows(clean, noisy):
+    rows = scenes.white(np.tile(scenes.camera(16).ravel(), (20, 1)))
+    with pytest.warns(autotune.AutotuneWarning, match="image_shape"):
+        np.testing.assert_array_equal(DenoiseTransformer("tv").fit_transform(rows), rows)
+    assert scenes.gain(clean, noisy, DenoiseTransformer("tv").fit_transform(noisy)) > 3
+    fitted = DenoiseTransformer(image_shape=(16, 16)).set_output(transform="default").fit(rows)
+    assert (fitted.n_features_in_, fitted.get_feature_names_out()[-1]) == (256, "x255")
+    np.testing.assert_array_equal(fitted.transform(rows)[3], fitted.transform(rows[3:4])[0])

@@ -23,18 +23,6 @@ GREY = COLOUR[..., 0]
 ICC = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
 
 
-@pytest.fixture
-def run(cli):
-    def denoise(source, target, *options):
-        status, output, errors = cli(
-            "denoise", source, "-o", target, "--denoiser", "tv", "--budget", 3, *options
-        )
-        assert status == 0, errors
-        return output
-
-    return denoise
-
-
 def camera_exif():
     exif = Image.Exif()
     exif.update({271: "Maker", 274: 6, 34665: {34855: 3200}, 34853: {1: "N"}})

@@ -5,16 +5,13 @@ import warnings
 from contextlib import closing
 from pathlib import Path
 
-import dask.array as da
 import numpy as np
 import pytest
 import scenes
-import zarr
 from scipy import ndimage
 
 import autotune
 from autotune import AutotuneError, AutotuneWarning, load, tune
-from autotune.recipes import lazy as lazy_blocks
 from autotune.recipes import tiles
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -56,12 +53,14 @@ def test_version_1_study_resumes():
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        ({"version": 2}, "newer"),
+        ({"version": 3}, "newer"),
         ({"format": "other"}, "not an autotune recipe"),
         ({"denoiser": "os:system"}, "no denoiser is called"),
         ({"denoiser": {"external": "os.system"}}, "pass it again"),
         ({"params": {"sigma": "1,5"}}, "must be a number"),
         ({"params": {"sgima": 1}}, "no parameter"),
+        ({"axes": None}, "'axes' must be text"),
+        ({"params": None}, "'params' must be an object"),
         ({"noise": {}}, "lacks"),
         ({"denoiser": "auto", "params": {"blend": [{"method": "eval", "weight": 1}]}}, "no method"),
     ],
@@ -94,16 +93,3 @@ def test_tiles_leave_no_seams(name, monkeypatch):
     whole = recipe(image, check_noise=False)
     monkeypatch.setitem(tiles._TILE, 2, (48, 48))
     assert scenes.mse(recipe(image, check_noise=False), whole) < 0.01
-
-
-@pytest.mark.parametrize(
-    "wrap", [lambda a: da.from_array(a, (1, 70, 90)), lambda a: zarr.array(a, chunks=(1, 50, 40))]
-)
-def test_lazy_arrays(wrap, monkeypatch):
-    stack = scenes.white(np.stack([scenes.camera(200)] * 2))
-    recipe = tune(stack[0], "gaussian").recipe
-    monkeypatch.setattr(lazy_blocks, "_PLANE_BLOCK", {"Y": 96, "X": 96})
-    lazy = recipe(wrap(stack), axes="TYX")
-    assert isinstance(lazy, da.Array)
-    assert lazy.npartitions >= 4
-    np.testing.assert_allclose(lazy.compute(), recipe(stack, axes="TYX"))

@@ -6,7 +6,7 @@ from importlib import import_module
 from autotune.io.format import Format
 
 # The first to recognise a file reads it.
-_MODULES = ("tiff", "png", "npy", "fits", "zarr", "photo")
+_MODULES = ("foreign", "tiff", "png", "npy", "fits", "zarr", "jpeg", "photo")
 
 
 def all_formats() -> Iterator[Format]:

@@ -1,77 +1,115 @@
 """FITS, through Astropy. The first image is the picture; other units are copied as they are."""
 
+import gzip
 import io
+import re
 import warnings
+import zlib
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 
 from autotune.core.errors import AutotuneError, import_extra
-from autotune.image.pixels import cast
-from autotune.io.format import Format, Writer, starts_with
+from autotune.core.types import Array
+from autotune.image.gaps import as_stored, store
+from autotune.io.format import Format, Writer
 from autotune.io.picture import Picture, check_size
+
+_SIGNATURE = b"SIMPLE  ="
+_SCALING = ("BSCALE", "BZERO", "BLANK")
+_STRUCTURE = re.compile(r"SIMPLE|BITPIX|NAXIS\d*|EXTEND|BSCALE|BZERO|BLANK")
+
+
+def _recognises(path: Path, start: bytes) -> bool:
+    if start.startswith(b"\x1f\x8b"):
+        with suppress(zlib.error):
+            start = zlib.decompressobj(wbits=31).decompress(start, len(_SIGNATURE))
+    return start.startswith(_SIGNATURE)
 
 
 def read(path: Path) -> Picture:
     fits = import_extra("astropy.io.fits", "fits")
-    with warnings.catch_warnings(action="ignore"), fits.open(path, memmap=False) as units:
-        images = _images(units)
-        if not images:
-            raise AutotuneError("it holds no image")
-        unit = images[0]
-        packed = isinstance(unit, fits.CompImageHDU)
-        check_size(
-            unit.shape,
-            most_in_file=np.inf if packed else path.stat().st_size * 8 / abs(unit.header["BITPIX"]),
-        )
-        pixels = np.asarray(unit.data)
-        notes = ("Only the first image of the FITS file is denoised; the others are copied.",) * (
-            len(images) > 1
-        )
+    with warnings.catch_warnings(action="ignore"), path.open("rb") as file:
+        zipped = file.peek(2).startswith(b"\x1f\x8b")
+        with fits.open(file, memmap=False) as units:
+            if not (images := _images(units)):
+                raise AutotuneError("it holds no image")
+            unit, header = images[0], images[0].header.copy()
+            packed = zipped or isinstance(unit, fits.CompImageHDU)
+            check_size(
+                unit.shape, most_in_file=np.inf if packed else path.stat().st_size * 8 / abs(header["BITPIX"])
+            )
+            pixels = np.asarray(unit.data)
+            has_more = len(units) > 1 or not all(_STRUCTURE.fullmatch(key) for key in header)
     axes = ("I" * pixels.ndim + "ZYX")[-pixels.ndim :]
-    return Picture(pixels, axes, format="fits", native=path, notes=notes)
+    if pixels.shape[:-2] == (3,) and str(header.get("CTYPE3", "RGB")).strip() in ("", "RGB"):
+        axes = "SYX"
+    nodata = None
+    if "BLANK" in header and header["BITPIX"] > 0:
+        nodata = header["BLANK"] * header.get("BSCALE", 1) + header.get("BZERO", 0)
+    return Picture(
+        pixels,
+        axes,
+        format="fits",
+        native=path,
+        notes=("Only the first image of the FITS file is denoised; the others are copied.",)
+        * (len(images) > 1),
+        nodata=nodata,
+        extras=frozenset(["FITS header and other units"] * has_more),
+    )
 
 
 def problem(picture: Picture) -> str | None:
     import_extra("astropy.io.fits", "fits")
-    return (
-        "several images"
-        if picture.others
-        else "float16 pixels"
-        if picture.pixels.dtype == np.float16
-        else None
-    )
+    if picture.images[1:] or picture.colours:
+        return f"{picture.colours} colours" if picture.colours else "several images"
+    return "float16 pixels" if picture.pixels.dtype == np.float16 else None
 
 
 def write(file: BinaryIO, picture: Picture, target: Path) -> None:
-    native: Path | None = picture.native
     fits = import_extra("astropy.io.fits", "fits")
     pixels, buffer = np.array(picture.pixels), io.BytesIO()
-    if native is None:
-        fits.PrimaryHDU(pixels).writeto(buffer)
-    else:
-        with (
-            warnings.catch_warnings(action="ignore"),
-            fits.open(native, memmap=False, do_not_scale_image_data=True) as units,
-        ):
-            unit = _images(units)[0]
-            scaling = {key: unit.header[key] for key in ("BSCALE", "BZERO", "BLANK") if key in unit.header}
+    with warnings.catch_warnings(action="ignore"), ExitStack() as stack:
+        if picture.native is None:
+            pixels = np.moveaxis(pixels, -1, 0) if picture.axes == "YXS" else pixels
+            units = fits.HDUList([fits.PrimaryHDU(np.ascontiguousarray(pixels))])
+        else:
+            units = stack.enter_context(fits.open(picture.native, memmap=False, do_not_scale_image_data=True))
+        unit = _images(units)[0]
+        if picture.native and not picture.retyped:
+            scaling = {key: unit.header[key] for key in _SCALING if key in unit.header}
             unit.data = _as_stored(pixels, unit.data.dtype, scaling)
             unit.header.update(scaling)
-            units.writeto(buffer, output_verify="ignore", checksum="CHECKSUM" in unit.header)
-    file.write(buffer.getbuffer())
+        elif picture.native:
+            for key in _SCALING:
+                unit.header.remove(key, ignore_missing=True)
+            own = (fits.PrimaryHDU if isinstance(unit, fits.PrimaryHDU) else fits.ImageHDU)(
+                pixels, unit.header
+            )
+            units[units.index(unit)] = unit = own
+        if (
+            pixels.dtype.kind != "f"
+            and "BLANK" not in unit.header
+            and as_stored(picture.nodata, pixels.dtype) is not None
+        ):
+            unit.header["BLANK"] = int(picture.nodata or 0) - int(unit.header.get("BZERO", 0))
+        units.writeto(buffer, output_verify="ignore", checksum="CHECKSUM" in unit.header)
+    zipped = target.suffix.lower() == ".gz"
+    file.write(gzip.compress(buffer.getbuffer(), 6, mtime=0) if zipped else buffer.getbuffer())
 
 
-def _as_stored(pixels: Any, dtype: Any, scaling: dict[str, Any]) -> Any:
+def _as_stored(pixels: Array, dtype: Any, scaling: dict[str, Any]) -> Array:
     if not scaling:
         return pixels
     raw = (pixels.astype(float) - scaling.get("BZERO", 0)) / scaling.get("BSCALE", 1)
-    return cast(np.where(np.isnan(raw), scaling.get("BLANK", np.nan), raw), dtype)
+    return store(raw, raw, scaling.get("BLANK") if dtype.kind != "f" else None, dtype)
 
 
 def _images(units: Any) -> list[Any]:
     return [unit for unit in units if unit.is_image and len(unit.shape) >= 2]
 
 
-FORMATS = [Format("fits", (".fits", ".fit", ".fts"), starts_with(b"SIMPLE  ="), read, Writer(write, problem))]
+_SUFFIXES = (".fits", ".fit", ".fts", ".fits.gz", ".fit.gz", ".fts.gz", ".fits.fz")
+FORMATS = [Format("fits", _SUFFIXES, _recognises, read, Writer(write, problem))]

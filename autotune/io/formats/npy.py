@@ -22,7 +22,7 @@ def read(path: Path) -> Picture:
 
 
 def problem(picture: Picture) -> str | None:
-    return "several images" if picture.others else None
+    return "several images" if picture.images[1:] else picture.colours and f"{picture.colours} colours"
 
 
 def write(file: BinaryIO, picture: Picture, target: Path) -> None:

@@ -1,88 +1,69 @@
-"""The 8-bit formats that Pillow handles: JPEG, WebP, BMP and GIF.
+"""The 8-bit formats that Pillow handles whole: WebP, BMP and GIF.
 
 Pixels stay as stored and the EXIF orientation is kept, so viewers turn the output as they did the input.
 """
 
+import math
 import struct
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
-from PIL import BmpImagePlugin, GifImagePlugin, Image, ImageFile, JpegImagePlugin, WebPImagePlugin
+from PIL import BmpImagePlugin, GifImagePlugin, Image, WebPImagePlugin
 
 from autotune.io.format import Format, Writer, starts_with
 from autotune.io.picture import Picture, check_size, plane_problem
 
 _EXIF = b"Exif\0\0"
+_GIF_RATIO = 4096  # the most pixels that one byte of LZW can hold, with some to spare
+_GIF_SCREEN = 2**24  # a small picture may lie on an empty screen of this many pixels
 
 
-@dataclass(frozen=True)
-class _Codec:
-    name: str
-    # Used in place of Image.open, whose own size limit is below what panoramas reach.
-    reader: type[ImageFile.ImageFile]
-    samples: tuple[int, ...]
-    side: int
-    options: dict[str, Any]
+def from_pillow(image: Image.Image, name: str, most_in_file: float = math.inf) -> Picture:
+    """`image` comes from its plugin's class: `Image.open` has a size limit below what panoramas reach."""
+    check_size((image.height, image.width), most_in_file=most_in_file)
+    count = getattr(image, "n_frames", 1)
+    check_size((count, image.height, image.width))
+    mode, frames = _full_mode(image), []
+    for index in range(count):
+        image.seek(index)
+        frames.append(np.asarray(image if image.mode == mode else image.convert(mode)))
+    if (
+        name in ("gif", "bmp")
+        and mode == "RGB"
+        and all((each == each[..., :1]).all() for each in frames)
+        and (name == "gif" or image.mode == "P")
+    ):
+        frames = [each[..., 0] for each in frames]  # a grey palette
+    picture = Picture.of(frames[0])
+    if count > 1:
+        picture = replace(picture, pixels=np.stack(frames), axes=f"T{picture.axes}")
+    return replace(
+        with_pillow_facts(picture, image),
+        alpha=0 if mode == "CMYK" else picture.alpha,
+        colours="CMYK" * (mode == "CMYK"),
+        format=name,
+    )
 
-    def read(self, path: Path) -> Picture:
-        with self.reader(path) as image:
-            count = getattr(image, "n_frames", 1)
-            # A JPEG spends at least a bit on each 8 x 8 block.
-            most = {"jpeg": 1024, "bmp": 256}.get(self.name, np.inf) * path.stat().st_size
-            check_size((count, image.height, image.width), most_in_file=most)
-            mode = _full_mode(image)
-            frames = []
-            for index in range(count):
-                image.seek(index)
-                frames.append(np.asarray(image if image.mode == mode else image.convert(mode)))
-            picture = Picture.of(frames[0])
-            if count > 1:
-                picture = replace(picture, pixels=np.stack(frames), axes=f"T{picture.axes}")
-            info = image.info
-            native = {name: info[name] for name in ("xmp", "comment") if info.get(name)}
-            if captions := [body for marker, body in getattr(image, "applist", []) if marker == "APP13"]:
-                native["extra"] = b"".join(
-                    b"\xff\xed" + struct.pack(">H", len(body) + 2) + body for body in captions
-                )
-            return replace(
-                picture,
-                alpha=0 if mode == "CMYK" else picture.alpha,
-                icc=info.get("icc_profile"),
-                exif=info.get("exif", b"").removeprefix(_EXIF) or None,
-                dpi=(float(info["dpi"][0]), float(info["dpi"][1])) if all(info.get("dpi", [0])) else None,
-                format=self.name,
-                native=native,
-            )
 
-    def problem(self, picture: Picture) -> str | None:
-        if self._is_cmyk(picture):
-            return None
-        return plane_problem(picture, ("uint8",), self.samples, self.side)
+def with_pillow_facts(picture: Picture, image: Image.Image) -> Picture:
+    info = image.info
+    native = {name: info[name] for name in ("xmp", "comment") if info.get(name)}
+    words = {"xmp": "XMP data", "comment": "comment", "duration": "frame times"}
+    return replace(
+        picture,
+        icc=info.get("icc_profile"),
+        exif=(info.get("exif") or b"").removeprefix(_EXIF) or None,
+        dpi=(float(info["dpi"][0]), float(info["dpi"][1])) if all(info.get("dpi", [0])) else None,
+        native=native,
+        extras=frozenset(text for name, text in words.items() if info.get(name)),
+    )
 
-    def write(self, file: BinaryIO, picture: Picture, target: Path) -> None:
-        pixels = picture.plane()
-        image = (
-            Image.frombytes("CMYK", pixels.shape[1::-1], pixels.tobytes())
-            if self._is_cmyk(picture)
-            else Image.fromarray(pixels)
-        )
-        facts = {
-            "icc_profile": picture.icc,
-            "exif": picture.exif and _EXIF + picture.exif,
-            "dpi": picture.dpi,
-        }
-        image.save(
-            file,
-            self.name,
-            **self.options,
-            **(picture.native or {}),
-            **{name: fact for name, fact in facts.items() if fact},
-        )
 
-    def _is_cmyk(self, picture: Picture) -> bool:
-        return self.name == picture.format == "jpeg" and picture.pixels.shape[2:] == (4,)
+def pillow_options(picture: Picture) -> dict[str, Any]:
+    facts = {"icc_profile": picture.icc, "exif": picture.exif and _EXIF + picture.exif, "dpi": picture.dpi}
+    return {name: fact for name, fact in facts.items() if fact}
 
 
 def _full_mode(image: Image.Image) -> str:
@@ -91,24 +72,45 @@ def _full_mode(image: Image.Image) -> str:
     return "RGBA" if image.has_transparency_data else "L" if image.mode == "1" else "RGB"
 
 
+def _read_webp(path: Path) -> Picture:
+    with WebPImagePlugin.WebPImageFile(path) as image:
+        return from_pillow(image, "webp")
+
+
+def _read_bmp(path: Path) -> Picture:
+    with BmpImagePlugin.BmpImageFile(path) as image:
+        return from_pillow(image, "bmp", 256 * path.stat().st_size)
+
+
+def _read_gif(path: Path) -> Picture:
+    most = _GIF_RATIO * path.stat().st_size + _GIF_SCREEN
+    with path.open("rb") as file:  # Pillow sets memory aside as it opens a GIF
+        check_size(struct.unpack("<6xHH", file.read(10))[::-1], most_in_file=most)
+    with GifImagePlugin.GifImageFile(path) as image:
+        return from_pillow(image, "gif", most)
+
+
+def _writer(name: str, samples: tuple[int, ...], side: int, **options: Any) -> Writer:
+    def write(file: BinaryIO, picture: Picture, target: Path) -> None:
+        Image.fromarray(picture.plane()).save(
+            file, name, **options, **(picture.native or {}), **pillow_options(picture)
+        )
+
+    return Writer(write, lambda picture: plane_problem(picture, ("uint8",), samples, side))
+
+
 def _is_webp(path: Path, start: bytes) -> bool:
     return start[:4] == b"RIFF" and start[8:12] == b"WEBP"
 
 
-_JPEG = _Codec("jpeg", JpegImagePlugin.JpegImageFile, (1, 3), 65_500, {"quality": 97, "subsampling": 0})
-_WEBP = _Codec("webp", WebPImagePlugin.WebPImageFile, (1, 3, 4), 16_383, {"lossless": True, "exact": True})
-_BMP = _Codec("bmp", BmpImagePlugin.BmpImageFile, (1, 3), 2**31 - 1, {})
-_GIF = _Codec("gif", GifImagePlugin.GifImageFile, (), 0, {})
-
 FORMATS = [
     Format(
-        "jpeg",
-        (".jpg", ".jpeg", ".jpe", ".jfif"),
-        starts_with(b"\xff\xd8\xff"),
-        _JPEG.read,
-        Writer(_JPEG.write, _JPEG.problem, ("icc", "exif", "dpi")),
+        "webp",
+        (".webp",),
+        _is_webp,
+        _read_webp,
+        _writer("webp", (1, 3, 4), 16_383, lossless=True, exact=True),
     ),
-    Format("webp", (".webp",), _is_webp, _WEBP.read, Writer(_WEBP.write, _WEBP.problem, ("icc", "exif"))),
-    Format("bmp", (".bmp",), starts_with(b"BM"), _BMP.read, Writer(_BMP.write, _BMP.problem, ("dpi",))),
-    Format("gif", (".gif",), starts_with(b"GIF8"), _GIF.read),  # its palette cannot hold denoised colours
+    Format("bmp", (".bmp",), starts_with(b"BM"), _read_bmp, _writer("bmp", (1, 3), 2**31 - 1)),
+    Format("gif", (".gif",), starts_with(b"GIF8"), _read_gif),  # its palette cannot hold denoised colours
 ]

@@ -4,6 +4,7 @@ import struct
 import zlib
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import count
 from pathlib import Path
 from typing import BinaryIO
 
@@ -18,6 +19,7 @@ Chunk = tuple[bytes, bytes]
 _INCH = 0.0254
 _PALETTE = 3
 _BEST_RATIO = 1032 * 8  # of deflate, at one bit a pixel
+_ANIMATION = (b"acTL", b"fcTL")
 _COMMON = (b"iCCP", b"eXIf", b"pHYs")
 # Chunks that still hold when pixel values change, besides those whose name says so.
 _STILL_TRUE = (b"gAMA", b"cHRM", b"sRGB", b"cICP", b"sCAL", b"pCAL", b"tIME")
@@ -33,10 +35,11 @@ def read(path: Path) -> Picture:
         frames = struct.unpack(">I", found[b"acTL"][:4])[0]
         check_size((frames, height, width))
         pixels = imagecodecs.apng_decode(data)
-        axes = "T" * (frames > 1) + "YXS"
-        picture = Picture(
-            pixels, axes[: pixels.ndim], int(pixels.ndim == len(axes) and pixels.shape[-1] in (2, 4))
-        )
+        if pixels.shape[:2] == (height, width) and pixels.shape[2:] in ((), (1,), (2,), (3,), (4,)):
+            picture = Picture.of(pixels)
+        else:
+            frame = Picture.of(pixels[0])
+            picture = replace(frame, pixels=pixels, axes=f"T{frame.axes}")
     else:
         picture = Picture.of(imagecodecs.png_decode(data))
     if colour_type == _PALETTE and picture.axes == "YXS":
@@ -44,30 +47,56 @@ def read(path: Path) -> Picture:
             picture = Picture.of(picture.pixels[..., ::3] if picture.alpha else picture.pixels[..., 0])
         picture = replace(picture, notes=("The palette is expanded, as denoised colours are not in it.",))
     dots = struct.unpack(">IIB", found[b"pHYs"]) if b"pHYs" in found else (0, 0, 0)
+    kept = [
+        (kind, body)
+        for kind, body in chunks
+        if (kind in _STILL_TRUE or kind[3:].islower())
+        and (kind not in _COMMON or (kind == b"pHYs" and not dots[2]))
+    ]
+    delays = {body[20:24] for kind, body in chunks if kind == b"fcTL"}
+    timing = sorted(f"frame time of {a}/{b or 100} s" for a, b in map(struct.Struct(">HH").unpack, delays))
+    profile = found[b"iCCP"].split(b"\0", 1)[1][1:] if b"iCCP" in found else None
     return replace(
         picture,
-        icc=zlib.decompressobj().decompress(found[b"iCCP"].split(b"\0", 1)[1][1:], 1 << 26)
-        if b"iCCP" in found
-        else None,
+        icc=profile and zlib.decompressobj().decompress(profile, 1 << 26),
         exif=found.get(b"eXIf"),
         dpi=(dots[0] * _INCH, dots[1] * _INCH) if dots[2] else None,
         format="png",
-        native=[
-            (kind, body)
-            for kind, body in chunks
-            if (kind in _STILL_TRUE or kind[3:].islower())
-            and (kind not in _COMMON or (kind == b"pHYs" and not dots[2]))
-        ],
+        native=kept + [(kind, body) for kind, body in chunks if kind in _ANIMATION],
+        extras=frozenset(["PNG text and colour chunks"] * bool(kept) + timing[:3]),
     )
 
 
 def problem(picture: Picture) -> str | None:
+    if _is_animation(picture):
+        picture = replace(picture, pixels=picture.pixels[0], axes=(picture.axes or "")[1:])
     return plane_problem(picture, ("uint8", "uint16"), (1, 2, 3, 4), 2**31 - 1)
+
+
+def _is_animation(picture: Picture) -> bool:
+    return picture.format == "png" and (picture.axes or "").startswith("T")
+
+
+def _animation(picture: Picture, native: list[Chunk]) -> list[Chunk]:
+    """Encode whole frames, with the source's timing. A first image without timing is only a still."""
+    controls = [body for kind, body in native if kind == b"fcTL"]
+    still = len(picture.pixels) - len(controls)
+    height, width = picture.pixels.shape[1:3]
+    chunks, order = [(b"acTL", dict(native)[b"acTL"])], count()
+    for index, frame in enumerate(picture.pixels):
+        if index >= still:
+            place = struct.pack(">5I", next(order), width, height, 0, 0)
+            chunks.append((b"fcTL", place + controls[index - still][20:24] + b"\0\0"))
+        data = b"".join(
+            body for kind, body in _chunks(bytes(imagecodecs.png_encode(frame))) if kind == b"IDAT"
+        )
+        chunks.append((b"fdAT", struct.pack(">I", next(order)) + data) if index else (b"IDAT", data))
+    return [*chunks, (b"IEND", b"")]
 
 
 def write(file: BinaryIO, picture: Picture, target: Path) -> None:
     native: list[Chunk] | None = picture.native
-    chunks = list(native or [])
+    chunks = [(kind, body) for kind, body in native or [] if kind not in _ANIMATION]
     if picture.icc:
         chunks.append((b"iCCP", b"ICC profile\0\0" + zlib.compress(picture.icc)))
     if picture.exif:
@@ -76,7 +105,11 @@ def write(file: BinaryIO, picture: Picture, target: Path) -> None:
         chunks.append(
             (b"pHYs", struct.pack(">IIB", *(min(round(dots / _INCH), 2**31 - 1) for dots in picture.dpi), 1))
         )
-    encoded = bytes(imagecodecs.png_encode(picture.plane()))
+    if _is_animation(picture):
+        encoded = bytes(imagecodecs.png_encode(picture.pixels[0]))[:33]
+        chunks += _animation(picture, native or [])
+    else:
+        encoded = bytes(imagecodecs.png_encode(picture.plane()))
     file.write(encoded[:33])  # the signature and IHDR
     for kind, body in chunks:
         file.write(struct.pack(">I", len(body)) + kind + body + struct.pack(">I", zlib.crc32(kind + body)))
@@ -94,6 +127,4 @@ def _chunks(data: bytes) -> Iterator[tuple[bytes, memoryview]]:
     raise AutotuneError("the file is truncated")
 
 
-FORMATS = [
-    Format("png", (".png",), starts_with(b"\x89PNG"), read, Writer(write, problem, ("icc", "exif", "dpi")))
-]
+FORMATS = [Format("png", (".png",), starts_with(b"\x89PNG"), read, Writer(write, problem))]

@@ -9,6 +9,9 @@ from typing import Any
 import numpy as np
 
 from autotune.core.errors import AutotuneError, import_extra
+from autotune.core.plain import plain
+from autotune.core.space import is_number
+from autotune.core.threads import thread_count
 from autotune.image.pixels import cast
 from autotune.io.format import Format, Writer
 from autotune.io.picture import Picture, check_size
@@ -26,8 +29,13 @@ class Store:
 
 
 def read(path: Path) -> Picture:
-    node = import_extra("zarr", "zarr").open(str(path), mode="r")
-    levels, spacing = [""], {}
+    zarr = import_extra("zarr", "zarr")
+    with zarr.config.set({"threading.max_workers": thread_count()}):
+        return _read(zarr.open(str(path), mode="r"), path)
+
+
+def _read(node: Any, path: Path) -> Picture:
+    levels, spacing, channels = [""], {}, []
     if hasattr(node, "shape"):
         array = node
         names = getattr(node.metadata, "dimension_names", None) or node.attrs.get("_ARRAY_DIMENSIONS") or []
@@ -35,6 +43,7 @@ def read(path: Path) -> Picture:
         pyramids = node.attrs.get("ome", node.attrs).get("multiscales")
         if not pyramids:
             raise AutotuneError("this Zarr group is not an OME-Zarr image; name one of the images inside it")
+        channels = node.attrs.get("ome", node.attrs).get("omero", {}).get("channels", [])
         levels = [level["path"] for level in pyramids[0]["datasets"]]
         array = node[levels[0]]
         axes = [
@@ -53,21 +62,40 @@ def read(path: Path) -> Picture:
     letters = "".join(str(name).upper() if str(name).upper() in tuple("TCZYX") else "I" for name in names)
     known = len(letters) == array.ndim and {"Y", "X"} <= set(letters)
     pixels = array[...] if array.nbytes <= _IN_MEMORY else array
+    nodata = array.attrs.get("nodata", array.attrs.get("_FillValue"))
+    own = set(node.attrs) - {"ome", "multiscales", "omero", "nodata"}
     return Picture(
-        pixels, letters if known else None, spacing=spacing, format="zarr", native=Store(path, levels)
+        pixels,
+        letters if known else None,
+        spacing=spacing,
+        format="zarr",
+        native=Store(path, levels),
+        nodata=nodata if is_number(nodata) else None,
+        channel_names=tuple(str(each["label"]) for each in channels if "label" in each),
+        extras=frozenset(
+            ["Zarr attributes"] * bool(own)
+            + ["pyramid"] * (len(levels) > 1)
+            + ["labels"] * (path / "labels").is_dir()
+        ),
     )
 
 
 def problem(picture: Picture) -> str | None:
     import_extra("zarr", "zarr")
-    if picture.others:
-        return "several images"
+    if picture.images[1:] or picture.colours:
+        return f"{picture.colours} colours" if picture.colours else "several images"
     return None if picture.format == "zarr" or _ome_names(picture) else f"the axes {picture.axes}"
 
 
 def write(folder: Path, picture: Picture, target: Path) -> None:
+    zarr = import_extra("zarr", "zarr")
+    with zarr.config.set({"threading.max_workers": thread_count()}):
+        _write(zarr, folder, picture)
+
+
+def _write(zarr: Any, folder: Path, picture: Picture) -> None:
+    dask_array = import_extra("dask.array", "zarr")
     native: Store | None = picture.native
-    zarr, dask_array = import_extra("zarr", "zarr"), import_extra("dask.array", "zarr")
     if native is None:
         _write_afresh(zarr, folder, picture)
         return
@@ -86,18 +114,43 @@ def write(folder: Path, picture: Picture, target: Path) -> None:
     pixels = picture.pixels
     for index, level in enumerate(native.levels):
         array = zarr.open_array(str(folder / level), mode="r+")
+        if array.dtype.name != pixels.dtype.name:
+            array = _retyped(zarr, folder / level, array, pixels.dtype)
+        if picture.nodata is not None and not index and "_FillValue" not in array.attrs:
+            array.attrs["nodata"] = plain(picture.nodata)
         if index:
             pixels = _shrunk(dask_array, pixels, array.shape)
-        if isinstance(pixels, np.ndarray):
-            array[...] = pixels
-        else:
-            # Two tasks must never write one chunk.
-            units = array.shards or array.chunks
-            sizes = [
-                max(1, round(size / unit)) * unit for size, unit in zip(pixels.chunksize, units, strict=True)
-            ]
-            dask_array.store(pixels.rechunk(sizes), array, lock=False, scheduler="threads")
+        _fill(array, pixels)
         pixels = array
+
+
+def _fill(array: Any, pixels: Any) -> None:
+    if isinstance(pixels, np.ndarray):
+        array[...] = pixels
+    else:
+        # Two tasks must never write one chunk.
+        units = array.shards or array.chunks
+        sizes = [
+            max(1, round(size / unit)) * unit for size, unit in zip(pixels.chunksize, units, strict=True)
+        ]
+        import_extra("dask.array", "zarr").store(
+            pixels.rechunk(sizes), array, lock=False, scheduler="threads", num_workers=thread_count()
+        )
+
+
+def _retyped(zarr: Any, place: Path, array: Any, dtype: Any) -> Any:
+    """Replace an array that has no chunks yet by one of another type."""
+    return zarr.create_array(
+        str(place),
+        shape=array.shape,
+        dtype=dtype,
+        chunks=array.chunks,
+        shards=array.shards,
+        attributes=array.attrs.asdict(),
+        dimension_names=getattr(array.metadata, "dimension_names", None),
+        zarr_format=array.metadata.zarr_format,
+        overwrite=True,
+    )
 
 
 def _shrunk(dask_array: Any, source: Any, shape: tuple[int, ...]) -> Any:
@@ -128,7 +181,7 @@ def _ome_names(picture: Picture) -> str | None:
 def _write_afresh(zarr: Any, folder: Path, picture: Picture) -> None:
     unordered = _ome_names(picture) or ""
     names = sorted(unordered, key="tczyx".index)  # the order that OME-Zarr prescribes
-    pixels = np.asarray(picture.pixels).transpose([unordered.index(name) for name in names])
+    pixels = picture.pixels.transpose([unordered.index(name) for name in names])
     axes = [
         {"name": name, "type": _KINDS.get(name, "space")}
         | ({"unit": "micrometer"} if name.upper() in picture.spacing else {})
@@ -136,20 +189,25 @@ def _write_afresh(zarr: Any, folder: Path, picture: Picture) -> None:
     ]
     scale = {"type": "scale", "scale": [picture.spacing.get(name.upper(), 1.0) for name in names]}
     pyramid = {"axes": axes, "datasets": [{"path": "0", "coordinateTransformations": [scale]}]}
-    group = zarr.open_group(
-        str(folder), mode="w", attributes={"ome": {"version": "0.5", "multiscales": [pyramid]}}
+    facts: dict[str, Any] = {"version": "0.5", "multiscales": [pyramid]}
+    if picture.channel_names:
+        facts["omero"] = {"channels": [{"label": name} for name in picture.channel_names]}
+    group = zarr.open_group(str(folder), mode="w", attributes={"ome": facts})
+    array = group.create_array(
+        "0",
+        shape=pixels.shape,
+        dtype=pixels.dtype.newbyteorder("="),
+        chunks=tuple(
+            min(size, 1024 if name in "yx" else 1) for name, size in zip(names, pixels.shape, strict=True)
+        ),
+        dimension_names=names,
+        attributes={} if picture.nodata is None else {"nodata": plain(picture.nodata)},
     )
-    chunks = tuple(
-        min(size, 1024 if name in "yx" else 1) for name, size in zip(names, pixels.shape, strict=True)
-    )
-    dtype = pixels.dtype.newbyteorder("=")
-    group.create_array("0", shape=pixels.shape, dtype=dtype, chunks=chunks, dimension_names=names)[...] = (
-        pixels
-    )
+    _fill(array, pixels)
 
 
 def _is_store(path: Path, start: bytes) -> bool:
     return path.is_dir() and any((path / name).exists() for name in ("zarr.json", ".zgroup", ".zarray"))
 
 
-FORMATS = [Format("zarr", (".zarr",), _is_store, read, Writer(write, problem, ("spacing",), folder=True))]
+FORMATS = [Format("zarr", (".zarr",), _is_store, read, Writer(write, problem, folder=True))]

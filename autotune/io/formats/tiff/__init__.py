@@ -1,15 +1,10 @@
-"""TIFF, with ImageJ and OME metadata."""
+"""TIFF, with ImageJ, OME, GeoTIFF and vendors' metadata."""
 
 from autotune.io.format import Format, Writer, starts_with
 from autotune.io.formats.tiff.reading import read
-from autotune.io.formats.tiff.writing import write
+from autotune.io.formats.tiff.writing import problem, write
 
+_SIGNATURES = starts_with(b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 FORMATS = [
-    Format(
-        "tiff",
-        (".tif", ".tiff", ".btf"),
-        starts_with(b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"),
-        read,
-        Writer(write, lambda picture: None, ("icc", "exif", "dpi", "spacing")),
-    )
+    Format("tiff", (".tif", ".tiff", ".btf"), _SIGNATURES, read, Writer(write, problem), (".lsm", ".stk"))
 ]

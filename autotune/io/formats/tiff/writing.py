@@ -1,125 +1,47 @@
 """Write TIFF: as the source was laid out if it was one, else afresh."""
 
+import math
+import os
 import re
-from dataclasses import dataclass
+import struct
 from pathlib import Path
-from typing import Any, BinaryIO, Literal, NamedTuple
+from typing import Any, BinaryIO
 
 import numpy as np
 import tifffile
-from tifffile import COMPRESSION, PHOTOMETRIC
+from tifffile import PHOTOMETRIC
 
 from autotune.core.types import Array
+from autotune.image.pixels import cast
 from autotune.io.formats.tiff import exif
+from autotune.io.formats.tiff.calibration import GDAL_NODATA
+from autotune.io.formats.tiff.colours import swap_coding
+from autotune.io.formats.tiff.structure import SECOND_DESCRIPTION, TVIPS, Page, Structure
 from autotune.io.picture import Picture
 
-_LOSSLESS = {
-    COMPRESSION[name] for name in ("NONE", "LZW", "ADOBE_DEFLATE", "DEFLATE", "PACKBITS", "ZSTD", "LZMA")
-}
-# Tags that describe how pixels are stored, point into the old file, or are passed as options.
-_REWRITTEN = {
-    254,
-    255,
-    *range(256, 260),
-    262,
-    266,
-    270,
-    273,
-    *range(277, 285),
-    296,
-    305,
-    317,
-    320,
-    *range(322, 326),
-}
-_REWRITTEN |= {
-    330,
-    *range(338, 342),
-    347,
-    *range(512, 533),
-    32997,
-    32998,
-    34665,
-    34675,
-    34853,
-    40965,
-    50838,
-    50839,
-}
 _IMAGEJ_DERIVED = ("ImageJ", "images", "channels", "slices", "frames")
+_IMAGEJ_TYPES = ("uint8", "uint16", "int16", "float32")
+_OME_TYPES = {"float32": "float", "float64": "double"}
 _CLASSIC_BYTES = 2**32 - 2**26
 
 
-class Page(NamedTuple):
-    series: int
-    plane: int
-    shape: tuple[int, ...]
-    options: dict[str, Any]
-
-
-@dataclass(frozen=True)
-class Structure:
-    byteorder: Literal["<", ">"]
-    bigtiff: bool
-    options: dict[str, Any]  # of the first page
-    pages: list[Page] | None
-    imagej: dict[str, Any] | None
-    axes: str
-
-
-def page_options(page: Any) -> dict[str, Any]:
-    """Return the arguments with which tifffile writes a page like this one."""
-    tags, handle = page.tags, page.parent.filehandle
-    extra = []
-    for tag in tags.values():
-        if tag.code not in _REWRITTEN and tag.dtype not in (13, 18):  # the two types of pointer
-            handle.seek(tag.valueoffset)
-            extra.append((tag.code, int(tag.dtype), tag.count, handle.read(tag.valuebytecount), True))
-    if page.description1:
-        extra.append((270, 2, 0, page.description1.encode(), True))
-    compression = page.compression if page.compression in _LOSSLESS else COMPRESSION.ADOBE_DEFLATE
-    description = page.description
-    if len(set(re.findall(r'FileName="([^"]*)"', description))) == 1:
-        # OME planes that name their own file would be looked for in the input.
-        description = re.sub(r"<(\w+:)?UUID\b[^>]*>[^<]*</(\w+:)?UUID>", "", description)
-    options = {
-        "photometric": PHOTOMETRIC.RGB if page.photometric == PHOTOMETRIC.YCBCR else page.photometric,
-        "planarconfig": page.planarconfig if page.samplesperpixel > 1 else None,
-        "extrasamples": page.extrasamples or None,
-        "colormap": page.colormap,
-        "compression": compression,
-        "predictor": page.predictor > 1 and compression not in (COMPRESSION.NONE, COMPRESSION.PACKBITS),
-        "tile": page.tile,
-        "volumetric": page.imagedepth > 1,
-        "subfiletype": page.subfiletype or None,
-        "iccprofile": tags.valueof("InterColorProfile"),
-        "description": description.encode() or None,
-        "software": page.software.encode() or False,
-        "extratags": extra,
-    }
-    if (
-        page.bitspersample % 8
-        and page.dtype.kind == "u"
-        and compression == COMPRESSION.NONE
-        and not page.is_tiled
-    ):
-        options["bitspersample"] = page.bitspersample
-    if "XResolution" in tags and "YResolution" in tags and tags["XResolution"].value[1]:
-        options |= {"resolution": (tags[282].value, tags[283].value), "resolutionunit": page.resolutionunit}
-    return options
+def problem(picture: Picture) -> str | None:
+    return f"{picture.colours} colours in another type" if picture.colours and picture.retyped else None
 
 
 def write(file: BinaryIO, picture: Picture, target: Path) -> None:
     native: Structure | None = picture.native
-    ome = ".ome." in target.name.lower()
-    pictures = [picture, *picture.others]
-    series = [np.asarray(each.pixels) for each in pictures]
-    big = sum(each.nbytes for each in series) > _CLASSIC_BYTES or bool(native and native.bigtiff)
-    if ome and not (native and b"<OME" in (native.options["description"] or b"")):
-        native = None
-    imagej = bool(native and native.imagej is not None)
+    pictures, ome = [picture, *picture.others], ".ome." in target.name.lower()
+    big = sum(each.pixels.nbytes for each in pictures) > _CLASSIC_BYTES or bool(native and native.bigtiff)
+    was_ome = bool(native and b"<OME" in (native.options["description"] or b""))
+    imagej = bool(native and native.imagej is not None and picture.pixels.dtype.name in _IMAGEJ_TYPES)
+    if native and picture.retyped and imagej and "S" in native.axes:
+        imagej = False  # its colour has 8 bits
+    if native and ((ome and not was_ome) or not (native.pages or imagej)):
+        native, imagej = None, False
     pointers = [] if big else exif.placeholders(picture.exif)
-    fresh_ome = not native and (ome or bool(picture.spacing))
+    fresh_ome = not native and (ome or was_ome or bool(picture.spacing or picture.channel_names))
+    fresh_ome &= not picture.colours
     with tifffile.TiffWriter(
         file,
         bigtiff=big and not imagej,
@@ -129,40 +51,127 @@ def write(file: BinaryIO, picture: Picture, target: Path) -> None:
     ) as writer:
         if native and native.pages:
             for index, page in enumerate(native.pages):
-                pixels = series[page.series].reshape(-1, *page.shape)[page.plane]
-                _write(writer, pixels, page.options, [] if index else pointers, metadata=None)
-        elif native and native.imagej is not None:
-            facts = {name: value for name, value in native.imagej.items() if name not in _IMAGEJ_DERIVED}
-            axes = re.sub("[IQ]", "Z", native.axes)
-            _write(
-                writer,
-                series[0],
-                native.options | {"description": None},
-                pointers,
-                metadata=facts | {"axes": axes},
-            )
+                _write_page(writer, pictures, page, [] if index else pointers, picture.retyped)
+        elif native:
+            facts = {
+                name: value for name, value in (native.imagej or {}).items() if name not in _IMAGEJ_DERIVED
+            }
+            options = native.options | {
+                "description": None,
+                "metadata": facts | {"axes": re.sub("[IQ]", "Z", native.axes)},
+            }
+            _write(writer, picture.pixels, options, pointers + _nodata_tag(picture), picture.retyped)
         else:
             tags = exif.top_level_tags(picture.exif) + pointers
-            for each, pixels in zip(pictures, series, strict=True):
+            for each in picture.images:
                 _write_afresh(
-                    writer, each.with_axes(None), pixels, tags if each is picture else [], fresh_ome
+                    writer,
+                    each.with_axes(None),
+                    (tags if each is picture else []) + _nodata_tag(each),
+                    fresh_ome,
                 )
     if pointers and picture.exif:
         exif.append(file, picture.exif)
+    if native and (native.tvips or native.two_descriptions):
+        _patch(file, native)
+
+
+def _nodata_tag(picture: Picture) -> list[Any]:
+    return (
+        []
+        if picture.nodata is None
+        else [(GDAL_NODATA, "s", 0, f"{picture.nodata!r}".removesuffix(".0"), False)]
+    )
+
+
+def _write_page(
+    writer: tifffile.TiffWriter, pictures: list[Picture], page: Page, tags: list[Any], retyped: bool
+) -> None:
+    picture = pictures[page.picture]
+    count = math.prod(picture.pixels.shape) // math.prod(page.full_shape)
+    pixels = plane_of(picture.pixels, count, page.plane).reshape(page.full_shape)
+    if page.shape != page.full_shape:
+        pixels = _shrunk(pixels, page.shape, smooth=picture.nodata is None and not picture.auxiliary)
+    options = page.options | {"metadata": None, "subifds": len(page.children) or None}
+    if options["photometric"] is None:  # expanded from a palette or from YCbCr
+        options |= _samples(picture.sizes().get("S", 1), picture.alpha, "", planar=False)
+    _write(writer, pixels, options, tags + _nodata_tag(picture), retyped and not picture.auxiliary)
+    for child in page.children:
+        _write_page(writer, pictures, child, [], retyped)
+
+
+def plane_of(pixels: Any, count: int, index: int) -> Array:
+    """Return one of the `count` equal parts of an array, in storage order."""
+    return np.asarray(pixels.reshape(count, -1)[index])
+
+
+def _shrunk(pixels: Array, shape: tuple[int, ...], *, smooth: bool) -> Array:
+    """Rebuild a pyramid's level. Gaps and masks must not be averaged."""
+    if smooth:
+        from skimage.transform import resize_local_mean
+
+        return cast(resize_local_mean(pixels, shape, preserve_range=True), pixels.dtype)
+    picks = [
+        ((np.arange(small) + 0.5) * large / small).astype(int)
+        for large, small in zip(pixels.shape, shape, strict=True)
+    ]
+    return pixels[np.ix_(*picks)]
 
 
 def _write(
-    writer: tifffile.TiffWriter, pixels: Array, options: dict[str, Any], tags: list[Any], metadata: Any
+    writer: tifffile.TiffWriter, pixels: Any, options: dict[str, Any], tags: list[Any], retyped: bool
 ) -> None:
-    if options["photometric"] == PHOTOMETRIC.MINISWHITE and pixels.dtype.kind == "u":
-        pixels = 2 ** options.get("bitspersample", 8 * pixels.itemsize) - 1 - pixels
-    writer.write(pixels, **options | {"extratags": options["extratags"] + tags, "metadata": metadata})
+    if retyped:
+        name = _OME_TYPES.get(pixels.dtype.name, pixels.dtype.name).encode()
+        description = re.sub(
+            rb'(<(?:\w+:)?Pixels\b[^>]*?\sType=")\w+', rb"\g<1>" + name, options["description"] or b""
+        )
+        description = re.sub(rb'\sSignificantBits="\d+"', b"", description)
+        options = options | {
+            "bitspersample": None,
+            "predictor": False,
+            "colormap": None,
+            "description": description or None,
+        }
+        if options["photometric"] in (PHOTOMETRIC.PALETTE, PHOTOMETRIC.MINISWHITE):
+            options["photometric"] = PHOTOMETRIC.MINISBLACK
+    axis = 0 if options["planarconfig"] == 2 else pixels.ndim - 1 if options["planarconfig"] else -1
+    pixels = swap_coding(
+        pixels, options["photometric"], options.get("bitspersample") or 8 * pixels.dtype.itemsize, axis
+    )
+    writer.write(np.asarray(pixels), **options | {"extratags": options["extratags"] + tags})
 
 
-def _write_afresh(
-    writer: tifffile.TiffWriter, picture: Picture, pixels: Array, tags: list[Any], ome: bool
-) -> None:
-    axes = picture.axes or ""
+def _patch(file: BinaryIO, native: Structure) -> None:
+    """Finish the tags that tifffile cannot write."""
+    file.seek(0)
+    with tifffile.TiffFile(file) as written:
+        order, places = written.byteorder, {tag.code: tag.offset for tag in written.pages.first.tags.values()}
+        value = 12 if written.is_bigtiff else 8
+    if native.two_descriptions:
+        file.seek(places[SECOND_DESCRIPTION])
+        file.write(struct.pack(f"{order}H", 270))
+    if native.tvips:
+        offset = file.seek(0, os.SEEK_END)
+        file.write(native.tvips)
+        file.seek(places[TVIPS - 1])
+        file.write(struct.pack(f"{order}H", TVIPS))
+        file.seek(places[TVIPS - 1] + value)
+        file.write(struct.pack(f"{order}I", offset))
+
+
+def _samples(samples: int, alpha: int, colours: str, *, planar: bool) -> dict[str, Any]:
+    kinds = {"CMYK": ("separated", 4), "Lab": ("icclab", min(samples, 3))}
+    photometric, own = kinds.get(colours) or (("rgb", 3) if samples - alpha == 3 else ("minisblack", 1))
+    return {
+        "photometric": photometric,
+        "planarconfig": None if samples == 1 else "separate" if planar else "contig",
+        "extrasamples": ["unspecified"] * (samples - own - alpha) + ["unassalpha"] * alpha or None,
+    }
+
+
+def _write_afresh(writer: tifffile.TiffWriter, picture: Picture, tags: list[Any], ome: bool) -> None:
+    pixels, axes = picture.pixels, picture.axes or ""
     if not axes.endswith(("YX", "YXS")):
         order = sorted(range(len(axes)), key=lambda axis: "YXS".find(axes[axis]))
         if not axes.endswith("SYX"):
@@ -171,18 +180,15 @@ def _write_afresh(
     if ome:  # it knows no other kinds of axis
         spare = iter(letter for letter in "ZTC" if letter not in axes)
         axes = "".join(letter if letter in "TCZYXS" else next(spare, letter) for letter in axes)
-    cmyk = picture.format == "jpeg" and samples == 4
-    colours = 4 if cmyk else 3 if samples - picture.alpha == 3 else 1
-    sizes = {f"PhysicalSize{axis}": size for axis, size in picture.spacing.items()}
+    facts: dict[str, Any] = {f"PhysicalSize{axis}": size for axis, size in picture.spacing.items()}
+    if len(picture.channel_names) == picture.sizes().get("C", 1):
+        facts["Channel"] = {"Name": list(picture.channel_names)}
     writer.write(
-        pixels,
-        photometric={1: "minisblack", 3: "rgb", 4: "separated"}[colours],
-        planarconfig=None if samples == 1 else "contig" if axes.endswith("S") else "separate",
-        extrasamples=["unspecified"] * (samples - colours - picture.alpha) + ["unassalpha"] * picture.alpha
-        or None,
+        np.asarray(pixels),
+        **_samples(samples, picture.alpha, picture.colours, planar=not axes.endswith("S")),
         iccprofile=picture.icc,
         resolution=picture.dpi,
         resolutionunit="INCH" if picture.dpi else None,
         extratags=tags,
-        metadata={"axes": axes, **sizes},
+        metadata={"axes": axes, **facts},
     )

@@ -1,0 +1,149 @@
+"""JPEG, with 8 or 12 bits. What follows the picture in the file, such as a gain map, is carried over."""
+
+import io
+import re
+import struct
+from dataclasses import replace
+from pathlib import Path
+from typing import BinaryIO, NamedTuple
+
+import numpy as np
+from PIL import Image, JpegImagePlugin
+
+from autotune.core.errors import AutotuneError
+from autotune.io.format import Format, Writer, starts_with
+from autotune.io.formats.photo import from_pillow, pillow_options, with_pillow_facts
+from autotune.io.picture import Picture, check_size, plane_problem
+
+_QUALITY, _SIDE = 97, 65_500
+_BEST_RATIO = 1024  # a JPEG spends at least a bit on each 8 x 8 block
+_MARKER = re.compile(rb"\xff[^\x00\x01\xd0-\xd8\xff]")
+_FRAMES = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
+_PILLOW_FRAMES = (0xC0, 0xC1, 0xC2)
+_END, _APP0, _APP1, _APP2, _APP14, _COMMENT = 0xD9, 0xE0, 0xE1, 0xE2, 0xEE, 0xFE
+_INDEX = b"MPF\0"  # the segment that lists the file's images
+_INDEX_ENTRIES = 0xB002
+_REWRITTEN = (b"Exif\0", b"ICC_PROFILE\0")
+
+
+class _Segment(NamedTuple):
+    marker: int
+    start: int  # of its body
+    body: bytes
+
+    def encoded(self) -> bytes:
+        return struct.pack(">BBH", 0xFF, self.marker, len(self.body) + 2) + self.body
+
+
+class _Native(NamedTuple):
+    segments: list[_Segment]
+    end: int  # of the first image
+    trailer: bytes
+
+
+def _parse(data: bytes) -> tuple[list[_Segment], int]:
+    segments, at = list[_Segment](), 2
+    while found := _MARKER.search(data, at):
+        if (marker := data[found.start() + 1]) == _END:
+            return segments, found.end()
+        at = found.end() + int.from_bytes(data[found.end() : found.end() + 2])
+        segments.append(_Segment(marker, found.end() + 2, data[found.end() + 2 : at]))
+    raise AutotuneError("the file is truncated")
+
+
+def read(path: Path) -> Picture:
+    data = path.read_bytes()
+    segments, end = _parse(data)
+    frame = next(each for each in segments if each.marker in _FRAMES)
+    bits, height, width = struct.unpack_from(">BHH", frame.body)
+    check_size((height, width), most_in_file=_BEST_RATIO * len(data))
+    if bits == 8 and frame.marker in _PILLOW_FRAMES:
+        with JpegImagePlugin.JpegImageFile(io.BytesIO(data)) as image:
+            picture = from_pillow(image, "jpeg")
+    else:
+        import imagecodecs
+
+        # Pillow reads the metadata, once it is told that the picture is an ordinary one.
+        ordinary = (
+            data[: frame.start - 3]
+            + b"\xc0"
+            + data[frame.start - 2 : frame.start]
+            + b"\x08"
+            + data[frame.start + 1 :]
+        )
+        with JpegImagePlugin.JpegImageFile(io.BytesIO(ordinary)) as image:
+            picture = with_pillow_facts(Picture.of(imagecodecs.jpeg8_decode(data[:end])), image)
+    kept = [
+        each
+        for each in segments
+        if (_APP0 < each.marker < _APP0 + 16 or each.marker == _COMMENT)
+        and each.marker != _APP14
+        and not each.body.startswith(_REWRITTEN)
+    ]
+    trailer = data[end:] if data[end:].strip(b"\0\xff\r\n") else b""
+    appended = "second image, gain map or other appended data"
+    return replace(
+        picture,
+        format="jpeg",
+        native=_Native(kept, end, trailer),
+        extras=picture.extras | {*["other JPEG metadata"] * bool(kept), *[appended] * bool(trailer)},
+        notes=(f"Only the main picture is denoised, not the file's {appended}.",) * bool(trailer),
+    )
+
+
+def problem(picture: Picture) -> str | None:
+    if picture.colours == "CMYK" and picture.format == "jpeg":
+        return None if picture.pixels.dtype == np.uint8 else f"{picture.pixels.dtype.name} pixels"
+    deep = picture.format == "jpeg" and not picture.retyped and picture.pixels.max() < 2**12
+    return plane_problem(picture, ("uint8", "uint16") if deep else ("uint8",), (1, 3), _SIDE)
+
+
+def write(file: BinaryIO, picture: Picture, target: Path) -> None:
+    native: _Native = picture.native or _Native([], 0, b"")
+    encoded = _encode(picture)
+    segments, _ = _parse(encoded)
+    split = next(each.start - 4 for each in segments if not _APP0 <= each.marker < _APP0 + 16)
+    size = len(encoded) + sum(len(each.body) + 4 for each in native.segments)
+    file.write(encoded[:split])
+    for segment in native.segments:
+        if segment.marker == _APP2 and segment.body.startswith(_INDEX):
+            moved = (size - file.tell() - 4) - (native.end - segment.start)
+            segment = segment._replace(body=_INDEX + _moved_index(segment.body[4:], size, moved))
+        file.write(segment.encoded())
+    file.write(encoded[split:] + native.trailer)
+
+
+def _encode(picture: Picture) -> bytes:
+    pixels, buffer = picture.plane(), io.BytesIO()
+    deep = pixels.dtype != np.uint8
+    shallow = np.zeros((1, 1), np.uint8) if deep else pixels
+    image = (
+        Image.frombytes("CMYK", pixels.shape[1::-1], pixels.tobytes())
+        if picture.colours
+        else Image.fromarray(shallow)
+    )
+    image.save(buffer, "jpeg", quality=_QUALITY, subsampling=0, **pillow_options(picture))
+    if not deep:
+        return buffer.getvalue()
+    import imagecodecs
+
+    facts = [each.encoded() for each in _parse(buffer.getvalue())[0] if each.marker in (_APP0, _APP1, _APP2)]
+    encoded = bytes(imagecodecs.jpeg8_encode(pixels, 100, bitspersample=12, subsampling="444"))
+    start = next(each.start - 4 for each in _parse(encoded)[0] if each.marker != _APP0)
+    return encoded[:2] + b"".join(facts) + encoded[start:]
+
+
+def _moved_index(index: bytes, size: int, moved: int) -> bytes:
+    """Give the first image its new size, and the others their new offsets (CIPA DC-007)."""
+    order, patched = "<" if index[:2] == b"II" else ">", bytearray(index)
+    (directory,) = struct.unpack_from(f"{order}I", index, 4)
+    for number in range(struct.unpack_from(f"{order}H", index, directory)[0]):
+        tag, _, length, start = struct.unpack_from(f"{order}HHII", index, directory + 2 + 12 * number)
+        for at in range(start + 4, start + length, 16) if tag == _INDEX_ENTRIES else ():
+            own, offset = struct.unpack_from(f"{order}II", index, at)
+            struct.pack_into(f"{order}II", patched, at, *((own, offset + moved) if offset else (size, 0)))
+    return bytes(patched)
+
+
+_SUFFIXES = (".jpg", ".jpeg", ".jpe", ".jfif", ".mpo")
+FORMATS = [Format("jpeg", _SUFFIXES, starts_with(b"\xff\xd8\xff"), read, Writer(write, problem))]

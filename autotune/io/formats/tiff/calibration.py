@@ -1,0 +1,91 @@
+"""What a TIFF file says about its pixels: their size, their channels, and which are missing."""
+
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+from xml.etree import ElementTree
+
+import tifffile
+
+from autotune.io.formats.tiff.colours import is_indexed
+from autotune.io.picture import Picture
+
+GDAL_NODATA = 42113
+_MICROMETRES = {
+    "pm": 1e-6, "Å": 1e-4, "nm": 1e-3, "um": 1.0, "µm": 1.0, "μm": 1.0, "\\u00B5m": 1.0, "micron": 1.0,
+    "microns": 1.0, "mm": 1e3, "cm": 1e4, "m": 1e6,
+}  # fmt: skip
+_LAYOUT_FLAGS = {
+    "uniform", "shaped", "subifd", "reduced", "mask", "tiled", "contiguous", "final", "memmappable",
+    "subsampled", "jfif", "frame", "multipage", "volumetric", "virtual", "mmstack", "bigtiff",
+    "appendable",
+}  # fmt: skip
+_NAMES = {"micromanager": "Micro-Manager", "imagej": "ImageJ", "geotiff": "GeoTIFF", "sem": "Zeiss SEM"}
+_TAG_NAMES = {700: "XMP data", 33723: "IPTC data", 34377: "Photoshop data", 320: "look-up table"}
+
+
+def nodata(page: Any) -> float | None:
+    text = str(page.tags.valueof(GDAL_NODATA, "")).strip().replace(",", ".")
+    for kind in (int, float):
+        with suppress(ValueError):
+            return kind(text)
+    return None
+
+
+def described(picture: Picture, file: tifffile.TiffFile, number: int) -> Picture:
+    """Add what is known of the file's series `number`."""
+    spacing, names = dict[str, float](), tuple[str, ...]()
+    with suppress(KeyError, IndexError, TypeError, ValueError, ElementTree.ParseError):  # vendors' tags vary
+        spacing, names = _ome(file, number) if file.series[number].kind == "ome" else _vendors(file)
+    spacing = {
+        axis: size
+        for axis, size in spacing.items()
+        if size > 0 and (axis != "Z" or "Z" in (picture.axes or ""))
+    }
+    return replace(picture, spacing=spacing, channel_names=names, nodata=nodata(file.series[number].keyframe))
+
+
+def extras(file: tifffile.TiffFile, page: Any) -> frozenset[str]:
+    """Name the kinds of metadata in the file."""
+    found = {f"{_NAMES.get(flag, flag.upper())} metadata" for flag in file.flags - _LAYOUT_FLAGS}
+    found |= {
+        name
+        for code, name in _TAG_NAMES.items()
+        if code in page.tags and not (code == 320 and is_indexed(page))
+    }
+    if file.is_micromanager and "Summary" in (file.micromanager_metadata or {}):
+        found.add("Micro-Manager summary and index")
+    if page.description and not (file.is_ome or file.is_imagej or file.is_shaped):
+        found.add("description")
+    return frozenset(found)
+
+
+def _ome(file: tifffile.TiffFile, number: int) -> tuple[dict[str, float], tuple[str, ...]]:
+    pixels = ElementTree.fromstring(file.ome_metadata or "").findall("{*}Image/{*}Pixels")[number]
+    spacing = {
+        axis: float(pixels.get(f"PhysicalSize{axis}", 0))
+        * _MICROMETRES.get(pixels.get(f"PhysicalSize{axis}Unit", "µm"), 0)
+        for axis in "XYZ"
+    }
+    names = tuple(channel.get("Name", "") for channel in pixels.findall("{*}Channel"))
+    return spacing, names if any(names) else ()
+
+
+def _vendors(file: tifffile.TiffFile) -> tuple[dict[str, float], tuple[str, ...]]:
+    if lsm := file.lsm_metadata:
+        names = tuple((lsm.get("ChannelColors") or {}).get("ColorNames", ()))
+        return {axis: 1e6 * lsm[f"VoxelSize{axis}"] for axis in "XYZ"}, names
+    if sem := file.sem_metadata:
+        _, size, unit = sem.get("ap_image_pixel_size") or sem["ap_pixel_size"]
+        return dict.fromkeys("XY", size * _MICROMETRES[unit]), ()
+    if fei := file.fei_metadata:
+        return {"X": 1e6 * fei["Scan"]["PixelWidth"], "Y": 1e6 * fei["Scan"]["PixelHeight"]}, ()
+    if tvips := file.tvips_metadata:
+        return {axis: 1e-3 * tvips[f"PixelSize{axis}"] for axis in "XY"}, ()
+    if (stk := file.stk_metadata) and stk.get("SpatialCalibration"):
+        return {axis: stk[f"{axis}Calibration"] * _MICROMETRES[stk["CalibrationUnits"]] for axis in "XY"}, ()
+    imagej = file.imagej_metadata or {}
+    sizes = {axis: 1 / dots for axis, dots in zip("XY", file.pages.first.resolution, strict=True) if dots}
+    sizes["Z"] = imagej.get("spacing", 0)
+    units = {axis: imagej.get(f"{axis.lower()}unit", imagej.get("unit", "")) for axis in sizes}
+    return {axis: size * _MICROMETRES.get(units[axis], 0) for axis, size in sizes.items()}, ()

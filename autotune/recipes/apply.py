@@ -1,0 +1,106 @@
+"""Run a program over an image, or over a region of it with exactly the whole image's result."""
+
+import threading
+from collections.abc import Callable
+from contextlib import nullcontext
+from functools import cache, partial
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from autotune.core.threads import thread_map
+from autotune.core.types import Array
+from autotune.denoisers.base import Unchanged
+from autotune.denoisers.calls import takes_user_dtype
+from autotune.image import gaps
+from autotune.image.frames import Frame, Window, read
+from autotune.image.layout import Layout
+from autotune.image.pixels import inside_border
+from autotune.recipes.program import Program
+from autotune.recipes.rounding import Rounding
+from autotune.recipes.setting import Setting
+from autotune.recipes.tiles import Tile, bounds, tiles_of, within
+
+_MOST_AT_ONCE = 8  # tiles; bounds memory on a machine with many cores
+_SATURATED = 65535
+UNKNOWN_MARGIN = 48  # for a denoiser that does not say how far it looks, on a frame too large for memory
+_one_at_a_time = threading.RLock()  # Dask calls from many threads
+
+Highest = Callable[[int], int]  # a channel's highest value in the whole image
+
+
+def apply(
+    program: Program, image: Any, layout: Layout, region: Window | None = None, highest: Highest | None = None
+) -> tuple[Array, Rounding]:
+    """Return the denoised region in the output's type, and what that type did to it."""
+    tiled, region = region is not None, region or tuple(slice(0, length) for length in image.shape)
+    given, dtype = read(image, region), program.dtype or image.dtype
+    output = gaps.store(np.asarray(np.ma.getdata(given)), given, program.nodata, dtype)
+    spans = dict(zip(layout.axes, region, strict=True))
+    own = tuple(spans[letter] for letter in layout.frame_axes[:-1])
+    highest = highest or cache(partial(highest_value, image, layout))
+    settings = program.settings
+
+    def run(job: tuple[int, Array, Tile, Array]) -> Rounding:
+        channel, stored, tile, target = job
+        setting, inner = settings[channel % len(settings)], within(tile.inner, tile.outer)
+        frame = gaps.hide(stored, program.nodata).astype(float)
+        with nullcontext() if setting.denoiser.thread_safe else _one_at_a_time:
+            exact = setting.run(frame, layout.of_channel, stored.dtype)[inner]
+        if stored.dtype.name == dtype.name == "uint16":
+            exact = _within_its_bits(exact, frame[inner], setting, partial(highest, channel))
+        target[within(tile.inner, own)] = gaps.store(exact, stored[inner], program.nodata, dtype)
+        return Rounding.of(frame[inner], exact, dtype)
+
+    jobs = []
+    places = product(
+        *(
+            [None] if letter in layout.frame_axes else range(part.start, part.stop)
+            for letter, part in zip(layout.axes, region, strict=True)
+        )
+    )
+    for place, target in zip(places, layout.frames(output), strict=True):
+        channel = (place[layout.axes.index("C")] or 0) if "C" in layout.axes else 0
+        frame = Frame(image, layout, place, program.nodata)
+        if tiles := _tiles(settings[channel % len(settings)], frame, own, tiled):
+            needed = bounds([tile.outer for tile in tiles])
+            stored = frame.stored(needed)
+            jobs += [(channel, stored[within(tile.outer, needed)], tile, target) for tile in tiles]
+    safe = all(setting.denoiser.thread_safe for setting in settings)
+    rounding = sum(thread_map(run, jobs, most=_MOST_AT_ONCE if safe else 1), Rounding())
+    if isinstance(given, np.ma.MaskedArray):
+        fill_value = given.fill_value if given.dtype == dtype else None
+        output = np.ma.MaskedArray(output, np.ma.getmaskarray(given).copy(), fill_value=fill_value)
+    return output, rounding
+
+
+def _tiles(setting: Setting, frame: Frame, region: Window, tiled: bool) -> list[Tile]:
+    if isinstance(setting.denoiser, Unchanged):
+        return []
+    whole = tuple(slice(0, length) for length in frame.shape[:-1])
+    # A user's function gets the image as it is, so that calling it by hand gives the same.
+    window = whole if takes_user_dtype(setting.denoiser) else inside_border(frame)
+    return tiles_of(window, UNKNOWN_MARGIN if tiled and setting.margin is None else setting.margin, region)
+
+
+def highest_value(image: Any, layout: Layout, channel: int) -> int:
+    """Hot pixels at the top of 16 bits do not count."""
+    if "C" in layout.axes:
+        image = image[(slice(None),) * layout.axes.index("C") + (channel,)]
+    found = (image * (image < _SATURATED)).max()
+    return int(found.compute(scheduler="synchronous") if hasattr(found, "compute") else found)
+
+
+def _within_its_bits(exact: Array, noisy: Array, setting: Setting, highest: Callable[[], int]) -> Array:
+    """10-, 12- and 14-bit data stays within its bits."""
+
+    def ceiling(value: float) -> int:
+        return int(2 ** max(10, (int(value).bit_length() + 1) // 2 * 2) - 1)
+
+    if takes_user_dtype(setting.denoiser) or setting.denoiser.sharpens:
+        return exact
+    ordinary = noisy < _SATURATED
+    if exact.max(initial=0, where=ordinary) <= ceiling(noisy.max(initial=0, where=ordinary)):
+        return exact  # so the whole image need not be read
+    return np.where(ordinary, np.minimum(exact, ceiling(highest())), exact)
