@@ -23,8 +23,8 @@ if TYPE_CHECKING:
     from autotune.integrations.scoring import Scorer, rank
     from autotune.integrations.skimage import calibrate_denoiser
     from autotune.integrations.sklearn import DenoiseTransformer
-    from autotune.noise.estimate import estimate_noise
     from autotune.noise.model import NoiseModel
+    from autotune.prepare.survey import estimate_noise
     from autotune.recipes.recipe import Recipe, load
     from autotune.search.loop import Trial
     from autotune.tuning.entry import denoise, tune
@@ -43,7 +43,7 @@ _HOMES = {
     "integrations.scoring": ["Scorer", "rank"],
     "integrations.skimage": ["calibrate_denoiser"],
     "integrations.sklearn": ["DenoiseTransformer"],
-    "noise.estimate": ["estimate_noise"],
+    "prepare.survey": ["estimate_noise"],
     "noise.model": ["NoiseModel"],
     "recipes.recipe": ["Recipe", "load"],
     "search.loop": ["Trial"],

@@ -44,7 +44,7 @@ def scenes() -> dict[str, np.ndarray]:
     found = {}
     for name, image in pictures.items():
         scale = max(0.5, SIDE / min(image.shape[:2]))
-        size = [round(length * scale) for length in image.shape[:2]]
+        size = tuple(round(length * scale) for length in image.shape[:2])
         small = transform.resize_local_mean(
             image.astype(float), size, channel_axis=-1 if image.ndim == 3 else None
         )

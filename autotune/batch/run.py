@@ -35,6 +35,7 @@ COLUMNS = (
     "seconds",
     "warnings",
     "error",
+    "estimated_gain",
 )
 
 
@@ -121,6 +122,7 @@ def row_of(done: Done, seconds: float) -> Row:
         "noise": str(done.recipe.noise),
         "estimated_input_mse": result and result.estimated_input_mse,
         "estimated_mse": result and result.estimated_mse,
+        "estimated_gain": result and plain(result.estimated_gain),
         "seconds": round(seconds, 3),
         "warnings": done.warnings,
     }

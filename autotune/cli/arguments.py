@@ -51,9 +51,15 @@ def parser() -> argparse.ArgumentParser:
     _add_tuning(tune)
     _add_output(command("apply", "denoise images with a saved recipe"))
     _add_scoring(command("score", "measure and rank the sharpness of images or of a stack's frames"))
-    command("noise", "describe the noise of images")
+    command("noise", "describe the noise of images").add_argument(
+        "--noise", metavar="KIND", help="rician, speckle or mosaic"
+    )
     command("list", "list denoisers, objectives and metrics")
     return top
+
+
+def _noise(text: str) -> float | str:
+    return text if text.isalpha() else float(text)
 
 
 def _add_output(command: argparse.ArgumentParser) -> None:
@@ -94,7 +100,17 @@ def _add_tuning(command: argparse.ArgumentParser) -> None:
         help="tune over the default range, or: fix (=7), search (=2:20, =0.1:10:log) or choose (=3,5,7)",
     )
     add("--reference", type=Path, metavar="FILE", help="a clean image, to report MSE, PSNR and SSIM")
-    add("--noise", type=float, metavar="SIGMA", help="a known noise level, in the image's units")
+    add(
+        "--noise",
+        type=_noise,
+        metavar="SIGMA|KIND",
+        help="a known level in the image's units, or rician, speckle or mosaic",
+    )
+    add(
+        "--hot-pixels",
+        choices=["keep", "remove"],
+        help="lone bright pixels; kept by default, as they may be stars",
+    )
     add("--budget", type=int, metavar="N", help="the most trials")
     add("--time-limit", type=float, metavar="SECONDS", help="start no trial after this long")
     add("--seed", type=int, default=0)

@@ -4,6 +4,7 @@ import argparse
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,8 +20,8 @@ from autotune.denoisers.registry import registered, resolve
 from autotune.image.frames import is_lazy
 from autotune.image.layout import Layout
 from autotune.metrics._catalogue import METRICS, metric_name
-from autotune.noise.estimate import estimate_noise
 from autotune.objectives import OBJECTIVES
+from autotune.prepare.survey import estimate_noise
 
 
 def _each_file(
@@ -86,7 +87,7 @@ def _score_frames(picture: io.Picture, names: list[str]) -> list[Row]:
 
 
 def run_noise(arguments: argparse.Namespace) -> int:
-    rows, status = _each_file(arguments, _describe_noise)
+    rows, status = _each_file(arguments, partial(_describe_noise, kind=arguments.noise))
     if arguments.json:
         print(table.as_json(rows[0] if len(rows) == 1 else {"images": rows}), end="")
         return status
@@ -99,13 +100,13 @@ def run_noise(arguments: argparse.Namespace) -> int:
     return status
 
 
-def _describe_noise(picture: io.Picture) -> list[Row]:
+def _describe_noise(picture: io.Picture, kind: str | None) -> list[Row]:
     pixels, layout = picture.colour, Layout(picture.axes or "")
     if is_lazy(pixels):
         pixels, layout = job.excerpt(picture), Layout(f"I{layout.axes}")
     rows = []
     for index, channel in enumerate(layout.channels(job.measured(picture, pixels))):
-        model = estimate_noise(channel, axes=layout.of_channel.axes)
+        model = estimate_noise(channel, axes=layout.of_channel.axes, noise=kind)
         values = channel.flat[:: max(1, channel.size // 100_003) | 1]
         values = values[np.isfinite(values)]
         levels = np.quantile(values, [0.05, 0.5, 0.95]) if values.size else values

@@ -13,13 +13,14 @@ Crop = tuple[int, tuple[slice, ...]]  # a frame's index and a window in it
 
 _WHOLE_PIXELS = 150_000  # up to here cropping saves too little
 _CELL, _SMALL_CELL, _CELLS = 80, 64, 16
+_LARGE_CELL = 176
 _VOLUME_CELL = (12, 32, 32)
 _CANDIDATES = 400
 _SEAM = 3  # pixels beside a join that no objective counts
 
 
 @dataclass(frozen=True)
-class Mosaic:
+class Collage:
     """Crops of one size laid side by side, so that a trial is one call of the denoiser."""
 
     crops: list[Crop]
@@ -30,17 +31,20 @@ class Mosaic:
         return next(side for side in range(isqrt(count), 0, -1) if count % side == 0)
 
     def cut(self, frames: Sequence[Array]) -> Array:
-        return self._join([frames[index][window] for index, window in self.crops]).astype(float)
+        return self.join([frames[index][window] for index, window in self.crops]).astype(float)
 
-    def away_from_seams(self, frames: Sequence[Array]) -> Array:
-        index, window = self.crops[0]
-        cell = np.ones((*frames[index][window].shape[:-1], 1), bool)
+    def split(self, joined: Array) -> list[Array]:
+        rows = np.split(joined, len(self.crops) // self._columns, axis=-3)
+        return [cell for row in rows for cell in np.split(row, self._columns, axis=-2)]
+
+    def away_from_seams(self, joined: Array) -> Array:
+        cell = np.ones((*self.split(joined)[0].shape[:-1], 1), bool)
         if len(self.crops) > 1 and min(cell.shape[-3:-1]) > 4 * _SEAM:
             cell[..., :_SEAM, :, :] = cell[..., -_SEAM:, :, :] = False
             cell[..., :_SEAM, :] = cell[..., -_SEAM:, :] = False
-        return self._join([cell] * len(self.crops))[..., 0]
+        return self.join([cell] * len(self.crops))[..., 0]
 
-    def _join(self, cells: list[Array]) -> Array:
+    def join(self, cells: list[Array]) -> Array:
         width = self._columns
         rows = [
             np.concatenate(cells[start : start + width], axis=-2) for start in range(0, len(cells), width)
@@ -78,26 +82,27 @@ def scattered(frames: Sequence[Array], size: tuple[int, ...], count: int) -> lis
     return crops
 
 
-def whole(frames: Sequence[Array]) -> Mosaic:
-    return Mosaic([(index, ()) for index in range(len(frames))])
+def whole(frames: Sequence[Array]) -> Collage:
+    return Collage([(index, ()) for index in range(len(frames))])
 
 
-def representative(frames: Sequence[Array]) -> Mosaic:
-    """Cover the frames' range of structure and of brightness in due proportion."""
+def representative(frames: Sequence[Array], *, large: bool = False) -> Collage:
+    """Cover the frames' range of structure and of brightness in due proportion, in few crops if `large`."""
     shape = frames[0].shape[:-1]
     pixels = len(frames) * prod(shape)
     if pixels <= _WHOLE_PIXELS:
         return whole(frames)
     side = _CELL if pixels >= 4 * _CELLS * _CELL**2 else _SMALL_CELL
+    side, cells = (_LARGE_CELL, 4) if large else (side, _CELLS)
     size = tuple(np.minimum(shape, _VOLUME_CELL if len(shape) == 3 else side).tolist())
     crops = scattered(frames, size, _CANDIDATES)
     traits = np.array([_traits(frames[index][window]) for index, window in crops])
     usable = np.flatnonzero(traits[:, 0] > 0)
     if not usable.size:
-        return Mosaic(crops[:1])
-    wanted = max(4, isqrt(_CELLS * side**2 // prod(size))) ** 2
+        return Collage(crops[:1])
+    wanted = max(isqrt(cells), isqrt(cells * side**2 // prod(size))) ** 2
     if usable.size <= wanted:
-        return Mosaic([crops[index] for index in usable])
+        return Collage([crops[index] for index in usable])
     # Equal groups by structure, each halved by brightness. The most typical crop speaks for a half.
     picks = []
     for group in np.array_split(usable[np.argsort(traits[usable, 0])], wanted // 2):
@@ -105,7 +110,7 @@ def representative(frames: Sequence[Array]) -> Mosaic:
             spread = (traits[half] - traits[half].mean(0)) / (traits[usable].std(0) + 1e-300)
             picks.append(half[np.argmin((spread**2).sum(1).round(9))])
     # Neighbours of like brightness make the joins weak edges.
-    return Mosaic([crops[index] for index in sorted(picks, key=lambda index: traits[index, 1])])
+    return Collage([crops[index] for index in sorted(picks, key=lambda index: traits[index, 1])])
 
 
 def _traits(crop: Array) -> tuple[float, float]:

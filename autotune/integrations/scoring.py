@@ -16,9 +16,12 @@ from autotune.image.crops import whole
 from autotune.image.gaps import checked_nodata
 from autotune.image.layout import Layout, as_given, as_image
 from autotune.noise.model import NoiseModel
+from autotune.prepare.kinds import KINDS
 from autotune.tuning.entry import tune
 from autotune.tuning.problem import Source, pose
 from autotune.tuning.request import resolve_layout
+
+_NO_REMEDIES = [kind.name for kind in KINDS]  # these scores are of the denoiser as the user calls it
 
 
 def _blind(objective: Any) -> Any:
@@ -62,7 +65,9 @@ class Scorer:
     ) -> None:
         image, self._denoiser = as_given(image), resolve(denoiser)
         layout = resolve_layout(image, [self._denoiser], channel_axis, axes, volume)
-        self._sample = pose(Source(image, layout, None, noise, checked_nodata(nodata)), crop, seed).sample
+        self._sample = pose(
+            Source(image, layout, None, noise, checked_nodata(nodata)), crop, seed, _NO_REMEDIES
+        ).sample
         wanted = objectives.for_denoiser(_blind(objective), self._denoiser)
         self._objective = objectives.build(wanted, self._sample, self._denoiser, before=self._sample.filled)
         self.direction = "maximize" if self._objective.maximise else "minimize"
@@ -107,13 +112,13 @@ def rank(
             f"{objective} must run the denoiser, so it cannot rank finished outputs: use Scorer"
         )
     layout = Layout.resolve(noisy.shape, channel_axis, axes)
-    sample = pose(Source(noisy, layout, None, noise), False, 0).sample
-    mosaic = whole(layout.frames(noisy))
+    sample = pose(Source(noisy, layout, None, noise), False, 0, _NO_REMEDIES).sample
+    collage = whole(layout.frames(noisy))
     if objective == "auto":
         with collected_warnings():
             pilot = tune(noisy.astype(float), noise=noise, axes=layout.axes).image
         judge: objectives.Objective = objectives.SquaredError(
-            sample, mosaic.cut(layout.frames(pilot)), given.dtype
+            sample, collage.cut(layout.frames(pilot)), given.dtype
         )
     else:
         judge = objectives.build(objective, sample, Unchanged(), before=sample.filled)
@@ -124,7 +129,7 @@ def rank(
             raise AutotuneError(
                 f"output {key!r} has shape {output.shape}, but the noisy image has {noisy.shape}"
             )
-        frame = in_input_units(mosaic.cut(layout.frames(output)), output.dtype, sample.image, given.dtype)
+        frame = in_input_units(collage.cut(layout.frames(output)), output.dtype, sample.image, given.dtype)
         usable = np.isfinite(frame[sample.counted]).all()
         scores.append((key, judge.score(frame, np.asarray) if usable else math.nan))
     return sorted(scores, key=lambda entry: math.inf if math.isnan(entry[1]) else judge.loss(entry[1]))

@@ -77,3 +77,10 @@ def _block_means(pixels: Array, size: int, stride: int) -> Array:
     for axis in (1, 2):
         cells = sliding_window_view(cells, size // stride, axis=axis).sum(-1)
     return np.asarray(cells / size**2)
+
+
+def brightness_bins(brightness: Array, count: int) -> Array:
+    """Label blocks half by rank and half by value: rare bright areas hold most of the shot noise."""
+    ordered = np.sort(brightness)
+    place = (np.linspace(0, 1, ordered.size) + (ordered - ordered[0]) / (np.ptp(ordered) + 1e-30)) / 2
+    return np.asarray(np.searchsorted(np.interp(np.arange(1, count) / count, place, ordered), brightness))

@@ -14,10 +14,18 @@ from autotune.core.types import Array
 from autotune.noise import spectrum as spectra
 from autotune.noise.blocks import Blocks, Tiles, split
 from autotune.noise.component import BLOCK, NoiseComponent
+from autotune.noise.evidence import (
+    CONFIRMED_DOUBT,
+    Checked,
+    checked_colour,
+    checked_grey,
+    overstates_coarse_noise,
+)
 from autotune.noise.level import Curve, fit_level
 from autotune.noise.mad import mad_sigma
 
 _FEWEST_BLOCKS = 24
+_ROUGH_DOUBT = 0.3  # of the simple estimate that serves where there are too few blocks
 _MOST_UNEQUAL = 2  # in power
 _NEGLIGIBLE = 1e-7  # of the image's contrast: rounding error
 
@@ -27,25 +35,32 @@ class _Fit(NamedTuple):
     # Where a correlated luminance is busy: by small block, and by large block and frequency.
     texture: Array | None = None
     energy: Array | None = None
-    # The white noise to assume instead, if what was measured may be the picture's own texture.
-    doubt: NoiseComponent | None = None
     heavy_tailed: bool = False
+    blocks: Blocks | None = None  # the small ones, if the image has enough
 
 
-def fit_grey(tiles: Tiles, textured: bool) -> NoiseComponent:
+def fit_grey(tiles: Tiles, textured: bool) -> Checked:
     fit = _fit(tiles, "grey", textured)
-    return fit.doubt or fit.component
+    return checked_grey(fit.component, fit.blocks) if textured and fit.blocks else _unchecked(fit)
 
 
-def fit_colour(luminance: Tiles, differences: list[Tiles], textured: bool) -> list[NoiseComponent]:
+def fit_colour(luminance: Tiles, differences: list[Tiles], textured: bool, step: float) -> list[Checked]:
     first = _fit(luminance, "luminance", textured)
     others = thread_map(lambda tiles: _fit(tiles, "difference", textured, first), differences)
-    luma = first.component
-    chroma = _without_colour_texture(luma, [fit.component for fit in others])
-    # A camera's noise is colourful; texture is mostly in the luminance.
-    if first.doubt and all(part.sigma < 0.3 * luma.sigma for part in chroma):
-        return [first.doubt, *(NoiseComponent.white(min(first.doubt.sigma, part.sigma)) for part in chroma)]
-    return [replace(luma, uneven=first.heavy_tailed), *chroma]
+    luma = replace(first.component, uneven=first.heavy_tailed)
+    parts = [luma, *_without_colour_texture(luma, [fit.component for fit in others])]
+    blocks = [fit.blocks for fit in (first, *others) if fit.blocks]
+    if textured and len(blocks) == len(parts):
+        return checked_colour(parts, blocks, step)
+    if textured and first.blocks:  # grey stored as colour
+        return [checked_grey(luma, first.blocks), *(Checked(part, 0) for part in parts[1:])]
+    return [
+        _unchecked(fit._replace(component=part)) for fit, part in zip((first, *others), parts, strict=True)
+    ]
+
+
+def _unchecked(fit: _Fit) -> Checked:
+    return Checked(fit.component, CONFIRMED_DOUBT if fit.blocks else _ROUGH_DOUBT)
 
 
 def _without_colour_texture(luma: NoiseComponent, chroma: list[NoiseComponent]) -> list[NoiseComponent]:
@@ -99,12 +114,13 @@ def _fit(
         quiet = spectra.quiet_blocks(energy[unclipped], expected, busy_energy)
         # Where the luminance's noise is correlated, so is that of the colours.
         if busy is None and spectra.is_white(quiet, energy[unclipped], large.overlap):
-            curve = curve if first_round else fit_level(small, None, busy)
-            component = _component(curve, large.brightness[unclipped], 1.0)
-            if role == "grey" and component.sigma:
-                skew = np.clip(_skew(tiles, small, curve), -component.sigma, component.sigma)
-                component = replace(component, skew=float(skew))
-            return _Fit(component)
+            return _white(
+                tiles,
+                small,
+                curve if first_round else fit_level(small, None, busy),
+                large.brightness[unclipped],
+                role,
+            )
         # No power law for colour: a camera's own processing leaves noise that falls off like one.
         spectrum = spectra.fit_spectrum(
             quiet,
@@ -117,18 +133,19 @@ def _fit(
             curve = fit_level(small, spectrum, busy)
     assert spectrum is not None
     component = _component(curve, large.brightness[unclipped], spectrum.mean())
-    doubt, normality = None, _normality(tiles, large)
-    if (
-        textured
-        and component.sigma > 0.2 * alive.std()
-        and spectra.looks_like_texture(quiet, energy[unclipped], spectrum)
-        and normality < 0.95
-    ):
-        doubt = NoiseComponent.white(
-            component.sigma * float(np.sqrt(spectra.white_floor(quiet) / spectrum.mean()))
-        )
     table = tuple(map(tuple, (spectrum / spectrum.mean()).reshape(BLOCK, BLOCK).tolist()))
-    return _Fit(replace(component, spectrum=table), curve.texture, energy / spectrum, doubt, normality < 0.9)
+    component = replace(component, spectrum=table)
+    if textured and busy is None and component.sigma and overstates_coarse_noise(component, small):
+        return _white(tiles, small, fit_level(small, None), large.brightness[unclipped], role)
+    return _Fit(component, curve.texture, energy / spectrum, _normality(tiles, large) < 0.9, small)
+
+
+def _white(tiles: Tiles, blocks: Blocks, curve: Curve, brightness: Array, role: str) -> _Fit:
+    component = _component(curve, brightness, 1.0)
+    if role == "grey" and component.sigma:
+        skew = np.clip(_skew(tiles, blocks, curve), -component.sigma, component.sigma)
+        component = replace(component, skew=float(skew))
+    return _Fit(component, blocks=blocks)
 
 
 def _component(curve: Curve, brightness: Array, scale: float) -> NoiseComponent:

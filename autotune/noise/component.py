@@ -1,6 +1,7 @@
 """The noise of one channel, or of one opponent colour."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -37,6 +38,11 @@ class NoiseComponent:
     @classmethod
     def white(cls, sigma: float) -> "NoiseComponent":
         return cls(sigma, variance=(sigma**2,))
+
+    def scaled(self, factor: float) -> "NoiseComponent":
+        """Return the same noise with `factor` times the variance."""
+        variance = tuple(value * factor for value in self.variance)
+        return replace(self, sigma=self.sigma * math.sqrt(factor), variance=variance)
 
     def power(self, height: int, width: int) -> Array:
         """Return the spectrum on an FFT grid, with mean 1."""

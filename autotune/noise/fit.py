@@ -1,5 +1,6 @@
 """Fit noise components to samples of an image, or of repeated frames."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -15,13 +16,16 @@ from autotune.image.pixels import fill, hot_pixels
 from autotune.noise.blocks import Tiles, flat_areas
 from autotune.noise.channels import fit_colour, fit_grey
 from autotune.noise.component import NoiseComponent, opponent_basis
+from autotune.noise.evidence import Checked
 from autotune.noise.mad import mad_sigma
 
-Fitted = tuple[tuple[NoiseComponent, ...], bool]  # components, and whether they are opponent colours
+Fitted = tuple[tuple[NoiseComponent, ...], bool, float, float]  # as the fields of a `NoiseModel`
 
-_NO_NOISE: Fitted = (NoiseComponent.white(0),), True
+_NO_NOISE: Fitted = (NoiseComponent.white(0),), True, 0.0, 0.0
 _PIXELS = 300_000  # a larger image is sampled
 _TILE = 64
+_SHARPEST = 4  # skewed noise has a peak up to 2.5 times sharper than a Gaussian's
+_FEW_SIGMAS = 6  # noise itself spans more than this; a two-tone pattern spans two to five
 
 
 def fit_repeats(frames: Any, channel_axis: int | None) -> Fitted:
@@ -47,7 +51,7 @@ def sample_windows(planes: Sequence[Array]) -> list[tuple[int, tuple[slice, ...]
 
 
 @single_blas_thread()
-def fit_tiles(values: Array, scene: Array, *, separate: bool = False, textured: bool) -> Fitted:
+def fit_tiles(values: Array, scene: Array, *, opponent: bool | None = None, textured: bool) -> Fitted:
     """Fit (tile, row, column, channel) `values`, whose brightness is that of `scene`."""
     missing = np.asarray(~np.isfinite(values).all(-1))
     alive = ~missing & ~flat_areas(values)
@@ -64,7 +68,7 @@ def fit_tiles(values: Array, scene: Array, *, separate: bool = False, textured: 
     clipped = (scene == scene[~missing].min(0)) | (scene == scene[~missing].max(0))
     values, scene = (np.where(missing[..., None], 0, (each - offset) / unit) for each in (values, scene))
     channels = values.shape[-1]
-    opponent = channels == 1 or (not separate and _prefers_opponent(values))
+    opponent = channels == 1 or (_prefers_opponent(values) if opponent is None else opponent)
 
     def tiles(own: slice) -> Tiles:
         dead = missing | flat_areas(values[..., own])
@@ -73,10 +77,35 @@ def fit_tiles(values: Array, scene: Array, *, separate: bool = False, textured: 
     if opponent and channels > 1:
         shared = tiles(slice(None))
         luminance, *differences = (replace(shared, values=values @ row) for row in opponent_basis(channels))
-        components = fit_colour(luminance, differences, textured)
+        levels = np.unique(values[..., 0][alive][: _PIXELS // 10])
+        components = fit_colour(luminance, differences, textured, float(np.diff(levels).min(initial=np.inf)))
     else:
         components = [fit_grey(tiles(slice(index, index + 1)), textured) for index in range(channels)]
-    return tuple(_in_units(part, unit, offset) for part in components), opponent
+    if textured and (room := _room_in_histogram(values[alive & ~clipped.any(-1)], components)):
+        components = [Checked(NoiseComponent.white(room), 1.0)] * len(components)
+    doubt = np.average(
+        [each.doubt for each in components], weights=[each.component.sigma**2 + 1e-30 for each in components]
+    )
+    return tuple(_in_units(each.component, unit, offset) for each in components), opponent, 0.0, float(doubt)
+
+
+def _room_in_histogram(values: Array, components: list[Checked]) -> float | None:
+    """Return the most noise that the values leave room for, if that is far less than was fitted.
+
+    Noise blurs the histogram. A halftone or a dither is busy everywhere, yet its histogram has sharp peaks.
+    """
+    part = max((each.component for each in components), key=lambda each: each.sigma)
+    ordered = np.sort(values[:: max(1, len(values) // 50_000), 0])
+    width, steps = part.sigma / 10, np.diff(ordered)
+    if not steps.any() or steps[steps > 0].min() > width / 4:  # whole numbers make peaks of their own
+        return None
+    density = (np.searchsorted(ordered, ordered + width) - np.arange(len(ordered))) / len(ordered) / width
+    room = 1 / math.sqrt(2 * math.pi) / density.max()
+    return (
+        float(room / 2)
+        if room < part.sigma / _SHARPEST and np.ptp(ordered) < _FEW_SIGMAS * part.sigma
+        else None
+    )
 
 
 def _in_units(part: NoiseComponent, unit: float, offset: float) -> NoiseComponent:

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from autotune.core.types import Array
-from autotune.noise.blocks import Blocks, frequencies
+from autotune.noise.blocks import Blocks, brightness_bins, frequencies
 
-_BINS = 12
+_BINS, _BLOCKS_A_BIN = 12, 64  # enough for a smooth curve, with the flattest share still worth measuring
 _FINE = 12  # frequencies from here up carry the least content
 _FLATTEST = 0.3  # share of each bin that is measured
 _MODEL_ERROR = 0.05  # how well any bin's variance can be known
@@ -64,15 +64,12 @@ def _band_energies(blocks: Blocks, spectrum: Array | None) -> tuple[Array, Array
 
 
 def _measure_bins(blocks: Blocks, noise: Array, texture: Array, guide: Array | None, white: bool) -> _Bins:
-    # Half by count and half by value: rare bright areas hold most of the shot noise.
-    ordered = np.sort(blocks.brightness)
-    place = (np.linspace(0, 1, ordered.size) + (ordered - ordered[0]) / (np.ptp(ordered) + 1e-30)) / 2
-    count = int(np.clip(ordered.size // 64, 1, _BINS))
-    labels = np.searchsorted(np.interp(np.arange(1, count) / count, place, ordered), blocks.brightness)
+    count = int(np.clip(len(noise) // _BLOCKS_A_BIN, 1, _BINS))
+    labels = brightness_bins(blocks.brightness, count)
     rows, leaks = [], []
     for label in range(count):
         members = np.flatnonzero(labels == label)
-        if members.size < min(16, ordered.size):
+        if members.size < min(16, len(noise)):
             continue
         key = (texture if guide is None else guide)[members]
         flat = key <= np.quantile(key, min(1, max(_FLATTEST, 32 / members.size)))

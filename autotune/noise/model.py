@@ -12,6 +12,7 @@ from autotune.core.types import Array
 from autotune.noise.component import NoiseComponent, checked_component, opponent_basis
 from autotune.noise.fit import fit_repeats
 
+_COUNTS_WIDTH = 2.0  # pixels: single photons say little about the brightness around them
 Component = NoiseComponent  # its name in version 1 pickles
 
 
@@ -25,6 +26,9 @@ class NoiseModel:
     components: tuple[NoiseComponent, ...]
     opponent: bool = True  # False: the channels are modelled as they are
     slice_correlation: float = 0.0
+    doubt: float = 0.0  # the true variance may be 1 + doubt times higher or lower
+    quantum: float = 0.0  # for counts of few photons, the value of one
+    kinds: tuple[tuple[str, str], ...] = ()  # the names and descriptions of what else was found
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Version 1 pickles have an underscore before each field.
@@ -71,6 +75,10 @@ class NoiseModel:
         return np.asarray(np.average([part.power(*shape) for part in self.components], 0, weights))
 
     def __str__(self) -> str:
+        return "; ".join([self._grain, *(words for _, words in self.kinds)])
+
+    @property
+    def _grain(self) -> str:
         if self.sigma == 0:
             return "no noise"
         rows, columns = self._main.reach
@@ -93,7 +101,7 @@ class NoiseModel:
             "opponent": self.opponent,
             "slice_correlation": self.slice_correlation,
             "components": [{name: getattr(part, name) for name in fields} for part in self.components],
-        }
+        } | {name: value for name in ("doubt", "quantum", "kinds") if (value := getattr(self, name))}
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> "NoiseModel":
@@ -102,7 +110,14 @@ class NoiseModel:
         correlation = float(data["slice_correlation"])
         if not parts or not 0 <= correlation < 1:
             raise AutotuneError("the noise model is damaged")
-        return cls(parts, bool(data["opponent"]), correlation)
+        return cls(
+            parts,
+            bool(data["opponent"]),
+            correlation,
+            float(data.get("doubt", 0)),
+            float(data.get("quantum", 0)),
+            tuple((str(name), str(words)) for name, words in data.get("kinds", ())),
+        )
 
     @property
     def reach(self) -> tuple[int, int]:
@@ -138,6 +153,8 @@ class NoiseModel:
                 continue
             if brightness is None or not self.opponent:
                 source = image.mean(-1) if self.opponent else image[..., index]
-                brightness = ndimage.gaussian_filter(source, 1.0, output=float, axes=(-2, -1))
+                brightness = ndimage.gaussian_filter(
+                    source, _COUNTS_WIDTH if self.quantum else 1.0, output=float, axes=(-2, -1)
+                )
             variance[..., index] = np.interp(brightness, part.brightness, part.variance)
         return variance

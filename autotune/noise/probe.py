@@ -6,6 +6,8 @@ from scipy import fft, ndimage
 from autotune.core.types import Array
 from autotune.noise.model import NoiseModel
 
+_DEVIATION = 5  # sigmas: a pixel further from its neighbours is an edge, not skewed noise
+
 
 def draw(noise: NoiseModel, variance: Array, rng: np.random.Generator) -> Array:
     """Draw noise for a variance map.
@@ -36,5 +38,6 @@ def stein_map(noise: NoiseModel, image: Array) -> Array:
     variance = noise.variance_map(image)
     skews = np.array([part.skew for part in noise.components_for(image.shape[-1])])
     if skews.any():
-        variance += skews * (image - ndimage.gaussian_filter(image, 1.0, axes=(-3, -2)))
+        reach = _DEVIATION * np.sqrt(variance)
+        variance += skews * np.clip(image - ndimage.gaussian_filter(image, 1.0, axes=(-3, -2)), -reach, reach)
     return np.maximum(variance, 0)

@@ -141,19 +141,6 @@ def without_shading(spectrum: Array) -> Array:
     return np.asarray(np.minimum(spectrum, 4 * spectrum[np.abs(_RADIUS - 6) < 0.7].mean()))
 
 
-def looks_like_texture(quiet: Quiet, energy: Array, spectrum: Array) -> bool:
-    """Noise fills quiet blocks evenly and levels off at low frequencies. Texture does neither."""
-    activity = energy @ (((_RADIUS > 1.5) & (spectrum > 0.3 * spectrum.mean())) / spectrum)
-    low, middle = np.quantile(activity, [0.05, 0.5])
-    coarse, fine = (quiet.energy[(a < _RADIUS) & (b > _RADIUS)].mean() for a, b in ((0, 2.5), (4, 6)))
-    return bool(middle > 1.7 * low and coarse > 5 * fine)
-
-
-def white_floor(quiet: Quiet) -> float:
-    """Return the most white noise that could hide under the measured energy."""
-    return float(quiet.energy[_RADIUS > 18].mean())
-
-
 def _smooth(energy: Array) -> Array:
     present = (_RADIUS > 0).reshape(BLOCK, BLOCK).astype(float)
     logarithm = np.log(np.maximum(energy, 1e-9 * energy[1:].mean())).reshape(BLOCK, BLOCK) * present

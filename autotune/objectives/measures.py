@@ -49,9 +49,12 @@ class SquaredError(Objective):
         self.name, self._dtype = "mse", dtype
         self._counted = sample.counted & np.isfinite(target).all(-1)
         self._target = target[self._counted]
-        self.input_error = self.score(sample.image, np.asarray)
+        self._restore, self.input_error = sample.restore, self._error(sample.original)
 
     def score(self, output: Array, run: Run) -> float:
+        return self._error(self._restore(output))
+
+    def _error(self, output: Array) -> float:
         return float(np.mean((cast(output[self._counted], self._dtype) - self._target) ** 2))
 
 
@@ -70,5 +73,6 @@ class Custom(Objective):
             self._wants_input = False
 
     def score(self, output: Array, run: Run) -> float:
-        frames = (output, self._sample.image) if self._wants_input else (output,)
+        output = self._sample.restore(output)
+        frames = (output, self._sample.original) if self._wants_input else (output,)
         return float(self._function(*(self._sample.context.layout.restore(frame).copy() for frame in frames)))

@@ -17,6 +17,7 @@ from autotune.image import gaps
 from autotune.image.frames import Frame, Window, read
 from autotune.image.layout import Layout
 from autotune.image.pixels import inside_border
+from autotune.prepare.remedy import Place
 from autotune.recipes.program import Program
 from autotune.recipes.rounding import Rounding
 from autotune.recipes.setting import Setting
@@ -40,14 +41,14 @@ def apply(
     spans = dict(zip(layout.axes, region, strict=True))
     own = tuple(spans[letter] for letter in layout.frame_axes[:-1])
     highest = highest or cache(partial(highest_value, image, layout))
-    settings = program.settings
+    settings, shape = program.settings, Frame(image, layout, ()).shape
 
     def run(job: tuple[int, Array, Tile, Array]) -> Rounding:
         channel, stored, tile, target = job
         setting, inner = settings[channel % len(settings)], within(tile.inner, tile.outer)
         frame = gaps.hide(stored, program.nodata).astype(float)
         with nullcontext() if setting.denoiser.thread_safe else _one_at_a_time:
-            exact = setting.run(frame, layout.of_channel, stored.dtype)[inner]
+            exact = setting.run(frame, Place.of(tile.outer, shape), layout.of_channel, stored.dtype)[inner]
         if stored.dtype.name == dtype.name == "uint16":
             exact = _within_its_bits(exact, frame[inner], setting, partial(highest, channel))
         target[within(tile.inner, own)] = gaps.store(exact, stored[inner], program.nodata, dtype)
@@ -76,7 +77,7 @@ def apply(
 
 
 def _tiles(setting: Setting, frame: Frame, region: Window, tiled: bool) -> list[Tile]:
-    if isinstance(setting.denoiser, Unchanged):
+    if isinstance(setting.denoiser, Unchanged) and not setting.remedies:
         return []
     whole = tuple(slice(0, length) for length in frame.shape[:-1])
     # A user's function gets the image as it is, so that calling it by hand gives the same.

@@ -2,6 +2,7 @@
 
 import json
 import math
+from dataclasses import asdict, fields
 from importlib.metadata import version
 from numbers import Real
 from pathlib import Path
@@ -23,18 +24,27 @@ from autotune.image.gaps import checked_nodata
 from autotune.image.layout import Layout
 from autotune.image.pixels import checked_dtype
 from autotune.noise.model import NoiseModel
+from autotune.prepare.kinds import KINDS
+from autotune.prepare.remedy import Remedy
 from autotune.recipes.program import Program
 from autotune.recipes.setting import Setting
 
 _FORMAT, _VERSION = "autotune-recipe", 2
-_SINCE_VERSION_1 = {"nodata": None, "dtype": None}  # the migration: what its lack of each key meant
+# The migration from version 1: what its lack of each key meant.
+_SINCE_VERSION_1: dict[str, Any] = {"nodata": None, "dtype": None, "steps": [], "amount": None}
 _KINDS = {str: "text", Real: "a number", int: "true or false", list: "a list", dict: "an object"}
 _LARGEST = 50_000_000  # bytes
 
 
 def to_dict(program: Program) -> dict[str, Any]:
     settings = [
-        {"denoiser": record_of(each.denoiser), "params": _encode(each.params), "noise": each.noise.to_dict()}
+        {
+            "denoiser": record_of(each.denoiser),
+            "params": _encode(each.params),
+            "noise": each.noise.to_dict(),
+            "steps": [{"kind": step.name, **asdict(step)} for step in each.remedies],
+            "amount": None if each.amount == 1 else each.amount,
+        }
         for each in program.settings
     ]
     layout = program.layout
@@ -97,7 +107,25 @@ def _setting(entry: dict[str, Any], layout: Layout, given: Any) -> Setting:
         _check_params(denoiser, params, Context(noise, layout, np.dtype(float)))
     except TypeError as error:
         raise AutotuneError(f"'params' holds a value of the wrong type ({error})") from error
-    return Setting(denoiser, params, noise)
+    entry = _SINCE_VERSION_1 | entry
+    amount = 1.0 if entry["amount"] is None else float(_entry(entry, "amount", Real))
+    return Setting(denoiser, params, noise, tuple(map(_remedy, _entry(entry, "steps", list))), amount)
+
+
+def _remedy(step: Any) -> Remedy:
+    kinds = {kind.name: kind for kind in KINDS}
+    if not isinstance(step, dict) or step.get("kind") not in kinds:
+        raise AutotuneError(f"'steps' must each name a 'kind' among {', '.join(kinds)}")
+    kind = kinds[step["kind"]]
+    return kind(**{each.name: _numbers(each.name, step[each.name]) for each in fields(kind)})
+
+
+def _numbers(key: str, value: Any) -> Any:
+    if isinstance(value, list):
+        return tuple(_numbers(key, each) for each in value)
+    if not isinstance(value, Real) or not math.isfinite(value):
+        raise AutotuneError(f"{key!r} must hold numbers, not {json.dumps(value)}")
+    return value
 
 
 def _entry(data: dict[str, Any], key: str, *kinds: type) -> Any:

@@ -9,7 +9,8 @@ from autotune.core.errors import AutotuneError
 from autotune.core.types import Array
 from autotune.image.gaps import hide
 from autotune.image.layout import Layout
-from autotune.noise.estimate import estimate
+from autotune.prepare.remedy import Evidence
+from autotune.prepare.survey import Survey
 from autotune.recipes.setting import Setting
 
 _CLEARLY_DIFFERENT = 1.6  # ratio of noise levels
@@ -57,7 +58,8 @@ class Program:
     def noise_warning(self, image: Array, layout: Layout) -> str | None:
         for setting, channel in self._by_channel(hide(image, self.nodata), layout):
             frames = layout.of_channel.frames(channel)
-            found, tuned = estimate(frames), setting.noise
+            evidence = Evidence(frames, remedies=setting.remedies)
+            found, tuned = Survey(setting.remedies, evidence.noise).described, setting.described
             # Shot noise differs with the scene, so levels are also compared at equal brightness.
             values = frames[len(frames) // 2][..., ::4, ::4, :].astype(float)
             brightness = values[np.isfinite(values).all(-1)].mean(-1)

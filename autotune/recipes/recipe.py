@@ -34,7 +34,7 @@ class Recipe:
     def __init__(self, program: Program) -> None:
         self._program, settings = program, program.settings
         self.denoiser = ", ".join(dict.fromkeys(setting.denoiser.name for setting in settings))
-        self.noise = settings[0].noise
+        self.noise = settings[0].described
         self.params = settings[0].params
         if "C" in program.layout.axes:
             self.params = {f"channel {index}": setting.params for index, setting in enumerate(settings)}

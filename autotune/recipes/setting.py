@@ -1,4 +1,4 @@
-"""A denoiser at its parameters, for one channel."""
+"""A denoiser at its parameters, with the steps around it, for one channel."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -7,23 +7,42 @@ import numpy as np
 
 from autotune.core.types import Array, Params
 from autotune.denoisers.base import Context, Denoiser
-from autotune.denoisers.calls import run_frame
+from autotune.denoisers.calls import run_frame, takes_user_dtype
 from autotune.image.layout import Layout
 from autotune.noise.model import NoiseModel
+from autotune.prepare.remedy import Place, Remedy, prepared
+from autotune.prepare.survey import Survey
 
 
 @dataclass(frozen=True)
 class Setting:
     denoiser: Denoiser
     params: Params
-    noise: NoiseModel
+    noise: NoiseModel  # what the denoiser sees
+    remedies: tuple[Remedy, ...] = ()
+    amount: float = 1.0  # the share of the denoiser's change that is applied
+
+    @property
+    def described(self) -> NoiseModel:
+        return Survey(self.remedies, self.noise).described if self.remedies else self.noise
 
     @property
     def margin(self) -> int | None:
         return self.denoiser.margin(self.params)
 
-    def run(self, frame: Array, layout: Layout, dtype: np.dtype[Any]) -> Array:
-        """Denoise a float frame that came from an image of this layout and type."""
-        return run_frame(
-            self.denoiser, frame, Context(self.noise, layout, dtype.newbyteorder("=")), self.params
-        )
+    @property
+    def is_plain_function(self) -> bool:
+        """Whether calling the user's function by hand gives the same image."""
+        return takes_user_dtype(self.denoiser) and not self.remedies and self.amount == 1
+
+    def run(self, frame: Array, place: Place, layout: Layout, dtype: np.dtype[Any]) -> Array:
+        """Denoise a float piece of a frame that came from an image of this layout and type."""
+        context = Context(self.noise, layout, dtype.newbyteorder("="))
+        if not self.remedies and self.amount == 1:
+            return run_frame(self.denoiser, frame, context, self.params)
+        known = np.isfinite(frame)
+        if not known.any():
+            return frame
+        image, undo = prepared(self.remedies, np.where(known, frame, np.nan), place)
+        output = run_frame(self.denoiser, image, context, self.params)
+        return np.where(known, undo(image + self.amount * (output - image)), frame)

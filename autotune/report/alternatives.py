@@ -15,7 +15,7 @@ from autotune.tuning.findings import Findings, outcome_of, source_of
 from autotune.tuning.summary import describe
 
 
-def neighbours(result: Findings) -> list[tuple[str, Params]]:
+def weaker_and_stronger(result: Findings) -> list[tuple[str, Params]]:
     """Return labelled settings from weaker to stronger, or nothing if there is no strength to vary."""
     setting, last = program_of(result.recipe).settings[0], (result.stages or [result])[-1]
     params = setting.params

@@ -17,7 +17,7 @@ from autotune.image.gaps import hide
 from autotune.image.layout import Layout
 from autotune.recipes.recipe import program_of
 from autotune.report import plots
-from autotune.report.alternatives import neighbours, python_line
+from autotune.report.alternatives import python_line, weaker_and_stronger
 from autotune.report.pictures import Display, busiest_window, figure_url, picture_url
 from autotune.tuning.findings import Findings, source_of
 from autotune.tuning.summary import describe, facts
@@ -169,7 +169,7 @@ def _strip(
         frame, inner = volume[max(middle - 8, 0) : middle + 8, *outer], (min(middle, 8), *inner)  # type: ignore[arg-type]
     crops = [("input", frame[inner])]
     with suppress(Exception):  # a user's denoiser may refuse a crop, or run elsewhere
-        for label, params in neighbours(result):
+        for label, params in weaker_and_stronger(result):
             crops.append((label, run_frame(setting.denoiser, frame.astype(float), context, params)[inner]))
     if len(crops) < 3:
         return []

@@ -4,7 +4,9 @@ import numpy as np
 
 from autotune.core.numbers import short
 from autotune.core.space import Choice, Float, Space, numeric_axis, position_of
+from autotune.denoisers.calls import takes_user_dtype
 from autotune.objectives.base import Objective
+from autotune.recipes.setting import Setting
 from autotune.search.loop import Trial
 
 
@@ -57,3 +59,13 @@ def good_range(
 
 def _between(start: float, stop: float, share: float, log: bool) -> float:
     return float(start * (stop / start) ** share if log else start + (stop - start) * share)
+
+
+def on_remedies(setting: Setting) -> list[str]:
+    messages = [advice for remedy in setting.remedies if (advice := remedy.advice())]
+    if takes_user_dtype(setting.denoiser) and not setting.is_plain_function:
+        steps = ", ".join(remedy.name for remedy in setting.remedies) or "a gentler amount"
+        messages.append(
+            f"Steps go around your denoiser ({steps}), so reuse result.recipe, not only the parameters."
+        )
+    return messages

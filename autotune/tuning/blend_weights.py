@@ -15,22 +15,31 @@ from autotune.search.loop import Search
 
 # The share of the error that each further candidate must remove. On a large image it costs real time.
 _WORTH_RUNNING, _WORTH_RUNNING_LARGE = 0.002, 0.01
+_FLAT = 0.05  # of the noise: a candidate that passes more has found detail, so the area is not flat
+_CHANCE = 0.01  # the sampling error of a variance
+_LEVERAGE = (
+    5  # the excess lies in the tails and the coarse frequencies, a fifth of the whole, where filters pass it
+)
+_MOST_CHARGE = 0.4
 
 
 class Candidate(NamedTuple):
     params: Params
     output: Array
     error: float
+    passed: Array | None  # as in `Risk`
 
 
 class Mixer:
-    def __init__(self, sample: Sample, input_error: float) -> None:
+    def __init__(self, sample: Sample, input_error: float, variance: Array | None) -> None:
+        self._variance = variance
         self._sample, self._input_error = sample, input_error
         self._candidates: list[Candidate] = []
         self.mixture: Candidate | None = None
+        self.choice: Params | None = None
 
-    def add(self, params: Params, output: Array, error: float) -> None:
-        self._candidates.append(Candidate(params, output, error))
+    def add(self, candidate: Candidate) -> None:
+        self._candidates.append(candidate)
 
     def search(self) -> Search:
         """Propose the best mixture, if it beats every candidate alone."""
@@ -45,9 +54,11 @@ class Mixer:
         flat = changes[:, counted].reshape(len(changes), -1)
         gram = np.pad(np.einsum("ip,jp->ij", flat, flat) / flat.shape[1], (0, 1))  # the input comes last
         errors = np.array([*(each.error for each in candidates), self._input_error])
-        weights, error = best_weights(
-            gram, errors, _WORTH_RUNNING_LARGE if self._sample.cropped else _WORTH_RUNNING
-        )
+        charges = self._charges(candidates, changes)
+        toll = _WORTH_RUNNING_LARGE if self._sample.cropped else _WORTH_RUNNING
+        weights, error = best_weights(gram, errors + charges, toll)
+        error -= float(weights @ charges)
+        self.choice = candidates[int(weights[:-1].argmax())].params
         if np.count_nonzero(weights) > 1:
             parts = [
                 {**each.params["blend"][0], "weight": float(weight)}
@@ -55,8 +66,34 @@ class Mixer:
                 if weight
             ]
             output = self._sample.image + np.einsum("i,i...->...", weights[:-1], changes)
-            self.mixture = Candidate({"blend": parts}, output, error)
+            passed = None
+            if self._variance is not None:
+                passed = np.einsum(
+                    "i,i...->...", weights, np.array([*(each.passed for each in candidates), self._variance])
+                )
+            self.mixture = Candidate({"blend": parts}, output, error, passed)
+            self.choice = self.mixture.params
             yield [self.mixture.params]
+
+    def _charges(self, candidates: list[Candidate], changes: Array) -> Array:
+        """Charge for passing noise, if flat areas turn out to hold more of it than the model says.
+
+        Heavy tails and faint correlation escape the model, and are just what survives as specks.
+        """
+        sample, variance = self._sample, self._variance
+        if variance is None or not sample.context.noise.doubt:
+            return np.zeros(len(candidates) + 1)
+        maps = [variance if each.passed is None else each.passed for each in candidates]
+        passed = np.array([sample.mean(each) for each in (*maps, variance)])
+        smoothest = int(passed[:-1].argmin())
+        flat = sample.by_detail(candidates[smoothest].output, 0, 0.5)
+        own, through, removed = (
+            float(each[flat].mean()) for each in (variance, maps[smoothest], changes[smoothest] ** 2)
+        )
+        if not own or through > _FLAT * own:
+            return np.zeros(len(passed))
+        excess = (removed + through) / own - 1
+        return np.asarray(2 * np.clip(_LEVERAGE * (excess - _CHANCE), 0, _MOST_CHARGE) * passed)
 
 
 def best_weights(gram: Array, errors: Array, toll: float) -> tuple[Array, float]:

@@ -3,24 +3,29 @@
 import hashlib
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from numbers import Real
 from statistics import fmean
 from typing import Any
 
 from autotune.core.errors import AutotuneError
+from autotune.core.numbers import short
 from autotune.core.types import Array, Params
 from autotune.denoisers.base import Denoiser, Unchanged
 from autotune.denoisers.calls import plan_search, run_frame
 from autotune.denoisers.chain import Chain, of_step
+from autotune.noise.model import NoiseModel
 from autotune.objectives import NoStructureError
 from autotune.objectives.base import Run
 from autotune.recipes.recipe import Recipe, program_of
 from autotune.recipes.setting import Setting
+from autotune.tuning.balance import joint_gain
 from autotune.tuning.findings import outcome_of
 from autotune.tuning.outcome import Outcome
 from autotune.tuning.problem import Problem, Source
 from autotune.tuning.request import Options
 from autotune.tuning.result import Result
 from autotune.tuning.trials import Earlier, run_trials
+from autotune.tuning.verdict import refuted
 
 
 def by_channel(source: Source, options: Options, tune_channel: Callable[[Source, Options], Result]) -> Result:
@@ -45,6 +50,12 @@ def by_channel(source: Source, options: Options, tune_channel: Callable[[Source,
     errors = [found for result in results if (found := outcome_of(result).errors)]
     if len(errors) == len(results):
         outcome.errors = fmean(before for before, _ in errors), fmean(after for _, after in errors)
+        outcome.gain = joint_gain(
+            [
+                (before, result.estimated_gain or (0, 0))
+                for (before, _), result in zip(errors, results, strict=True)
+            ]
+        )
     recipe = Recipe(source.program([program_of(result.recipe).settings[0] for result in results]))
     name = ", ".join(dict.fromkeys(result.denoiser for result in results))
     return Result(name, outcome, recipe, source, channels=results)
@@ -88,9 +99,15 @@ def _tune(
     if isinstance(denoiser, Chain) and not denoiser.joint:
         return _by_stage(denoiser, request, source, problem, options)
     outcome = run_trials(denoiser, request, problem, options)
-    return Result(
-        denoiser.name, outcome, _recipe(denoiser, outcome.params, outcome.unchanged, problem), source
-    )
+    noise = problem.sample.context.noise
+    if not isinstance(source.given_noise, Real | NoiseModel) and (weaker := refuted(outcome, noise)):
+        problem = problem.with_noise(weaker)
+        outcome = run_trials(denoiser, request, problem, _for_part(options, "gentler"))
+        outcome.warnings.append(
+            f"The estimated risk was negative, so the noise was overestimated: sigma was lowered from {short(noise.sigma, 3)} to {short(weaker.sigma, 3)}."
+        )
+    recipe = _recipe(denoiser, outcome.params, outcome.unchanged, problem, outcome.amount)
+    return Result(denoiser.name, outcome, recipe, source)
 
 
 def _by_stage(
@@ -143,11 +160,18 @@ def _remembered(chain: Chain, params: Params, problem: Problem) -> Run:
     return run
 
 
-def _recipe(denoiser: Denoiser, params: Params, unchanged: bool, problem: Problem) -> Recipe:
-    context = problem.sample.context
-    setting = (
-        Setting(Unchanged(), {}, context.noise) if unchanged else Setting(denoiser, params, context.noise)
-    )
+def _recipe(
+    denoiser: Denoiser, params: Params, unchanged: bool, problem: Problem, amount: float = 1.0
+) -> Recipe:
+    noise, remedies = problem.sample.context.noise, problem.remedies
+    setting = Setting(denoiser, params, noise, remedies, amount)
+    if unchanged:  # steps that only serve a denoiser go with it
+        setting = Setting(
+            Unchanged(),
+            {},
+            noise,
+            tuple(each for each in remedies if not each.keeps_pixels and not each.changes_level),
+        )
     return Recipe(problem.source.program([setting]))
 
 

@@ -15,7 +15,9 @@ from autotune.image.layout import as_given
 from autotune.image.pixels import checked_dtype
 from autotune.image.reference import Reference
 from autotune.noise.model import NoiseModel
+from autotune.recipes.recipe import program_of
 from autotune.search.loop import Trial
+from autotune.tuning.advice import on_remedies
 from autotune.tuning.divide import by_channel, compare
 from autotune.tuning.problem import Source, pose
 from autotune.tuning.request import Options, check_request, resolve_layout
@@ -31,7 +33,7 @@ def tune(
     search: str = "auto",
     space: Mapping[str, Any] | None = None,
     reference: Any = None,
-    noise: float | NoiseModel | None = None,
+    noise: float | str | NoiseModel | None = None,
     channel_axis: int | None = None,
     axes: str | None = None,
     volume: bool | None = None,
@@ -48,6 +50,7 @@ def tune(
     study_name: str = "autotune",
     nodata: float | None = None,
     dtype: Any = None,
+    hot_pixels: Literal["keep", "remove"] = "keep",
 ) -> Result:
     """Find a denoiser's best parameters for an image, without a clean reference.
 
@@ -67,8 +70,8 @@ def tune(
         With a list of denoisers, a denoiser's name may hold a dict of its own.
     reference : array
         A clean image to report MSE, PSNR and SSIM against. Only `objective="mse"` tunes on it.
-    noise : float or NoiseModel
-        A known sigma or model. By default it is estimated.
+    noise : float, NoiseModel or {"rician", "speckle", "mosaic"}
+        A known sigma or model, or a kind whose level is to be estimated. By default all is estimated.
     channel_axis : int
         The axis of colour. Shape (rows, columns, 3) needs none.
     axes : str
@@ -99,6 +102,8 @@ def tune(
         A value that marks pixels to leave out and leave alone. NaN and a masked array's mask need none.
     dtype : data type
         The output's type; the input's by default. The units stay the same.
+    hot_pixels : {"keep", "remove"}
+        What to do with lone bright pixels. They are kept by default, since they may be stars.
 
     Returns
     -------
@@ -123,6 +128,8 @@ def tune(
         budget=budget,
         time_limit=time_limit,
         seed=seed,
+        noise=noise,
+        hot_pixels=hot_pixels,
     )
     layout = resolve_layout(image, denoisers, channel_axis, axes, volume)
     objective = objectives.check(objective)
@@ -130,7 +137,7 @@ def tune(
         raise AutotuneError(f"direction must be 'maximize' or 'minimize', not {direction!r}")
     if objective == "mse" and reference is None:
         raise AutotuneError("the objective 'mse' needs a reference image")
-    source = Source(image, layout, None, noise, checked_nodata(nodata), checked_dtype(dtype))
+    source = Source(image, layout, None, noise, checked_nodata(nodata), checked_dtype(dtype), hot_pixels)
     if reference is not None:
         clean = hide(as_given(reference, "the reference"), source.nodata)
         source = replace(
@@ -154,8 +161,13 @@ def tune(
         image_digest=image_digest(source, crop, objective) if storage else "",
     )
 
+    without = ["impulses"] * all(each.removes_impulses for each in denoisers)
+
     def tune_channel(source: Source, options: Options) -> Result:
-        return compare(denoisers, requests, source, pose(source, crop, seed), options)
+        problem = pose(source, crop, seed, without)
+        result = compare(denoisers, requests, source, problem, options)
+        result.warnings += on_remedies(program_of(result.recipe).settings[0])
+        return result
 
     result = by_channel(source, options, tune_channel)
     for message in result.warnings:

@@ -35,6 +35,7 @@ class Findings:
         self.recipe, self.noise, self.good_range = recipe, recipe.noise, outcome.good_range
         self.estimated_input_mse = outcome.errors[0] if outcome.errors else None
         self.estimated_mse = outcome.errors[1] if outcome.errors else None
+        self.estimated_gain = outcome.gain
         self.ranking, self.channels, self.stages = list(ranking), list(channels), list(stages)
 
     @cached_property

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from autotune.core.space import Space
 from autotune.core.types import Params
 from autotune.search.loop import Trial
+from autotune.tuning.balance import Balance
 
 
 @dataclass
@@ -21,4 +22,7 @@ class Outcome:
     warnings: list[str] = field(default_factory=list)
     good_range: tuple[float, float] | None = None
     errors: tuple[float, float] | None = None  # estimated, before and after
+    gain: tuple[float, float] | None = None  # in dB
+    balance: Balance | None = None
+    amount: float = 1.0  # below 1, only this share of the change is trusted
     unchanged: bool = False  # the input is better left alone

@@ -1,10 +1,9 @@
 """Pose one channel as a problem: model its noise, and cut the sample that trials run on."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -17,11 +16,12 @@ from autotune.image.gaps import hide
 from autotune.image.layout import Layout
 from autotune.image.pixels import cast
 from autotune.image.reference import Reference
-from autotune.noise.estimate import estimate
 from autotune.noise.model import NoiseModel
 from autotune.objectives import sample as sampling
 from autotune.objectives.base import Objective
 from autotune.objectives.sample import Sample
+from autotune.prepare.remedy import Remedy
+from autotune.prepare.survey import survey
 from autotune.recipes.program import Program
 from autotune.recipes.setting import Setting
 
@@ -36,6 +36,7 @@ class Source:
     given_noise: Any = None
     nodata: float | None = None
     dtype: np.dtype[Any] | None = None  # of the output
+    hot_pixels: str = "keep"
 
     @cached_property
     def image(self) -> Array:
@@ -69,10 +70,14 @@ class Problem:
     source: Source
     sample: Sample
     reference: Reference | None  # cut like the sample
+    remedies: tuple[Remedy, ...]
 
     @cached_property
     def _recorded(self) -> list[Objective]:
         return objectives.recorded(self.sample)
+
+    def with_noise(self, noise: NoiseModel) -> "Problem":
+        return replace(self, sample=replace(self.sample, context=replace(self.sample.context, noise=noise)))
 
     def metrics(self, output: Array) -> dict[str, float]:
         values = {}
@@ -82,34 +87,35 @@ class Problem:
             except AutotuneError:  # every patch has a missing pixel
                 values[objective.name] = math.nan
         if self.reference:
-            stored = np.where(self.sample.counted[..., None], cast(output, self.source.output_dtype), np.nan)
+            stored = np.where(
+                self.sample.counted[..., None],
+                cast(self.sample.restore(output), self.source.output_dtype),
+                np.nan,
+            )
             values["mse"] = self.reference.squared_error(stored)
             values["psnr"] = self.reference.psnr(values["mse"])
             values["ssim"] = self.reference.ssim([self.reference.pixels], [stored])
         return values
 
 
-def pose(source: Source, crop: Any, seed: int) -> Problem:
-    """Model the noise of one channel and cut the sample to tune on."""
-    frames, noise = source.layout.frames(source.image), source.given_noise
+def pose(source: Source, crop: Any, seed: int, without: Collection[str] = ()) -> Problem:
+    """Survey the noise of one channel and cut the sample to tune on. `without` names kinds to pass over."""
+    frames = source.layout.frames(source.image)
     if min(frames[0].shape[-3:-1]) < sampling.SMALLEST:
         height, width = frames[0].shape[-3:-1]
         raise AutotuneError(
             f"the image is too small to tune on: {height} x {width} pixels, "
             f"and the least is {sampling.SMALLEST} x {sampling.SMALLEST}"
         )
-    if isinstance(noise, Real):
-        noise = NoiseModel.white(float(noise))
-    elif noise is None:
-        noise = estimate(frames)
-    elif not isinstance(noise, NoiseModel):
-        raise AutotuneError(
-            "noise must be a sigma or a NoiseModel; for repeated frames, use NoiseModel.from_frames"
-        )
-    noise.components_for(frames[0].shape[-1])  # a model for other channels fails here, not in every trial
-    mosaic = sampling.choose(frames, crop)
-    context = Context(noise, source.layout, source.given.dtype.newbyteorder("="))
+    if isinstance(source.given_noise, NoiseModel):
+        source.given_noise.components_for(frames[0].shape[-1])  # fails here, not in every trial
+    found = survey(frames, source.given_noise, hot_pixels=source.hot_pixels, without=without)
+    # Remedies are worked out crop by crop, and need room.
+    collage = sampling.choose(frames, crop, large=not all(each.keeps_pixels for each in found.remedies))
+    context = Context(found.noise, source.layout, source.given.dtype.newbyteorder("="))
     clean = source.reference and replace(
-        source.reference, pixels=mosaic.cut(source.layout.frames(source.reference.pixels))
+        source.reference, pixels=collage.cut(source.layout.frames(source.reference.pixels))
     )
-    return Problem(source, sampling.cut(frames, mosaic, context, seed), clean)
+    return Problem(
+        source, sampling.cut(frames, collage, found.remedies, context, seed), clean, found.remedies
+    )

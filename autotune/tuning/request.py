@@ -20,6 +20,7 @@ from autotune.image.gaps import checked_nodata
 from autotune.image.layout import Layout
 from autotune.image.pixels import checked_dtype
 from autotune.noise.model import NoiseModel
+from autotune.prepare.survey import checked_noise
 from autotune.search import SEARCHES
 from autotune.search.loop import Trial
 
@@ -94,6 +95,9 @@ def check_request(
     objectives.check(objective)
     checked_nodata(others.get("nodata"))
     checked_dtype(others.get("dtype"))
+    checked_noise(others.get("noise"))
+    if (hot := others.get("hot_pixels") or "keep") not in ("keep", "remove"):
+        raise AutotuneError(f"hot_pixels must be 'keep' or 'remove', not {hot!r}")
     if search not in SEARCHES:
         raise AutotuneError(f"no search is called {search!r}; choose from {', '.join(SEARCHES)}")
     if budget is not None and not (isinstance(budget, Integral) and int(budget) >= 1):

@@ -27,6 +27,8 @@ class Result(Findings):
     warnings : list of str
     noise : NoiseModel
     recipe : Recipe
+    estimated_gain : (low, high) or None
+        The dB gained over the input, with the uncertainty of the noise model, when the objective was "sure".
     estimated_input_mse, estimated_mse : float or None
         Blind estimates before and after, when the objective was "sure".
     good_range : (low, high) or None
@@ -41,6 +43,7 @@ class Result(Findings):
         """Return everything but the pixels as plain data for JSON."""
         names = ["denoiser", "params", "objective", "search", "score", "good_range", "warnings"]
         names += [
+            "estimated_gain",
             "estimated_input_mse",
             "estimated_mse",
             *(["mse", "psnr", "ssim"] if self._source.reference else []),

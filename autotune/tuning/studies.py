@@ -22,7 +22,13 @@ from autotune.tuning.request import Options
 def image_digest(source: Source, crop: Any, objective: Any) -> str:
     """Studies of every release rely on this staying the same."""
     image, noise, layout = source.image, source.given_noise, source.layout
-    given = f"{noise.sigma:.6g}" if isinstance(noise, NoiseModel) else noise and f"{noise:.6g}"
+    given = (
+        f"{noise.sigma:.6g}"
+        if isinstance(noise, NoiseModel)
+        else noise
+        if isinstance(noise, str)
+        else noise and f"{noise:.6g}"
+    )
     digest = hashlib.sha256(
         f"{image.shape} {image.dtype.name} {layout.axes} {layout.volume} {crop} {given}".encode()
     )
@@ -56,7 +62,15 @@ def bayesian_search(
         }
         source = problem.source
         work = fingerprint(
-            [denoiser, sorted(request.items()), options.objective, earlier, source.given_noise, source.dtype]
+            [
+                denoiser,
+                sorted(request.items()),
+                options.objective,
+                earlier,
+                source.given_noise,
+                source.dtype,
+                source.hot_pixels,
+            ]
         )
         store = Store(
             options.storage, options.study_name, subject, work, problem.sample.context.noise.sigma, notes

@@ -1,6 +1,5 @@
 """A result in a few lines of words, and as plain data."""
 
-import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -63,9 +62,9 @@ def facts(result: Findings) -> list[tuple[str, str]]:
                     f"{next(iter(outcome_of(stage).space))} from {short(low, 3)} to {short(high, 3)}",
                 )
             )
-    if (before := result.estimated_input_mse) and (after := result.estimated_mse):
-        gain = 10 * math.log10(before / after)
-        lines.append(("estimated MSE", f"{short(before)} before, {short(after)} after ({gain:+.1f} dB)"))
+    if (before := result.estimated_input_mse) and (after := result.estimated_mse) and result.estimated_gain:
+        lines.append(("estimated gain", "{:+.1f} to {:+.1f} dB".format(*result.estimated_gain)))
+        lines.append(("estimated MSE", f"about {short(before, 2)} before and {short(after, 2)} after"))
     if clean := source_of(result).reference:
         measured = (
             f"MSE {short(result.mse or 0)} (input {short(clean.squared_error(source_of(result).image))})"

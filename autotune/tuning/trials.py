@@ -1,6 +1,5 @@
 """Run one search: find one denoiser's best parameters on a sample."""
 
-import math
 import threading
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -20,7 +19,7 @@ from autotune.search.line import line
 from autotune.search.loop import Loop
 from autotune.search.sweep import sweep
 from autotune.tuning.advice import curve_warnings, good_range
-from autotune.tuning.blend_weights import Mixer
+from autotune.tuning.blend_weights import Candidate, Mixer
 from autotune.tuning.outcome import Outcome
 from autotune.tuning.problem import Problem
 from autotune.tuning.request import Options
@@ -36,18 +35,42 @@ class Earlier(NamedTuple):
     settings: list[Params]
 
 
-class _Leader:
-    """Keeps the output of the best trial so far."""
+class _Evaluator:
+    """Scores settings, and keeps the output of the best so far."""
 
-    def __init__(self) -> None:
-        self._lock, self._loss = threading.Lock(), math.inf
-        self.params: Params | None = None
-        self.output = np.empty(0)
+    def __init__(self, denoiser: Denoiser, problem: Problem, objective: Objective, prepare: Run) -> None:
+        self._denoiser, self._problem, self._objective, self._prepare = denoiser, problem, objective, prepare
+        self._lock = threading.Lock()
+        self._leader: Candidate | None = None
+        self.mixer: Mixer | None = None
 
-    def offer(self, loss: float, params: Params, output: Array) -> None:
+    def __call__(self, params: Params) -> tuple[float, dict[str, float]]:
+        found, loss = self._assess(params), self._objective.loss
         with self._lock:
-            if loss <= self._loss:
-                self._loss, self.params, self.output = loss, params, output
+            if self._leader is None or not loss(self._leader.error) < loss(found.error):
+                self._leader = found
+        return found.error, self._problem.metrics(found.output)
+
+    def details(self, params: Params) -> Candidate:
+        """The best trial may be a stored one, which is run again."""
+        return self._leader if self._leader and self._leader.params is params else self._assess(params)
+
+    def _assess(self, params: Params) -> Candidate:
+        sample = self._problem.sample
+
+        def run(frame: Array) -> Array:
+            return run_frame(self._denoiser, self._prepare(frame), sample.context, params)
+
+        if self.mixer and self.mixer.mixture and params == self.mixer.mixture.params:
+            return self.mixer.mixture._replace(params=params)
+        output = run(sample.image)
+        if isinstance(self._objective, objectives.Sure):
+            found = Candidate(params, output, *self._objective.assess(output, run))
+        else:
+            found = Candidate(params, output, self._objective.score(output, run), None)
+        if self.mixer:
+            self.mixer.add(found)
+        return found
 
 
 def run_trials(
@@ -65,26 +88,22 @@ def run_trials(
         weakest = {
             name: each.values[0] if isinstance(each, Choice) else each.low for name, each in space.items()
         }
-        notes.append("No noise was found, so the image is unchanged.")
-        return Outcome(values | weakest, objective.name, warnings=notes, errors=(0.0, 0.0), unchanged=True)
-    leader, mixer = _Leader(), None
+        notes.append(
+            "No noise was found"
+            + (" beyond what is named." if problem.remedies else ", so the image is unchanged.")
+        )
+        return Outcome(
+            values | weakest,
+            objective.name,
+            warnings=notes,
+            errors=(0.0, 0.0),
+            gain=(0.0, 0.0),
+            unchanged=True,
+        )
+    evaluate = _Evaluator(denoiser, problem, objective, prepare)
     if isinstance(denoiser, Ensemble) and space and not earlier and objective.input_error is not None:
-        mixer = Mixer(sample, objective.input_error)
-
-    def evaluate(params: Params) -> tuple[float, dict[str, float]]:
-        def run(frame: Array) -> Array:
-            return run_frame(denoiser, prepare(frame), sample.context, params)
-
-        if mixer and mixer.mixture and params == mixer.mixture.params:
-            leader.offer(objective.loss(mixer.mixture.error), params, mixer.mixture.output)
-            return mixer.mixture.error, problem.metrics(mixer.mixture.output)
-        output = run(sample.image)
-        score = objective.score(output, run)
-        leader.offer(objective.loss(score), params, output)
-        if mixer:
-            mixer.add(params, output, score)
-        return score, problem.metrics(output)
-
+        variance = objective.variance if isinstance(objective, objectives.Sure) else None
+        evaluate.mixer = Mixer(sample, objective.input_error, variance)
     name = "sweep" if isinstance(denoiser, Ensemble) else search.choose(options.search, space, options.budget)
     parallel = pipeline.thread_safe and not callable(options.objective)
     loop = Loop(
@@ -117,24 +136,21 @@ def run_trials(
         loop.run(line(*next(iter(space.items())), objective))
     else:
         loop.run(sweep(space, options.budget))
-    if mixer:
-        loop.run(mixer.search())
+    if evaluate.mixer:
+        loop.run(evaluate.mixer.search())
     worked = [trial for trial in loop.trials if not trial.error]
     if not worked:
         hint = " (it was given crops: pass crop=False if it needs the whole image)"
         cause = f"{loop.trials[0].error}{hint if sample.cropped and takes_user_dtype(denoiser) else ''}"
         raise AutotuneError(f"every trial of {denoiser.name} failed: {cause}") from loop.first_error
     best = min(worked, key=lambda trial: objective.loss(trial.score))
+    if evaluate.mixer:
+        best = next((trial for trial in worked if trial.params == evaluate.mixer.choice), best)
     outcome = Outcome(best.params, objective.name, name, objective.maximise, space, loop.trials, best, notes)
     outcome.warnings += curve_warnings(loop.trials, best, space, objective)
     outcome.good_range = good_range(worked, best, space, objective)
-    # The best trial may be a stored one.
-    output = (
-        leader.output
-        if leader.params is best.params
-        else run_frame(denoiser, prepare(sample.image), sample.context, best.params)
-    )
-    judge(outcome, output, objective, problem, guarded=options.objective == "auto")
+    details = evaluate.details(best.params)
+    judge(outcome, details.output, details.passed, objective, problem, guarded=options.objective == "auto")
     return outcome
 
 

@@ -1,0 +1,180 @@
+"""Keep a fitted noise model only as far as the picture gives evidence that texture cannot give.
+
+There are two kinds of such evidence. The energy is the same in the quieter half of the blocks as in the
+very quietest, or it falls ever faster with frequency. Scenes do neither.
+"""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from autotune.core.types import Array
+from autotune.noise.blocks import Blocks, brightness_bins
+from autotune.noise.component import NoiseComponent
+from autotune.noise.floor import Floor, fit_floor
+from autotune.noise.quietest import BANDS, expected, falls, quietest
+
+_BINS, _BLOCKS_A_BIN = 8, 45  # independent blocks; fewer cannot show a plateau
+_SHARES = (0.5, 0.1)
+_PLATEAU = 1.2  # sampling moves the ratio of those shares by about 7%
+_AGREES = 0.72  # below this, a plateau is of less noise than the model claims
+_CONCAVE = 0.3  # by how much a fall in log energy must outdo an earlier one
+_SCENE_TOP = 5  # coarsest band over the next: above this, the scene dominates even the quieter blocks
+_WHITE = 1.6  # middle band over the finest: even the finest grain gives 2
+_STRONG = 0.1  # a band with less of the noise's mean power says little about it
+_MOSTLY = 0.5  # the share of blocks whose level must be confirmed for the spectrum to stand
+_NEARLY_ALL = 0.75
+_SLOPE = 1.3  # confirmed levels this far apart show that the noise follows brightness
+_UNCLIPPED = 0.3  # blocks with more clipped pixels are quiet for the wrong reason
+_WIPED = 0.6  # squared steps of the pixel type: what rounding in JPEG leaves of smoothed colour noise
+_FAINT = 4  # squared steps: under this the shape of the spectrum is that of rounding
+_SMOOTHED = 6  # how much a camera may have calmed its flattest areas, in power
+_EQUAL = 1.3  # luminance and colour noise this close are one noise
+CONFIRMED_DOUBT, _MENDED_DOUBT, _CAMERA_DOUBT = 0.03, 0.12, 0.5  # see `NoiseModel.doubt`
+
+
+class Checked(NamedTuple):
+    component: NoiseComponent
+    doubt: float
+    floor: Floor | None = None  # set if the fit was replaced by it
+
+
+class _Bin(NamedTuple):
+    brightness: float
+    share: float
+    confirmed: bool
+    level: float  # of the quietest blocks, over the model's
+    rise: float
+
+
+def checked_grey(part: NoiseComponent, blocks: Blocks) -> Checked:
+    blocks = _unclipped(blocks)
+    if not part.sigma or len(blocks.energy) < _BLOCKS_A_BIN * blocks.overlap:
+        return Checked(part, _MENDED_DOUBT)
+    bins = _bins(part, blocks)
+    confirmed = sum(each.share for each in bins if each.confirmed)
+    if all(each.confirmed for each in bins):
+        return Checked(part, CONFIRMED_DOUBT)
+    if confirmed >= _MOSTLY or (confirmed and part.spectrum is None):
+        # Texture is skewed too.
+        mended = _mended(part if confirmed >= _NEARLY_ALL else replace(part, skew=0.0), bins, blocks)
+        return Checked(mended, CONFIRMED_DOUBT + _MENDED_DOUBT * (1 - confirmed))
+    floor = fit_floor(blocks.energy, blocks.overlap)
+    return Checked(floor.component, floor.doubt, floor)
+
+
+def overstates_coarse_noise(part: NoiseComponent, blocks: Blocks) -> bool:
+    """Whether the quietest blocks are white where the model is not. Regular patterns pass for grain."""
+    blocks = _unclipped(blocks)
+    energy = blocks.energy / np.interp(blocks.brightness, part.brightness, part.variance)[:, None]
+    (quiet,) = quietest(energy, (_SHARES[1] / 3,), blocks.overlap)
+    ratios = quiet / (BANDS @ expected(part))
+    return bool(quiet[2] < _WHITE * quiet[-1] and ratios[:3].min() < _AGREES * ratios[3:].mean())
+
+
+def checked_colour(parts: list[NoiseComponent], blocks: list[Blocks], step: float) -> list[Checked]:
+    """Luminance comes first. `step` is the least difference between two pixel values."""
+    if _from_a_camera(blocks, step):
+        return [
+            Checked(_capped(parts[0], blocks[0]), _CAMERA_DOUBT),
+            *(Checked(part, _CAMERA_DOUBT) for part in parts[1:]),
+        ]
+    luma = checked_grey(parts[0], blocks[0])
+    # Colours have less texture than the luminance, so its confirmation covers those with no more noise.
+    chroma = [
+        Checked(part, luma.doubt)
+        if not luma.floor and part.sigma < luma.component.sigma
+        else checked_grey(part, own)
+        for part, own in zip(parts[1:], blocks[1:], strict=True)
+    ]
+    # Texture is mostly in the luminance, so the colours show what is noise.
+    calmest = min(chroma, key=lambda each: each.component.sigma)
+    if luma.floor and not luma.floor.is_level and not _has_wiped_colour(blocks, step):
+        luma = calmest
+    elif (
+        luma.doubt > CONFIRMED_DOUBT
+        and 1 < (luma.component.sigma / (calmest.component.sigma or 1e-30)) < _EQUAL
+    ):
+        luma = calmest if calmest.doubt <= luma.doubt else luma
+    return [luma, *chroma]
+
+
+def _unclipped(blocks: Blocks) -> Blocks:
+    kept = blocks.clipped < _UNCLIPPED
+    if kept.mean() < _UNCLIPPED:  # the zeros are measurements
+        return blocks
+    return replace(
+        blocks, energy=blocks.energy[kept], brightness=blocks.brightness[kept], clipped=blocks.clipped[kept]
+    )
+
+
+def _bins(part: NoiseComponent, blocks: Blocks) -> list[_Bin]:
+    count = int(np.clip(len(blocks.energy) // (2 * _BLOCKS_A_BIN * blocks.overlap), 1, _BINS))
+    labels, power = brightness_bins(blocks.brightness, count), BANDS @ expected(part)
+    energy = blocks.energy / np.interp(blocks.brightness, part.brightness, part.variance)[:, None]
+    bins = []
+    for label in np.unique(labels):
+        members = labels == label
+        half, tenth = quietest(energy[members], _SHARES, blocks.overlap)
+        # The two bands in which the model explains most are the fairest test of it.
+        best = np.argsort(np.where(power > _STRONG, half / power, np.inf))[:2]
+        level, rise = float(np.mean((tenth / power)[best])), float(np.mean((half / tenth)[best]))
+        plateau = rise < _PLATEAU and level > _AGREES and members.sum() >= _BLOCKS_A_BIN * blocks.overlap / 2
+        confirmed = plateau or (
+            _is_concave(half)
+            and half[0] < _SCENE_TOP * half[1]
+            and level > _AGREES / 2
+            and part.spectrum is not None
+        )
+        bins.append(
+            _Bin(float(blocks.brightness[members].mean()), float(members.mean()), confirmed, level, rise)
+        )
+    return bins
+
+
+def _is_concave(bands: Array) -> bool:
+    fall = falls(bands)
+    return bool(fall[2:4].max() > fall[1] + _CONCAVE)
+
+
+def _mended(part: NoiseComponent, bins: list[_Bin], blocks: Blocks) -> NoiseComponent:
+    """Lower the level where it is not confirmed, but not below what the confirmed levels suggest."""
+    if len(part.variance) == 1:
+        return part
+    at, sure = np.array([each.brightness for each in bins]), np.array([each.confirmed for each in bins])
+    claimed = np.interp(at, part.brightness, part.variance)
+    known = claimed[sure] * np.minimum([each.level * _PLATEAU for each in bins if each.confirmed], 1)
+    nearby = np.interp(at, at[sure], known)
+    if part.kind == "shot" and known[-1] > _SLOPE * known[0]:
+        slope = (known[-1] - known[0]) / np.ptp(at[sure])
+        nearby += slope * np.maximum(at - at[sure][-1], 0)
+    own = claimed * [each.level * min(_PLATEAU / each.rise, 1) ** 3 for each in bins]
+    if sum(each.share for each in bins if each.confirmed) < _MOSTLY:
+        own[:] = 0
+    factors = np.where(sure, 1, np.minimum(np.maximum(nearby, own) / claimed, 1))
+    knots = np.union1d(part.brightness, at)
+    variance = np.interp(knots, part.brightness, part.variance)
+    levels = np.interp(knots, at, factors * claimed)
+    variance = np.where(np.interp(knots, at, factors) < 1, np.minimum(variance, levels), variance)
+    sigma = math.sqrt(np.interp(blocks.brightness, knots, variance).mean())
+    return replace(part, sigma=sigma, brightness=tuple(knots.tolist()), variance=tuple(variance.tolist()))
+
+
+def _has_wiped_colour(blocks: list[Blocks], step: float) -> bool:
+    return all(quietest(each.energy, (0.5,), each.overlap)[0, 2] < _WIPED * step**2 for each in blocks[1:])
+
+
+def _from_a_camera(blocks: list[Blocks], step: float) -> bool:
+    """A camera's JPEG has no plateau, as its flat areas are smoothed more than the rest."""
+    if not _has_wiped_colour(blocks, step):
+        return False
+    (fifth,) = quietest(blocks[0].energy, (0.2,), blocks[0].overlap)
+    return _is_concave(fifth) or fifth[2] < _FAINT * step**2
+
+
+def _capped(part: NoiseComponent, blocks: Blocks) -> NoiseComponent:
+    (fifth,) = quietest(blocks.energy, (0.2,), blocks.overlap)
+    claimed = part.sigma**2 * (BANDS @ expected(part))
+    return part.scaled(min(_SMOOTHED * fifth[1:4].sum() / (claimed[1:4].sum() or 1e-30), 1))

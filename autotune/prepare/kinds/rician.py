@@ -1,0 +1,66 @@
+"""Rician magnitudes, as in MRI. Taking a magnitude lifts dark areas, by 1.25 sigma at black."""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy import special
+
+from autotune.core.errors import AutotuneError
+from autotune.core.numbers import short
+from autotune.core.types import Array
+from autotune.prepare.local import local_mean
+from autotune.prepare.remedy import Evidence, Place, Remedy
+from autotune.prepare.step import Undo
+
+_BLACK = math.sqrt(math.pi / 2)
+_DEAD = 0.12  # sigmas: a denoised background is this rough, and the inverse is too steep there to follow it
+_GROUND = 0.02  # of the pixels: enough empty background to measure
+
+
+def rician_mean(signal: Array) -> Array:
+    """The mean magnitude, both in sigmas."""
+    t = signal**2 / 4
+    return np.asarray(_BLACK * ((1 + 2 * t) * special.i0e(t) + 2 * t * special.i1e(t)))
+
+
+@dataclass(frozen=True)
+class Rician(Remedy):
+    name = "rician"
+    stretches = keeps_pixels = True
+    sigma: float
+
+    @classmethod
+    def recognise(cls, evidence: Evidence) -> Self | None:
+        """One picture cannot prove that it is a magnitude, so the user must say so."""
+        if cls.name not in evidence.named:
+            return None
+        pixels = evidence.pixels
+        if np.nanmin(pixels) < 0:
+            raise AutotuneError("Rician magnitudes are never negative, but this image has negative values")
+        means = local_mean(np.where(pixels > 0, pixels, np.nan), 3)
+        means = means[np.isfinite(means) & (pixels > 0)]
+        if not means.size or not (sigma := float(evidence.noise.level(np.quantile(means, 0.7)))):
+            return None
+        # An empty background gives sigma more exactly than the noise's own spread does.
+        ground = float(np.quantile(means, _GROUND))
+        for _ in range(4):
+            ground = float(np.median(means[means < 1.2 * ground]))
+        is_empty = float(evidence.noise.level(ground)) > 0.85 * ground * math.sqrt(4 / math.pi - 1)
+        return cls(ground / _BLACK if is_empty else sigma)
+
+    def apply(self, frame: Array, place: Place) -> tuple[Array, Undo]:
+        def undo(output: Array) -> Array:
+            signal = np.r_[0, np.geomspace(0.05, 1e4, 200)]
+            means = rician_mean(signal)
+            signal *= np.clip((means - _BLACK) / _DEAD - 1, 0, 1)
+            return np.asarray(
+                output
+                + self.sigma * np.interp(output / self.sigma, np.r_[0, means], np.r_[0, signal - means])
+            )
+
+        return frame, undo
+
+    def words(self) -> str:
+        return f"Rician magnitudes of sigma {short(self.sigma, 3)}, whose bias is undone"

@@ -1,0 +1,120 @@
+"""Stripes: an offset for each row or column, as line sensors and readout amplifiers leave."""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy import fft, ndimage
+
+from autotune.core.numbers import short
+from autotune.core.types import Array
+from autotune.noise.model import NoiseModel
+from autotune.prepare.local import local_mean
+from autotune.prepare.remedy import Evidence, Place, Remedy
+from autotune.prepare.step import Undo, unchanged
+
+_SEGMENTS = 4
+_SHORTEST = 48  # pixels along a line, for its offset to be measured
+_CLEAR = 3  # the typical step between lines, over its own standard error
+_MATTERS = 0.25  # of the noise's sigma: weaker stripes add under 0.3 dB
+_ALTERNATES = (-0.7, -0.25)  # independent offsets make neighbouring steps correlate by -0.5; scenes do not
+_GAUSSIAN = 0.45  # the steps' lower quartile over their median is 0.47; fences and bricks have many near 0
+_PEAK = 12  # times the stripes' own power: a fence or a grid, which chance does not reach
+_EDGE = 4  # sigmas: a larger step between lines is a horizon
+
+
+@dataclass(frozen=True)
+class Stripes(Remedy):
+    name = "stripes"
+    rows: float  # the offsets' standard deviation
+    columns: float
+
+    @classmethod
+    def recognise(cls, evidence: Evidence) -> Self | None:
+        pixels = evidence.pixels
+        if min(pixels.shape[1:3]) < _SHORTEST or evidence.has("photons"):
+            return None
+        rows, columns = (_strength(each, evidence.rough_sigma) for each in (pixels, pixels.swapaxes(1, 2)))
+        return cls(rows, columns) if rows or columns else None
+
+    def apply(self, frame: Array, place: Place) -> tuple[Array, Undo]:
+        return self._removed(frame)[0], unchanged
+
+    def _removed(self, frame: Array) -> tuple[Array, float]:
+        """Return the frame without its stripes, and the power of what cannot be told from the scene."""
+        result, left = frame.copy(), 0.0
+        planes = result.reshape(-1, *frame.shape[-3:])
+        for lines, sigma in ((planes, self.rows), (planes.swapaxes(1, 2), self.columns)):
+            for plane in lines if sigma and min(lines.shape[1:3]) >= 2 * _SEGMENTS else ():
+                for channel in np.moveaxis(plane, -1, 0):
+                    offsets, unresolved = _offsets(channel, sigma)
+                    channel -= offsets[:, None]
+                    left += unresolved / len(lines) / plane.shape[-1]
+        return result, left
+
+    def words(self) -> str:
+        found = {"rows": self.rows, "columns": self.columns}
+        return "stripes along " + " and ".join(
+            f"{name} (sigma {short(sigma, 2)})" for name, sigma in found.items() if sigma
+        )
+
+    def error_left(self, frame: Array, noise: NoiseModel) -> float:
+        return self._removed(frame)[1]
+
+
+def _median(values: Array) -> Array:
+    """Along the last axis, without NaN; 0 if nothing is known."""
+    ordered = np.sort(values, axis=-1)
+    count = np.isfinite(ordered).sum(-1, keepdims=True)
+    middle = (np.take_along_axis(ordered, at, -1) for at in ((count - 1) // 2, count // 2))
+    return np.asarray(np.nan_to_num(sum(middle) / 2))[..., 0]
+
+
+def _strength(pixels: Array, noise: float) -> float:
+    """Stripes make the same step between two rows all along them, and between nearly every two."""
+    steps = np.diff(pixels.mean(-1), axis=1)
+    parts = np.array([_median(part) for part in np.array_split(steps, _SEGMENTS, axis=-1)])
+    step = np.median(parts, axis=0)
+    quartile, typical = np.quantile(np.abs(step), [0.25, 0.5])
+    error = np.median(parts.std(0, ddof=1)) / math.sqrt(_SEGMENTS)
+    sigma = float(typical / 0.6745 / math.sqrt(2))
+    if (
+        typical / 0.6745 <= _CLEAR * error
+        or sigma <= _MATTERS * noise
+        or quartile < _GAUSSIAN * typical * 0.7
+    ):
+        return 0.0
+    step = np.clip(step, -_EDGE * typical, _EDGE * typical)
+    power = (np.abs(fft.rfft(step)) ** 2).mean(0)
+    if power.max() > _PEAK * 2 * power.mean():
+        return 0.0
+    correlation = np.mean(step[:, 1:] * step[:, :-1]) / np.mean(step**2)
+    return sigma if _ALTERNATES[0] < correlation < _ALTERNATES[1] else 0.0
+
+
+def _offsets(plane: Array, sigma: float) -> tuple[Array, float]:
+    """Estimate each row's offset from its steps to the next, and return the error of doing so."""
+    steps = np.diff(plane, axis=0)
+    step = _median(steps)
+    for _ in range(2):  # flat areas show the step best
+        excess = steps - step[:, None]
+        busy = local_mean(excess[..., None] ** 2, 2)[..., 0]
+        weights = np.nan_to_num(np.isfinite(excess) / (busy + 0.25 * excess**2 + 1e-3 * sigma**2))
+        shift = np.nansum(weights * excess, axis=1) / np.maximum(weights.sum(1), 1e-300)
+        step = step + shift
+    step[np.abs(step) > _EDGE * sigma * math.sqrt(2)] = 0
+    waves = fft.dct(np.r_[0, np.cumsum(step)], norm="ortho")
+    # The scene's share of each frequency shows in how the parts of the rows disagree.
+    parts = [
+        np.nansum(weight * part, axis=1) / np.maximum(weight.sum(1), 1e-300)
+        for weight, part in zip(
+            *(np.array_split(each, _SEGMENTS, axis=1) for each in (weights, steps)), strict=True
+        )
+    ]
+    apart = fft.dct(np.pad(np.cumsum(parts - np.mean(parts, axis=0), axis=1), [(0, 0), (1, 0)]), norm="ortho")
+    scene = ndimage.gaussian_filter1d((apart**2).mean(0) / (_SEGMENTS - 1), 2)
+    scene = np.maximum(scene / 2, ndimage.gaussian_filter1d(waves**2, 3) - 2 * sigma**2)
+    gains = sigma**2 / (sigma**2 + scene)
+    gains[0] = 0
+    return fft.idct(waves * gains, norm="ortho"), float(sigma**2 * np.mean(1 - gains))
