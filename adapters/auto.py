@@ -8,8 +8,6 @@ from ._types import Array, Params
 from .bm3d_fast import FastBM3D
 from .tv import TotalVariation
 
-_SKEWED = 0.04  # of sigma; above the error of that estimate
-
 
 class Auto(Ensemble):
     """A blend of BM3D variants and TV, weighted by estimated risk."""
@@ -37,7 +35,7 @@ class Auto(Ensemble):
             return [bm3d(2 * noise.sigma, scales=3), bm3d(coarse, spectrum=False), tv]
         usual = [bm3d(noise.sigma), bm3d(1.5 * noise.sigma, scales=3)]
         # TV leaves the long tail of skewed noise as specks.
-        return usual if noise.quantum or abs(first.skew) > _SKEWED * first.sigma else [*usual, tv]
+        return usual if noise.quantum or first.is_skewed else [*usual, tv]
 
     def margin(self, params: Params) -> int:
         return max((FastBM3D().margin({"scales": 1, **part}) for part in params["blend"]), default=0)

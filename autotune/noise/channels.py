@@ -26,6 +26,7 @@ from autotune.noise.mad import mad_sigma
 
 _FEWEST_BLOCKS = 24
 _ROUGH_DOUBT = 0.3  # of the simple estimate that serves where there are too few blocks
+_FLAT = 3  # times the noise's energy: blocks with more have edges, which are skewed themselves
 _MOST_UNEQUAL = 2  # in power
 _NEGLIGIBLE = 1e-7  # of the image's contrast: rounding error
 
@@ -161,12 +162,15 @@ def _component(curve: Curve, brightness: Array, scale: float) -> NoiseComponent:
 def _skew(tiles: Tiles, blocks: Blocks, curve: Curve) -> float:
     """Third moment over twice the variance, for white noise."""
     detail = tiles.values - ndimage.uniform_filter(tiles.values, 3, axes=(1, 2))
-    least, most = np.quantile(curve.texture, [0.1, 0.7])
-    flat = curve.texture <= np.clip(3, least, most)
-    square = detail * detail
-    second, third = blocks.average(square)[flat].sum(), blocks.average(square * detail)[flat].sum()
-    # The filter passes 72/81 of the second moment and 504/729 of the third.
-    return float((third / (504 / 729)) / (2 * second / (72 / 81)))
+    square, (least, third, most) = detail * detail, np.quantile(curve.texture, [0.1, 0.3, 0.7])
+    squares, cubes = blocks.average(square), blocks.average(square * detail)
+    flat, flattest = (
+        # The filter passes 72/81 of the second moment and 504/729 of the third.
+        float((cubes[chosen].sum() / (504 / 729)) / (2 * squares[chosen].sum() / (72 / 81)))
+        for chosen in (curve.texture <= np.clip(_FLAT, least, most), curve.texture <= third)
+    )
+    # Choosing quiet blocks hides up to half of a real skew. Thin lines fake one that they do not show at all.
+    return float(np.clip(flat, *sorted((0, 2 * flattest))))
 
 
 def _normality(tiles: Tiles, blocks: Blocks) -> float:

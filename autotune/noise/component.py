@@ -14,6 +14,7 @@ from autotune.core.types import Array
 BLOCK = 16  # spectra are tables over the frequencies of a DCT of this size
 
 
+_SKEWED = 0.04  # of sigma: above the error of that estimate
 _CORRELATED = 0.1  # a weaker correlation makes no difference to a blind spot
 
 
@@ -38,6 +39,10 @@ class NoiseComponent:
     @classmethod
     def white(cls, sigma: float) -> "NoiseComponent":
         return cls(sigma, variance=(sigma**2,))
+
+    @property
+    def is_skewed(self) -> bool:
+        return abs(self.skew) > _SKEWED * self.sigma
 
     def scaled(self, factor: float) -> "NoiseComponent":
         """Return the same noise with `factor` times the variance."""

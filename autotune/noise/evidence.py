@@ -28,7 +28,9 @@ _MOSTLY = 0.5  # the share of blocks whose level must be confirmed for the spect
 _NEARLY_ALL = 0.75
 _SLOPE = 1.3  # confirmed levels this far apart show that the noise follows brightness
 _UNCLIPPED = 0.3  # blocks with more clipped pixels are quiet for the wrong reason
-_WIPED = 0.6  # squared steps of the pixel type: what rounding in JPEG leaves of smoothed colour noise
+_DEMOSAICED = 1.2  # the fall in log energy past half the finest frequency, where demosaicing cuts noise off
+_UNSEEN = 6  # steps: cameras smooth their JPEGs to about this, so more must show in a flat area
+_WIPED = 0.8  # squared steps of the pixel type: what rounding in JPEG leaves of smoothed colour noise
 _FAINT = 4  # squared steps: under this the shape of the spectrum is that of rounding
 _SMOOTHED = 6  # how much a camera may have calmed its flattest areas, in power
 _EQUAL = 1.3  # luminance and colour noise this close are one noise
@@ -78,7 +80,7 @@ def checked_colour(parts: list[NoiseComponent], blocks: list[Blocks], step: floa
     """Luminance comes first. `step` is the least difference between two pixel values."""
     if _from_a_camera(blocks, step):
         return [
-            Checked(_capped(parts[0], blocks[0]), _CAMERA_DOUBT),
+            Checked(_capped(parts[0], blocks[0], step), _CAMERA_DOUBT),
             *(Checked(part, _CAMERA_DOUBT) for part in parts[1:]),
         ]
     luma = checked_grey(parts[0], blocks[0])
@@ -121,13 +123,14 @@ def _bins(part: NoiseComponent, blocks: Blocks) -> list[_Bin]:
         # The two bands in which the model explains most are the fairest test of it.
         best = np.argsort(np.where(power > _STRONG, half / power, np.inf))[:2]
         level, rise = float(np.mean((tenth / power)[best])), float(np.mean((half / tenth)[best]))
-        plateau = rise < _PLATEAU and level > _AGREES and members.sum() >= _BLOCKS_A_BIN * blocks.overlap / 2
-        confirmed = plateau or (
-            _is_concave(half)
-            and half[0] < _SCENE_TOP * half[1]
-            and level > _AGREES / 2
-            and part.spectrum is not None
-        )
+        # A white floor must not vouch for a hump of blurred texture above it.
+        coarse = half[1] / tenth[1] if power[1] > _WHITE * power[-2] else 1.0
+        enough = members.sum() >= _BLOCKS_A_BIN * blocks.overlap / 2
+        plateau = rise < _PLATEAU and coarse < _PLATEAU**2 and level > _AGREES and enough
+        shaped = part.spectrum is not None and _is_concave(half) and half[0] < _SCENE_TOP * half[1]
+        if part.spectrum is None and tenth[2] > _WHITE * level:
+            plateau, rise = False, math.inf  # not white, so at least partly texture
+        confirmed = plateau or (shaped and level > _AGREES / 2)
         bins.append(
             _Bin(float(blocks.brightness[members].mean()), float(members.mean()), confirmed, level, rise)
         )
@@ -136,7 +139,7 @@ def _bins(part: NoiseComponent, blocks: Blocks) -> list[_Bin]:
 
 def _is_concave(bands: Array) -> bool:
     fall = falls(bands)
-    return bool(fall[2:4].max() > fall[1] + _CONCAVE)
+    return bool(fall[2:4].max() > fall[1] + _CONCAVE and fall[3:].sum() > fall[1])
 
 
 def _mended(part: NoiseComponent, bins: list[_Bin], blocks: Blocks) -> NoiseComponent:
@@ -163,7 +166,7 @@ def _mended(part: NoiseComponent, bins: list[_Bin], blocks: Blocks) -> NoiseComp
 
 
 def _has_wiped_colour(blocks: list[Blocks], step: float) -> bool:
-    return all(quietest(each.energy, (0.5,), each.overlap)[0, 2] < _WIPED * step**2 for each in blocks[1:])
+    return any(quietest(each.energy, (0.5,), each.overlap)[0, 2] < _WIPED * step**2 for each in blocks[1:])
 
 
 def _from_a_camera(blocks: list[Blocks], step: float) -> bool:
@@ -171,10 +174,13 @@ def _from_a_camera(blocks: list[Blocks], step: float) -> bool:
     if not _has_wiped_colour(blocks, step):
         return False
     (fifth,) = quietest(blocks[0].energy, (0.2,), blocks[0].overlap)
-    return _is_concave(fifth) or fifth[2] < _FAINT * step**2
+    return bool(falls(fifth)[2] > _DEMOSAICED or fifth[2] < _FAINT * step**2)
 
 
-def _capped(part: NoiseComponent, blocks: Blocks) -> NoiseComponent:
-    (fifth,) = quietest(blocks.energy, (0.2,), blocks.overlap)
+def _capped(part: NoiseComponent, blocks: Blocks, step: float) -> NoiseComponent:
+    fifth, flattest = quietest(blocks.energy, (0.2, 0.02), blocks.overlap)
     claimed = part.sigma**2 * (BANDS @ expected(part))
-    return part.scaled(min(_SMOOTHED * fifth[1:4].sum() / (claimed[1:4].sum() or 1e-30), 1))
+    factor = _SMOOTHED * fifth[1:4].sum() / (claimed[1:4].sum() or 1e-30)
+    if flattest[0] > 0.8 * _SCENE_TOP * flattest[1]:
+        factor = min(factor, (_UNSEEN * step / (part.sigma or 1e-30)) ** 2)
+    return part.scaled(min(factor, 1))

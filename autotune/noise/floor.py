@@ -37,6 +37,7 @@ def fit_floor(energy: Array, overlap: float) -> Floor:
     lowest, more = quietest(energy, _SHARES, overlap)
     fall = falls(lowest)
     concave = ((fall[1:] > _STEEPER * fall[:-1]) & (fall[1:] > _STEEP)).any()
+    concave &= fall[-1] > -math.log(_STILL_FALLING)  # or it is blurred texture over a white floor
     flat_top = lowest[0] < _FLAT_TOP * lowest[1] and more[1] < _LEVEL * lowest[1]
     spectrum, bands = None, np.ones(len(lowest))
     if (concave or flat_top) and lowest[-1] < _STILL_FALLING**2 * lowest[2]:

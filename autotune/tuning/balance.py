@@ -15,8 +15,13 @@ from autotune.core.types import Array
 from autotune.prepare.remedy import Place, Remedy, finite_or_nan, prepared
 from autotune.tuning.problem import Problem
 
-_LEAST, _MOST = 0.75, 1.9  # the error of a tuned denoiser over the noise that it passes
+# The error of a tuned denoiser over the noise that it passes, in nine of ten simulated cases. Where almost
+# none passes, the error depends on what faint detail the scene has.
+_RATIOS, _SMOOTH_RATIOS, _SMOOTH = (0.72, 1.45), (0.55, 2.0), 0.08
+_TOO_STRONG = 1.5
+_NARROWEST = 1.3  # the probe is one draw of the noise, which makes for about 1 dB
 _SAMPLING = 3  # standard errors
+_STRETCH_DOUBT = 1.25  # errors are carried through a curved inverse by its slope alone
 _LEFT_DOUBT = 1.5  # the factor to which a remedy knows the error that it leaves
 
 
@@ -28,9 +33,10 @@ class Balance:
     change: float  # from the prepared input to the output
     passed: float  # the covariance of the output with its own noise
     doubt: float  # the variance may be 1 + doubt times higher or lower
-    removed: float = 0.0  # the input's error beyond `noise`: impulses, stripes, bias
-    left: float = 0.0  # what the remedies leave of that
+    whole: float | None = None  # from the input to the final image, if remedies lie between
+    left: float = 0.0  # what the remedies leave of impulses and stripes
     rounding: float = 0.0
+    stretch_doubt: float = 1.0
 
     @classmethod
     def of(
@@ -45,7 +51,7 @@ class Balance:
             own, change, through = map(sample.mean, maps)
             return cls(own, change, through, doubt, rounding=rounding)
         weights: Array | float = 1.0
-        if any(each.stretches for each in problem.remedies):
+        if stretched := any(each.stretches for each in problem.remedies):
             step = math.sqrt(max(sample.mean(passed), 1e-3 * sample.mean(variance))) or 1.0
             weights = ((sample.restore(output + step) - sample.restore(output - step)) / (2 * step)) ** 2
         own, change, through = (sample.mean(weights * each) for each in maps)
@@ -58,7 +64,7 @@ class Balance:
                 left += remedy.error_left(
                     prepared(problem.remedies[:index], finite_or_nan(sample.original), place)[0], noise
                 )
-        return cls(own, change, through, doubt, whole - change + left, left, rounding)
+        return cls(own, change, through, doubt, whole, left, rounding, _STRETCH_DOUBT if stretched else 1.0)
 
     def at(self, amount: float) -> "Balance":
         """The balance if only this share of the change is applied."""
@@ -69,25 +75,40 @@ class Balance:
         """Stein's estimate, if the true variance is `factor` times the model's."""
         return self.change + factor * (2 * self.passed - self.noise)
 
-    def errors(self, factor: float = 1.0, left: float = 1.0) -> tuple[float, float]:
-        """Return the error before and after."""
-        ends = sorted(self.risk((1 + self.doubt) ** sign) for sign in (-1, 1))
-        passed = factor * max(self.passed, 1e-3 * self.noise)
-        # A denoiser that is far too strong has an error that only Stein's estimate sees.
-        after = max(
-            min(self.risk(factor), max(_MOST * passed, ends[0])),
-            min(_LEAST * passed, max(ends[1], passed / 2)),
-        )
-        return max(factor * self.noise + self.removed, 1e-300), after + left * self.left + self.rounding
+    def after(self) -> tuple[float, float]:
+        """Return the least and the most error of the denoiser itself."""
+        low, high = sorted(self.risk((1 + self.doubt) ** sign) for sign in (-1, 1))
+        passed = max(self.passed, 1e-3 * self.noise, 1e-300)
+        least, most = np.multiply(_RATIOS if passed > _SMOOTH * self.noise else _SMOOTH_RATIOS, passed)
+        if low > _TOO_STRONG * most:  # an error that only Stein's estimate sees
+            return low, high
+        if high < least or low > most:  # the two disagree
+            return min(max(low, least), passed), max(most, low)
+        low, high = max(low, least), max(min(high, most), passed)
+        slack = max(_NARROWEST * low / high, 1) ** 0.5
+        return low / slack, high * slack
+
+    def errors(self) -> tuple[float, float]:
+        """Return the likeliest error before and after."""
+        after = float(np.clip(self.risk(), *self.after()))
+        return self._before(1, after), after + self.left + self.rounding
+
+    def _before(self, factor: float, after: float) -> float:
+        if self.whole is None:
+            return max(factor * self.noise, 1e-300)
+        return max(self.whole + 2 * factor * self.passed - after, self.whole / 2, 1e-300) + self.left
 
     def gain(self) -> tuple[float, float]:
         """Return the lowest and highest gain, in dB."""
-        gains = [
-            10 * math.log10(np.divide(*self.errors((1 + self.doubt) ** sign, _LEFT_DOUBT**other)))
-            for sign in (-1, 1)
-            for other in (-1, 1)
-        ]
-        return min(gains), max(gains)
+        least, most = self.after()
+        least, most = least / self.stretch_doubt, most * self.stretch_doubt
+        # Texture only ever adds to an estimate, so the truth is more often below it.
+        ends = ((1 / (1 + 2 * self.doubt), most, _LEFT_DOUBT), (1 + self.doubt, least, 1 / _LEFT_DOUBT))
+        low, high = (
+            10 * math.log10(self._before(factor, after) / (after + left * self.left + self.rounding))
+            for factor, after, left in ends
+        )
+        return min(low, high), max(low, high)
 
 
 def joint_gain(parts: Sequence[tuple[float, tuple[float, float]]]) -> tuple[float, float]:

@@ -15,11 +15,10 @@ from autotune.search.loop import Search
 
 # The share of the error that each further candidate must remove. On a large image it costs real time.
 _WORTH_RUNNING, _WORTH_RUNNING_LARGE = 0.002, 0.01
-_FLAT = 0.05  # of the noise: a candidate that passes more has found detail, so the area is not flat
+_SMOOTH = 0.02  # of the noise: if every candidate passes more, the scene has detail that the excess may be
+_EMPTY = 0.008  # under this, smoothing more costs next to nothing, and specks would be all there is to see
 _CHANCE = 0.01  # the sampling error of a variance
-_LEVERAGE = (
-    5  # the excess lies in the tails and the coarse frequencies, a fifth of the whole, where filters pass it
-)
+_LEVERAGE = 5  # the excess lies in the tails and coarse frequencies, the fifth that filters pass
 _MOST_CHARGE = 0.4
 
 
@@ -86,14 +85,14 @@ class Mixer:
         maps = [variance if each.passed is None else each.passed for each in candidates]
         passed = np.array([sample.mean(each) for each in (*maps, variance)])
         smoothest = int(passed[:-1].argmin())
-        flat = sample.by_detail(candidates[smoothest].output, 0, 0.5)
-        own, through, removed = (
-            float(each[flat].mean()) for each in (variance, maps[smoothest], changes[smoothest] ** 2)
-        )
-        if not own or through > _FLAT * own:
+        if passed[smoothest] > _SMOOTH * passed[-1]:
             return np.zeros(len(passed))
-        excess = (removed + through) / own - 1
-        return np.asarray(2 * np.clip(_LEVERAGE * (excess - _CHANCE), 0, _MOST_CHARGE) * passed)
+        flat = sample.by_detail(candidates[smoothest].output, 0, 0.5)
+        own, removed = (float(each[flat].mean()) for each in (variance, changes[smoothest] ** 2))
+        excess = _LEVERAGE * (removed / (own or np.inf) - 1 - _CHANCE)
+        empty = passed[smoothest] < _EMPTY * passed[-1]
+        least = _MOST_CHARGE / 2 * (empty and sample.context.noise.components[0].is_skewed)
+        return np.asarray(2 * np.clip(excess, least, _MOST_CHARGE) * passed)
 
 
 def best_weights(gram: Array, errors: Array, toll: float) -> tuple[Array, float]:

@@ -51,8 +51,8 @@ class BrightSources(Remedy):
         if evidence.given or flanks.sum() < _FEWEST:
             return cls(ground, sigma, 0.0)
         gain = (np.mean(detail[flanks] ** 2) - sigma**2) / excess[flanks].mean()
-        # Any more, and the noise one sigma under the ground would have to be far lower than it is.
-        return cls(ground, sigma, float(np.clip(gain, 0, sigma / 4)))
+        # With more, the ground has so few photons that the level map serves better than a square root.
+        return cls(ground, sigma, float(gain) if 0 < gain < sigma / 4 else 0.0)
 
     def apply(self, frame: Array, place: Place) -> tuple[Array, Undo]:
         if not self.gain:

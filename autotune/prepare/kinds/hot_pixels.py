@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from scipy import ndimage
 
 from autotune.core.types import Array
 from autotune.noise.model import NoiseModel
@@ -13,7 +14,8 @@ from autotune.prepare.step import Undo, unchanged
 
 REMOVE = "remove hot pixels"
 _ABOVE = 6  # sigmas over the second brightest neighbour, which noise does not reach
-_SHARP = 2  # times the neighbours' own range; light that came through a lens spills into them
+_TOUCHING = 3
+_SHARP = 1.8  # times the neighbours' own range; light that came through a lens spills into them
 _GLINT = 0.6  # of the picture's range: lower ones are its own highlights, and harm nothing
 _SKEWED = 14  # sigmas: the median height at which they cannot be the tail of skewed noise
 
@@ -60,13 +62,29 @@ class HotPixels(Remedy):
 
 
 def _heights(frame: Array, sigma: float) -> Array:
-    """Return how far each hot pixel stands above its neighbours, and 0 elsewhere."""
-    first = second = np.full(frame.shape, -np.inf)
-    for each in (around := neighbours(frame)):
-        second, first = np.fmax(second, np.minimum(first, each)), np.fmax(first, each)
-    with np.errstate(invalid="ignore"):
-        heights = np.where(np.isfinite(second) & (frame - second > _ABOVE * sigma), frame - second, 0)
-    found = heights > 0
-    ordered = np.sort([each[found] for each in around], axis=0)
-    heights[found] *= heights[found] > _SHARP * (second[found] - np.fmin(ordered[1], second[found]))
-    return heights
+    """Return how far each hot pixel stands above its neighbours, and 0 elsewhere. Up to three may touch."""
+    around = [each[..., 1:-1, 1:-1, :] for each in neighbours(_framed(frame))]
+    count = sum((frame - each > _ABOVE * sigma) | np.isnan(each) for each in around)
+    found = (count >= 8 - (_TOUCHING - 1)) & np.isfinite(frame)
+    heights = np.zeros(frame.shape)
+    if not found.any():
+        return heights
+    # Falling order, with the missing neighbours last.
+    ordered = -np.sort([-each[found] for each in around], axis=0)
+    own, lowest = frame[found], np.fmin.reduce(ordered[:-1], axis=0)
+    paired, tripled = (
+        np.where(own - rival > np.maximum(_ABOVE * sigma, sharp * (rival - lowest)), own - rival, 0)
+        for rival, sharp in ((ordered[1], _SHARP), (ordered[2], 3 * _SHARP))
+    )
+    lone = np.zeros(frame.shape)
+    lone[found], heights[found] = paired, tripled
+    touching = np.zeros((3,) * frame.ndim, bool)
+    touching[(1,) * (frame.ndim - 3) + (slice(None), slice(None), 1)] = True
+    labels = ndimage.label(found, touching)[0]
+    return np.where(
+        np.bincount(labels.ravel())[labels] <= _TOUCHING, np.maximum(heights, lone), lone
+    )  # more are a thin line
+
+
+def _framed(frame: Array) -> Array:
+    return np.pad(frame, [(0, 0)] * (frame.ndim - 3) + [(1, 1), (1, 1), (0, 0)], constant_values=np.nan)

@@ -16,6 +16,7 @@ from autotune.prepare.step import Undo
 
 _BLACK = math.sqrt(math.pi / 2)
 _DEAD = 0.12  # sigmas: a denoised background is this rough, and the inverse is too steep there to follow it
+_RAYLEIGH = 1.255  # mean square over squared mean: 1.273 without signal, and this with one sigma of it
 _GROUND = 0.02  # of the pixels: enough empty background to measure
 
 
@@ -40,14 +41,15 @@ class Rician(Remedy):
         if np.nanmin(pixels) < 0:
             raise AutotuneError("Rician magnitudes are never negative, but this image has negative values")
         means = local_mean(np.where(pixels > 0, pixels, np.nan), 3)
-        means = means[np.isfinite(means) & (pixels > 0)]
+        means, values = means[pixels > 0], pixels[pixels > 0]
         if not means.size or not (sigma := float(evidence.noise.level(np.quantile(means, 0.7)))):
             return None
         # An empty background gives sigma more exactly than the noise's own spread does.
         ground = float(np.quantile(means, _GROUND))
         for _ in range(4):
             ground = float(np.median(means[means < 1.2 * ground]))
-        is_empty = float(evidence.noise.level(ground)) > 0.85 * ground * math.sqrt(4 / math.pi - 1)
+        dark = values[means < 1.2 * ground]
+        is_empty = np.mean(dark**2) > _RAYLEIGH * np.mean(dark) ** 2
         return cls(ground / _BLACK if is_empty else sigma)
 
     def apply(self, frame: Array, place: Place) -> tuple[Array, Undo]:

@@ -9,6 +9,7 @@ from typing import Self
 import numpy as np
 
 from autotune.core.types import Array
+from autotune.noise.blocks import brightness_bins
 from autotune.prepare.local import local_mean
 from autotune.prepare.remedy import Evidence, Place, Remedy
 from autotune.prepare.step import Undo
@@ -58,7 +59,15 @@ class ToneCurve(Remedy):
 def _table(values: Array, smooth: Array) -> Array:
     """Return the mean, the median's distance from it, and the spread, at each brightness."""
     rows = []
-    for members in np.array_split(np.argsort(smooth), int(np.clip(len(values) // _FEWEST, 1, _BINS))):
+    count = np.clip(
+        min(len(values) / _FEWEST, np.ptp(np.quantile(smooth, [0.01, 0.99])) / np.std(values - smooth) * 2),
+        1,
+        _BINS,
+    )
+    labels = brightness_bins(
+        smooth, int(count)
+    )  # bins under half a sigma apart would only make the curve rough
+    for members in (labels == label for label in np.unique(labels) if np.sum(labels == label) >= _FEWEST / 4):
         deviations = values[members] - smooth[members]
         middle = np.quantile(deviations, np.linspace(0.4, 0.6, 9)).mean()
         rows.append((smooth[members].mean(), middle - deviations.mean(), deviations.std() + 1e-300))

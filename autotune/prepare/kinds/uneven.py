@@ -1,7 +1,6 @@
 """A level that varies across the frame, as after flat-field correction, in CT and in parallel MRI."""
 
 import math
-import os
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -20,9 +19,10 @@ _ORDERS = [(a, b) for a in range(_DEGREE + 1) for b in range(_DEGREE + 1 - a)]
 _FEWEST = 200  # blocks, for the 15 terms
 _SCATTER = 0.27  # of a block's log energy under pure noise: the root of 2 over its 28 fine coefficients
 _VARIES = 2.0  # in variance, between the calmer and the rougher parts; less costs under 0.2 dB
-_ON_THE_FIELD = 0.55  # the share of blocks that must hold just the fitted noise, in every part of its range
-_BETTER = 0.08  # by which that share must beat what brightness alone explains
-_WHITE = 1.8  # middle over fine frequencies in those blocks: texture has more, as it falls with frequency
+# The share of blocks that hold just the fitted noise must beat what brightness explains by the first figure,
+# and reach the second in each third of the field's range. Pure noise has 0.87, and texture under 0.5.
+_IF_WHITE, _OTHERWISE = (0.1, 0.2), (0.2, 0.55)
+_WHITE = 1.8  # middle over fine frequencies in the roughest third; texture has more
 
 
 @dataclass(frozen=True)
@@ -52,27 +52,10 @@ class Uneven(Remedy):
         by_brightness = legendre.legvander(rank, _DEGREE + 1)
         explained = np.abs(logs - by_brightness @ _lower_fit(by_brightness, logs)) < 1.5 * _SCATTER
         thirds = np.array_split(np.argsort(field), 3)
-        shapes = [np.median((middle / fine)[third]) for third in thirds]
-        if os.environ.get("DBG"):
-            print(
-                "U",
-                np.round(
-                    [
-                        high - low,
-                        on_it.mean(),
-                        explained.mean(),
-                        *[on_it[t].mean() for t in thirds],
-                        *shapes,
-                        np.median((middle / fine)[thirds[-1]][on_it[thirds[-1]]]),
-                    ],
-                    2,
-                ),
-            )
-        if (
-            min(on_it[third].mean() for third in thirds) < _ON_THE_FIELD * 0.7
-            or on_it.mean() < max(_ON_THE_FIELD, explained.mean() + _BETTER)
-            or shapes[-1] > _WHITE * min(1, shapes[0])
-        ):
+        lead, weakest = on_it.mean() - explained.mean(), min(on_it[third].mean() for third in thirds)
+        white = np.median((middle / fine)[thirds[-1]]) < _WHITE
+        least_lead, least_share = _IF_WHITE if white else _OTHERWISE
+        if lead < least_lead or weakest < least_share:
             return None
         low, high = np.quantile(field, [0.005, 1])
         gain = float(np.exp(np.clip(field, low, high) - low).mean())
