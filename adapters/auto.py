@@ -34,8 +34,8 @@ class Auto(Ensemble):
             # Heavy tails get past thresholds that were set for Gaussian noise.
             return [bm3d(2 * noise.sigma, scales=3), bm3d(coarse, spectrum=False), tv]
         usual = [bm3d(noise.sigma), bm3d(1.5 * noise.sigma, scales=3)]
-        # TV leaves the long tail of skewed noise as specks.
-        return usual if noise.quantum or first.is_skewed else [*usual, tv]
+        # TV leaves single photons as specks.
+        return usual if noise.quantum else [*usual, tv]
 
     def margin(self, params: Params) -> int:
         return max((FastBM3D().margin({"scales": 1, **part}) for part in params["blend"]), default=0)

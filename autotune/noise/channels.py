@@ -24,11 +24,20 @@ from autotune.noise.evidence import (
 from autotune.noise.level import Curve, fit_level
 from autotune.noise.mad import mad_sigma
 
-_FEWEST_BLOCKS = 24
+_FEWEST_BLOCKS = 24  # fewer cannot show a spectrum
 _ROUGH_DOUBT = 0.3  # of the simple estimate that serves where there are too few blocks
 _FLAT = 3  # times the noise's energy: blocks with more have edges, which are skewed themselves
-_MOST_UNEQUAL = 2  # in power
+_MOST_UNEQUAL = 2  # in power: white balance and colour matrices make components differ by about this
 _NEGLIGIBLE = 1e-7  # of the image's contrast: rounding error
+_DRAWING = 0.5  # with more of its pixels in constant areas, a picture is a drawing
+_UNCLIPPED, _FEW_UNCLIPPED = (
+    0.3,
+    0.1,
+)  # blocks with more clipped pixels are too quiet, unless nearly all are so
+_TEXTURE_SHARE = 0.4  # the most of what busier blocks add that may also be in the quietest
+_HEAVY_TAILS = 0.9  # normality: Gaussian noise stays above 0.95
+_SKEW_SHARES = (0.1, 0.3, 0.7)  # of the blocks: the fewest, the surest, and the most that are measured
+_QUIET = 0.25  # of the blocks, in which tails are those of the noise
 
 
 class _Fit(NamedTuple):
@@ -97,13 +106,13 @@ def _fit(
     large = split(tiles, BLOCK) if min(tiles.values.shape[1:]) >= BLOCK else None
     if large is None or len(large.energy) < _FEWEST_BLOCKS:
         # Small, riddled with missing pixels, or drawn in flat colours.
-        drawn = (tiles.dead & (tiles.values != 0)).mean() > 0.5  # missing pixels hold 0
+        drawn = (tiles.dead & (tiles.values != 0)).mean() > _DRAWING  # missing pixels hold 0
         return _Fit(
             NoiseComponent.white(0 if drawn else mad_sigma(np.where(tiles.dead, np.nan, tiles.values)))
         )
     small = split(tiles, 8)
-    unclipped = large.clipped < 0.3
-    if unclipped.mean() < 0.1:  # few photons: the zeros are measurements
+    unclipped = large.clipped < _UNCLIPPED
+    if unclipped.mean() < _FEW_UNCLIPPED:  # few photons: the zeros are measurements
         unclipped[:] = True
     busy = guide.texture if guide else None
     busy_energy = guide.energy[unclipped] if guide and guide.energy is not None else None
@@ -125,7 +134,7 @@ def _fit(
         # No power law for colour: a camera's own processing leaves noise that falls off like one.
         spectrum = spectra.fit_spectrum(
             quiet,
-            texture_share=0.4 * (textured and role != "difference"),
+            texture_share=_TEXTURE_SHARE * (textured and role != "difference"),
             power_law=textured and role == "grey" and quiet.scarce,
         )
         if role == "luminance" and textured and quiet.scarce:
@@ -138,7 +147,7 @@ def _fit(
     component = replace(component, spectrum=table)
     if textured and busy is None and component.sigma and overstates_coarse_noise(component, small):
         return _white(tiles, small, fit_level(small, None), large.brightness[unclipped], role)
-    return _Fit(component, curve.texture, energy / spectrum, _normality(tiles, large) < 0.9, small)
+    return _Fit(component, curve.texture, energy / spectrum, _normality(tiles, large) < _HEAVY_TAILS, small)
 
 
 def _white(tiles: Tiles, blocks: Blocks, curve: Curve, brightness: Array, role: str) -> _Fit:
@@ -162,7 +171,7 @@ def _component(curve: Curve, brightness: Array, scale: float) -> NoiseComponent:
 def _skew(tiles: Tiles, blocks: Blocks, curve: Curve) -> float:
     """Third moment over twice the variance, for white noise."""
     detail = tiles.values - ndimage.uniform_filter(tiles.values, 3, axes=(1, 2))
-    square, (least, third, most) = detail * detail, np.quantile(curve.texture, [0.1, 0.3, 0.7])
+    square, (least, third, most) = detail * detail, np.quantile(curve.texture, _SKEW_SHARES)
     squares, cubes = blocks.average(square), blocks.average(square * detail)
     flat, flattest = (
         # The filter passes 72/81 of the second moment and 504/729 of the third.
@@ -170,12 +179,12 @@ def _skew(tiles: Tiles, blocks: Blocks, curve: Curve) -> float:
         for chosen in (curve.texture <= np.clip(_FLAT, least, most), curve.texture <= third)
     )
     # Choosing quiet blocks hides up to half of a real skew. Thin lines fake one that they do not show at all.
-    return float(np.clip(flat, *sorted((0, 2 * flattest))))
+    return float(np.median([0, flat, 2 * flattest]))
 
 
 def _normality(tiles: Tiles, blocks: Blocks) -> float:
     """Geary's ratio, squared, of the fine detail in quiet blocks: 1 if Gaussian, less for heavy tails."""
     detail = ndimage.laplace(tiles.values, axes=(1, 2))
     size, power = blocks.average(np.abs(detail)), blocks.average(detail * detail) + 1e-30
-    quiet = power <= np.quantile(power, 0.25)
+    quiet = power <= np.quantile(power, _QUIET)
     return float(np.median(size[quiet] ** 2 / power[quiet]) * np.pi / 2)

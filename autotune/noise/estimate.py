@@ -10,6 +10,9 @@ from autotune.image.crops import scattered
 from autotune.noise.fit import fit_tiles, sample_windows
 from autotune.noise.model import NoiseModel
 
+_LEAST_CORRELATION = 0.2  # a scene's own detail in quiet blocks gives up to this
+_MOST_CORRELATION = 0.95  # so that the slices' spectrum stays positive
+
 
 def estimate(frames: Sequence[Array], *, opponent: bool | None = None) -> NoiseModel:
     """Estimate one model for frames of shape ([Z,] Y, X, channel). By default the data choose `opponent`."""
@@ -32,4 +35,4 @@ def _slice_correlation(volume: Array) -> float:
         return 0.0
     quiet = (energy > 0) & (energy <= np.median(energy[energy > 0]))
     correlation = float(shared[quiet].sum() / energy[quiet].sum())
-    return min(correlation, 0.95) if correlation > 0.2 else 0.0
+    return min(correlation, _MOST_CORRELATION) if correlation > _LEAST_CORRELATION else 0.0

@@ -17,7 +17,7 @@ from autotune.noise.floor import Floor, fit_floor
 from autotune.noise.quietest import BANDS, expected, falls, quietest
 
 _BINS, _BLOCKS_A_BIN = 8, 45  # independent blocks; fewer cannot show a plateau
-_SHARES = (0.5, 0.1)
+_SHARES = (0.5, 0.1)  # the quieter half, and the quietest that a bin has enough of
 _PLATEAU = 1.2  # sampling moves the ratio of those shares by about 7%
 _AGREES = 0.72  # below this, a plateau is of less noise than the model claims
 _CONCAVE = 0.3  # by how much a fall in log energy must outdo an earlier one
@@ -25,7 +25,7 @@ _SCENE_TOP = 5  # coarsest band over the next: above this, the scene dominates e
 _WHITE = 1.6  # middle band over the finest: even the finest grain gives 2
 _STRONG = 0.1  # a band with less of the noise's mean power says little about it
 _MOSTLY = 0.5  # the share of blocks whose level must be confirmed for the spectrum to stand
-_NEARLY_ALL = 0.75
+_NEARLY_ALL = 0.75  # with less confirmed, the blocks that measure skew include texture
 _SLOPE = 1.3  # confirmed levels this far apart show that the noise follows brightness
 _UNCLIPPED = 0.3  # blocks with more clipped pixels are quiet for the wrong reason
 _DEMOSAICED = 1.2  # the fall in log energy past half the finest frequency, where demosaicing cuts noise off
@@ -34,6 +34,8 @@ _WIPED = 0.8  # squared steps of the pixel type: what rounding in JPEG leaves of
 _FAINT = 4  # squared steps: under this the shape of the spectrum is that of rounding
 _SMOOTHED = 6  # how much a camera may have calmed its flattest areas, in power
 _EQUAL = 1.3  # luminance and colour noise this close are one noise
+_CAMERA_SHARES = (0.2, 0.02)  # clear of the areas that a camera wipes, and the flattest that it leaves
+_CAMERA_TOP = 4  # as `_SCENE_TOP`, for the flattest blocks
 CONFIRMED_DOUBT, _MENDED_DOUBT, _CAMERA_DOUBT = 0.03, 0.12, 0.5  # see `NoiseModel.doubt`
 
 
@@ -72,6 +74,8 @@ def overstates_coarse_noise(part: NoiseComponent, blocks: Blocks) -> bool:
     blocks = _unclipped(blocks)
     energy = blocks.energy / np.interp(blocks.brightness, part.brightness, part.variance)[:, None]
     (quiet,) = quietest(energy, (_SHARES[1] / 3,), blocks.overlap)
+    if quiet[3] < _WHITE * quiet[-1] and quiet[0] > _SCENE_TOP * quiet[1]:
+        return True  # dense, blurred structure over a white floor
     ratios = quiet / (BANDS @ expected(part))
     return bool(quiet[2] < _WHITE * quiet[-1] and ratios[:3].min() < _AGREES * ratios[3:].mean())
 
@@ -173,14 +177,14 @@ def _from_a_camera(blocks: list[Blocks], step: float) -> bool:
     """A camera's JPEG has no plateau, as its flat areas are smoothed more than the rest."""
     if not _has_wiped_colour(blocks, step):
         return False
-    (fifth,) = quietest(blocks[0].energy, (0.2,), blocks[0].overlap)
+    (fifth,) = quietest(blocks[0].energy, _CAMERA_SHARES[:1], blocks[0].overlap)
     return bool(falls(fifth)[2] > _DEMOSAICED or fifth[2] < _FAINT * step**2)
 
 
 def _capped(part: NoiseComponent, blocks: Blocks, step: float) -> NoiseComponent:
-    fifth, flattest = quietest(blocks.energy, (0.2, 0.02), blocks.overlap)
+    fifth, flattest = quietest(blocks.energy, _CAMERA_SHARES, blocks.overlap)
     claimed = part.sigma**2 * (BANDS @ expected(part))
     factor = _SMOOTHED * fifth[1:4].sum() / (claimed[1:4].sum() or 1e-30)
-    if flattest[0] > 0.8 * _SCENE_TOP * flattest[1]:
+    if flattest[0] > _CAMERA_TOP * flattest[1]:
         factor = min(factor, (_UNSEEN * step / (part.sigma or 1e-30)) ** 2)
     return part.scaled(min(factor, 1))

@@ -23,9 +23,12 @@ Fitted = tuple[tuple[NoiseComponent, ...], bool, float, float]  # as the fields 
 
 _NO_NOISE: Fitted = (NoiseComponent.white(0),), True, 0.0, 0.0
 _PIXELS = 300_000  # a larger image is sampled
-_TILE = 64
+_TILE = 64  # four large blocks a side, and many tiles to spread over the image
 _SHARPEST = 4  # skewed noise has a peak up to 2.5 times sharper than a Gaussian's
 _FEW_SIGMAS = 6  # noise itself spans more than this; a two-tone pattern spans two to five
+_HOT_SIGMAS = 3  # times the rough level, which is too low for correlated noise
+_NO_EDGES = 0.9  # the share of the finest detail that is left once edges are dropped
+_MIXED = 0.5  # opponent colours that correlate less than this can be treated as independent
 
 
 def fit_repeats(frames: Any, channel_axis: int | None) -> Fitted:
@@ -60,7 +63,7 @@ def fit_tiles(values: Array, scene: Array, *, opponent: bool | None = None, text
     if textured and (rough := mad_sigma(np.moveaxis(np.where(alive[..., None], values, np.nan), -1, 0))):
         # One hot pixel would outweigh the noise of a thousand others.
         values = np.where(missing[..., None], np.median(values[alive], axis=0), values)
-        values = scene = fill(values, hot_pixels(values, 3 * rough))
+        values = scene = fill(values, hot_pixels(values, _HOT_SIGMAS * rough))
     # Standard units make every step below independent of the image's scale and offset.
     offset, unit = float(scene[alive].mean()), float(values[alive].std(0).max())
     if not unit > 0:
@@ -124,11 +127,11 @@ def _prefers_opponent(values: Array) -> bool:
     if not detail.size:
         return True
     size = np.abs(detail).sum(1)
-    detail = detail[size <= np.quantile(size, 0.9)]
+    detail = detail[size <= np.quantile(size, _NO_EDGES)]
     covariance, basis = detail.T @ detail, opponent_basis(values.shape[-1])
 
     def correlation(matrix: Array) -> float:
         spread = np.sqrt(np.abs(np.diag(matrix)) + 1e-9 * np.trace(matrix) + 1e-30)
         return float(np.abs(np.triu(matrix / np.outer(spread, spread), 1)).max())
 
-    return correlation(basis @ covariance @ basis.T) <= max(0.5, correlation(covariance))
+    return correlation(basis @ covariance @ basis.T) <= max(_MIXED, correlation(covariance))

@@ -5,6 +5,7 @@ import numpy as np
 from autotune.core.types import Array
 
 _NORMAL_QUARTILE = 0.6744897501960817
+_DRAWN = 0.1  # variation rarer than this is the edges of a drawing, not noise inside a border
 
 
 def mad_sigma(planes: Array) -> float:
@@ -17,7 +18,6 @@ def mad_sigma(planes: Array) -> float:
     detail = np.abs(a - b - c + d) / 2
     known = np.isfinite(detail)
     varying = known & ((a != b) | (a != c) | (a != d))
-    # Variation this rare is the edges of a drawing, not noise inside a border.
-    if np.count_nonzero(varying) <= 0.1 * np.count_nonzero(known):
+    if np.count_nonzero(varying) <= _DRAWN * np.count_nonzero(known):
         return 0.0
     return float(np.median(detail[varying]) / _NORMAL_QUARTILE)

@@ -13,16 +13,40 @@ _VERTICAL, _HORIZONTAL = frequencies(BLOCK)
 _RADIUS = np.hypot(_VERTICAL, _HORIZONTAL)
 # Coefficients of different parity have independent noise, whatever its spectrum.
 _PARITY = _VERTICAL % 2 * 2 + _HORIZONTAL % 2
-_LOW = (_RADIUS > 0) & (_RADIUS < 8)
-_MIDDLE = (_RADIUS >= 5) & (_RADIUS < 14)
+_LOW = (_RADIUS > 0) & (_RADIUS < 8)  # where scenes have their energy
+_MIDDLE = (_RADIUS >= 5) & (_RADIUS < 14)  # where a codec leaves grain, if any
+_SHOULDER = (_RADIUS > 5) & (_RADIUS < 10)  # where correlated noise is still strong
+_FINE = 12  # from here up, scenes have least
 _CELLS = _VERTICAL // 4 * 4 + _HORIZONTAL // 4
 _FINEST_CELLS = [3, 7, 10, 11, 12, 13, 14, 15]
-_QUIETEST = 0.05
+_QUIETEST = 0.05  # most pictures have this share of nearly empty blocks
 _FLOOR = 0.03  # power below this share of the mean does not matter to any denoiser
 _ORDERS = np.indices((4, 4)).reshape(2, -1)
 _COSINES = np.cos(np.pi / BLOCK * np.outer(_VERTICAL, _ORDERS[0])) * np.cos(
     np.pi / BLOCK * np.outer(_HORIZONTAL, _ORDERS[1])
 )
+_FEWEST = 60  # quiet blocks, for each frequency's energy to be good to a fifth
+_GRAINY, _WIPED = (
+    0.9,
+    0.3,
+)  # of the expected grain; at most this share of the blocks is taken for wiped smooth
+_CALMER = 0.6  # this share of the blocks is clear of strong edges in most pictures
+_COLOUR_EDGE, _RARE = 3, 0.95  # times the median activity, unless more than the top twentieth would go
+_LEAST_TEXTURE = 0.02  # of the quiet energy, so that the logarithm is defined
+_SCARCE = 1.25  # hardly more blocks than the least were as quiet as noise
+_DRAWN, _EVEN = 1.02, 1.35  # the activity's lower quartile over its 5th percentile; noise gives 1.1 to 1.3
+_FLOOR_SHARE = 0.4  # a white floor with less of the middle frequencies' energy is not the main noise
+_LEVELLING = (0.08, 0.7)  # floor shares between which the last fall decides; outside, the answer is plain
+_FALL_PER_EXCESS, _MOST_FALL = 0.3, 0.45  # what texture may still lose over the finest cells, in log energy
+_LEAST_MISFIT, _CHANCES = (
+    0.14,
+    1.5,
+)  # scenes depart this much from a power law, and sampling by so many errors
+_COARSE, _COARSE_WEIGHT = 4, 0.3  # below this frequency a scene is too particular to fit closely
+_SLOPES = (2, 5)  # of a scene's power law: 2 for sharp edges, more when blurred
+_SHADING_SLOPE, _SHADING_ROOM = 2.5, 1.5  # a usual slope, with room above what the coarsest frequencies show
+_STIFF, _SUPPLE = 0.15, 0.03  # against wiggles in the log spectrum, with and without a scene to confuse it
+_TOP, _MOST_TOP = 6, 4  # noise has levelled off by this frequency, to within this factor
 
 
 class Quiet(NamedTuple):
@@ -41,7 +65,7 @@ def quiet_blocks(energy: Array, expected: Array, guide: Array | None = None) -> 
     difference, which JPEG flattens so often that its own quietest blocks hold nothing.
     """
     quiet, busy, count = np.zeros(BLOCK**2), np.zeros(BLOCK**2), 0.0
-    least = min(1, max(_QUIETEST, 60 / len(energy)))
+    least = min(1, max(_QUIETEST, _FEWEST / len(energy)))
     for parity in range(4):
         others, these = _LOW & (parity != _PARITY), parity == _PARITY
         activity = energy @ (others / expected) / others.sum()
@@ -49,41 +73,44 @@ def quiet_blocks(energy: Array, expected: Array, guide: Array | None = None) -> 
             # Blocks that a camera or codec has wiped smooth say nothing about the noise elsewhere.
             fine = _MIDDLE & ~these
             grain = energy @ (fine / expected) / fine.sum()
-            grainy = grain >= min(0.9, np.quantile(grain, 0.3))
+            grainy = grain >= min(_GRAINY, np.quantile(grain, _WIPED))
             chosen = grainy & (activity <= max(np.quantile(activity[grainy], least), 1))
         else:
             key = guide @ others
-            chosen = key <= np.quantile(key, 0.6)
-            middle, high = np.quantile(activity[chosen], [0.5, 0.95])
-            chosen &= activity <= max(3 * middle, high)  # edges between colours of one luminance
+            chosen = key <= np.quantile(key, _CALMER)
+            middle, high = np.quantile(activity[chosen], [0.5, _RARE])
+            chosen &= activity <= max(_COLOUR_EDGE * middle, high)  # edges between colours of one luminance
         quiet[these] = (chosen @ energy)[these] / chosen.sum()
-        most = activity <= np.quantile(activity, 0.6)
+        most = activity <= np.quantile(activity, _CALMER)
         busy[these] = (most @ energy)[these] / most.sum()
         count += chosen.sum() / 4
-    texture = _smooth(np.maximum(busy - quiet, 0) + 0.02 * quiet)
-    return Quiet(quiet, count, count < 1.25 * least * len(energy), texture)
+    texture = _smooth(np.maximum(busy - quiet, 0) + _LEAST_TEXTURE * quiet)
+    return Quiet(quiet, count, count < _SCARCE * least * len(energy), texture)
 
 
 def is_white(quiet: Quiet, energy: Array, overlap: float) -> bool:
     """Whether the quiet energy is a flat floor plus the picture's own texture."""
     chance = np.sqrt(2 / 16 / (1 + quiet.blocks / overlap))  # the relative error of one cell
     finest = (np.bincount(_CELLS, quiet.energy) / 16)[_FINEST_CELLS]
-    floor_share = np.median(finest) / quiet.energy[(_RADIUS > 5) & (_RADIUS < 10)].mean()
+    floor_share = np.median(finest) / quiet.energy[_SHOULDER].mean()
     low, quartile = np.quantile(energy @ (_LOW / quiet.energy), [0.05, 0.25])
-    if quartile < 1.02 * low:
+    if quartile < _DRAWN * low:
         return True  # too even to be random: a drawn gradient or pattern
-    if floor_share < 0.4 and quartile < 1.35 * low and len(energy) > 60 * overlap:
+    if floor_share < _FLOOR_SHARE and quartile < _EVEN * low and len(energy) > _FEWEST * overlap:
         return False  # an excess that fills a quarter of the blocks evenly is noise
     # Texture levels off onto the floor. Correlated noise goes on falling to the finest frequencies.
     final_fall = np.log(finest.mean() / finest[-1])
-    if 0.08 < floor_share < 0.7 and final_fall < min(-0.3 * np.log(floor_share), 0.45) + chance:
+    if (
+        _LEVELLING[0] < floor_share < _LEVELLING[1]
+        and final_fall < min(-_FALL_PER_EXCESS * np.log(floor_share), _MOST_FALL) + chance
+    ):
         return True
-    return _fits_floor_and_power_law(quiet, max(0.14, 1.5 * chance))
+    return _fits_floor_and_power_law(quiet, max(_LEAST_MISFIT, _CHANCES * chance))
 
 
 def _fits_floor_and_power_law(quiet: Quiet, tolerance: float) -> bool:
     radius, measured = _RADIUS[1:], quiet.energy[1:] / quiet.energy[1:].mean()
-    weights = np.where(radius >= 4, 1, 0.3)
+    weights = np.where(radius >= _COARSE, 1, _COARSE_WEIGHT)
 
     def model(p: Array) -> Array:
         return np.asarray(np.exp(p[0]) + np.exp(p[1]) * (radius / 4) ** -p[2])
@@ -91,13 +118,13 @@ def _fits_floor_and_power_law(quiet: Quiet, tolerance: float) -> bool:
     fit = optimize.least_squares(
         lambda p: np.log((model(p) + _FLOOR) / (measured + _FLOOR)) * weights,
         [np.log(np.median(measured) + 1e-6), -2, 2.5],
-        bounds=([-20, -20, 2], [6, 6, 5]),
+        bounds=([-20, -20, _SLOPES[0]], [6, 6, _SLOPES[1]]),
         ftol=1e-4,
     )
     cells = _CELLS[1:]
     misfit = np.sqrt(np.mean((np.bincount(cells, fit.fun) / np.bincount(cells))[1:] ** 2))
-    floor_share = np.exp(fit.x[0]) / model(fit.x)[radius > 12].mean()
-    return bool(misfit < tolerance and floor_share > 0.4)
+    floor_share = np.exp(fit.x[0]) / model(fit.x)[radius > _FINE].mean()
+    return bool(misfit < tolerance and floor_share > _FLOOR_SHARE)
 
 
 def fit_spectrum(quiet: Quiet, *, texture_share: float, power_law: bool) -> Array:
@@ -111,12 +138,12 @@ def fit_spectrum(quiet: Quiet, *, texture_share: float, power_law: bool) -> Arra
     leaks = np.stack(
         [
             texture_share * quiet.texture[1:] / scale,
-            power_law * 1.5 * measured[radius < 1.5].mean() * radius**-2.5,
+            power_law * _SHADING_ROOM * measured[radius < 1.5].mean() * radius**-_SHADING_SLOPE,
         ],
         axis=1,
     )
     target, weights = np.log(measured + _FLOOR), np.sqrt(np.maximum(1, 6 / radius))
-    stiffness = np.diag(np.r_[0, 0, (0.15 if texture_share else 0.03) * (_ORDERS**2).sum(0)])
+    stiffness = np.diag(np.r_[0, 0, (_STIFF if texture_share else _SUPPLE) * (_ORDERS**2).sum(0)])
 
     def total(p: Array) -> Array:
         return np.asarray(np.exp(cosines @ p[2:]) + leaks @ p[:2] + _FLOOR)
@@ -138,7 +165,7 @@ def fit_spectrum(quiet: Quiet, *, texture_share: float, power_law: bool) -> Arra
 
 def without_shading(spectrum: Array) -> Array:
     """Cap the low frequencies, where smooth shading passes for noise when no block is empty."""
-    return np.asarray(np.minimum(spectrum, 4 * spectrum[np.abs(_RADIUS - 6) < 0.7].mean()))
+    return np.asarray(np.minimum(spectrum, _MOST_TOP * spectrum[np.abs(_RADIUS - _TOP) < 0.7].mean()))
 
 
 def _smooth(energy: Array) -> Array:

@@ -43,7 +43,8 @@ def checked_noise(noise: Any) -> NoiseModel | str | None:
     if isinstance(noise, str) and noise.lower() in NAMED:
         return noise.lower()
     raise AutotuneError(
-        f"noise must be a sigma, a NoiseModel or one of {', '.join(NAMED)}; for repeated frames, use NoiseModel.from_frames"
+        f"noise must be a sigma, a NoiseModel or one of {', '.join(NAMED)}; for repeated frames, use "
+        "NoiseModel.from_frames"
     )
 
 

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from autotune.core.plain import plain
 from autotune.core.space import Choice, Float, Int, is_number, position_of, step_count, value_at
 from autotune.core.types import Params
 from autotune.denoisers.base import Denoiser
@@ -62,7 +63,7 @@ def _scaled(part: Params, factor: float) -> Params:
 
 
 def python_line(result: Findings, image: str = "noisy") -> str:
-    """Return an expression that gives `result.image` from the array `noisy`."""
+    """Return an expression that gives `result.image` from the array `noisy`, to the digits that it shows."""
     layout, noise = source_of(result).layout, source_of(result).given_noise
     if result.channels:
         axis = layout.axes.index("C")
@@ -74,15 +75,27 @@ def python_line(result: Findings, image: str = "noisy") -> str:
     if outcome_of(result).unchanged:
         return f"{image}.copy()"
     options: dict[str, Any] = {
-        "space": {name: _fixed(name, value) for name, value in setting.params.items()},
+        "space": {name: _fixed(name, _rounded(value)) for name, value in setting.params.items()},
         "objective": "sure",
     }
     options |= {"axes": layout.axes} if layout.axes != "YX" else {}
     options |= {"volume": True} if layout.volume else {}
+    source = source_of(result)
+    options |= {"nodata": source.nodata} if source.nodata is not None else {}
+    options |= {"dtype": source.dtype.name} if source.dtype else {}
+    options |= {"hot_pixels": "remove"} if source.hot_pixels == "remove" else {}
     words = [image, _spelled(setting.denoiser), *(f"{name}={value!r}" for name, value in options.items())]
     if noise is not None:
-        words.append("noise=noise_model" if isinstance(noise, NoiseModel) else f"noise={float(noise)!r}")
+        words.append("noise=noise_model" if isinstance(noise, NoiseModel) else f"noise={plain(noise)!r}")
     return f"autotune.denoise({', '.join(words)})"
+
+
+def _rounded(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {name: _rounded(each) for name, each in value.items()}
+    if isinstance(value, list):
+        return [_rounded(each) for each in value]
+    return float(f"{value:.4g}") if isinstance(value, float) else value
 
 
 def _fixed(name: str, value: Any) -> Any:

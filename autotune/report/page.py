@@ -2,6 +2,7 @@
 
 import math
 from contextlib import suppress
+from dataclasses import replace
 from html import escape
 from importlib.resources import files
 
@@ -11,11 +12,11 @@ from PIL import Image
 from autotune.core.files import PathLike, write_text
 from autotune.core.numbers import short
 from autotune.core.types import Array
-from autotune.denoisers.base import Context
-from autotune.denoisers.calls import run_frame
 from autotune.image.gaps import hide
 from autotune.image.layout import Layout
+from autotune.prepare.remedy import Place, finite_or_nan, prepared
 from autotune.recipes.recipe import program_of
+from autotune.recipes.setting import Setting
 from autotune.report import plots
 from autotune.report.alternatives import python_line, weaker_and_stronger
 from autotune.report.pictures import Display, busiest_window, figure_url, picture_url
@@ -92,7 +93,9 @@ def _pictures(result: Findings, prefix: str, scale: float) -> list[str]:
         for each in (planes(source_of(result).image), planes(hide(result.image, source_of(result).nodata)))
     )
     count = len(planes(result.image))
-    display, swing = Display.of(before), 3 * result.noise.sigma or 1
+    setting = program_of(result.recipe).settings[0]
+    fills = [each for each in setting.remedies if each.name == "fill"]
+    display = Display.of(prepared(fills, before, Place.of((), before.shape))[0])
     shown = display.render(before), display.render(after)
     views = [("Whole image", (slice(None), slice(None)))]
     if max(before.shape[:2]) > _OVERVIEW * scale:
@@ -101,7 +104,8 @@ def _pictures(result: Findings, prefix: str, scale: float) -> list[str]:
     html = [
         f"<h2>{prefix}Before and after</h2>",
         f"<p>{where}Both run from black at {short(display.low)} to white at {short(display.high)}. "
-        f"What was removed runs from {short(-swing, 3)} to {short(swing, 3)}. It should look like noise: "
+        "What was removed is divided by the local noise level, and runs from -3 to 3. It should look "
+        "like even noise: "
         "shapes in it are lost detail.</p>",
     ]
     for label, (rows, columns) in views:
@@ -114,7 +118,8 @@ def _pictures(result: Findings, prefix: str, scale: float) -> list[str]:
         shrink = math.ceil(max(pair[0].size) / (_OVERVIEW * scale))
         # Averaging would hide the removed noise, so it is sampled instead.
         noisy, clean = (frame[rows, columns][::shrink, ::shrink].astype(float) for frame in (before, after))
-        removed = Display(-swing, swing).render(np.nan_to_num(noisy) - np.nan_to_num(clean))
+        level = _local_level(setting, clean, after.shape, rows, columns, shrink)
+        removed = Display(-3, 3).render((np.nan_to_num(noisy) - np.nan_to_num(clean)) / level)
         html.append(
             _viewer(
                 label if len(views) > 1 else "",
@@ -123,7 +128,10 @@ def _pictures(result: Findings, prefix: str, scale: float) -> list[str]:
             )
         )
     html += _strip(result, prefix, before, display, busiest_window(shown[1], int(_STRIP * max(scale, 0.6))))
-    html += [f"<h2>{prefix}The noise</h2>", f"<p>{escape(str(result.noise).capitalize())}.</p>"]
+    html += [
+        f"<h2>{prefix}The noise</h2>",
+        f"<p>{escape(str(result.noise)[0].upper() + str(result.noise)[1:])}.</p>",
+    ]
     if result.noise.sigma:
         html.append(
             _image(
@@ -132,6 +140,20 @@ def _pictures(result: Findings, prefix: str, scale: float) -> list[str]:
             )
         )
     return html
+
+
+def _local_level(
+    setting: Setting, clean: Array, shape: tuple[int, ...], rows: slice, columns: slice, shrink: int
+) -> Array:
+    """The noise's sigma at each pixel shown, so that shot noise does not look like lost detail."""
+    frame = -(-shape[0] // shrink), -(-shape[1] // shrink)
+    place = Place(((rows.start or 0) // shrink, (columns.start or 0) // shrink), frame)
+    stretching = [each for each in setting.remedies if each.stretches and not each.keeps_pixels]
+    image, undo = prepared(stretching, finite_or_nan(clean), place)
+    step = setting.noise.level(np.nan_to_num(image).mean(-1, keepdims=True))
+    return np.asarray(
+        np.fmax((undo(image + step) - undo(image - step)) / 2, 1e-3 * setting.described.sigma or 1)
+    )
 
 
 def _viewer(label: str, images: list[Image.Image], lossless: bool) -> str:
@@ -155,7 +177,6 @@ def _strip(
     result: Findings, prefix: str, plane: Array, display: Display, window: tuple[slice, slice]
 ) -> list[str]:
     source, setting = source_of(result), program_of(result.recipe).settings[0]
-    context = Context(setting.noise, source.layout, source.given.dtype.newbyteorder("="))
     outer = tuple(slice(max(part.start - 48, 0), part.stop + 48) for part in window)
     inner = tuple(
         slice(part.start - wide.start, part.stop - wide.start)
@@ -170,7 +191,14 @@ def _strip(
     crops = [("input", frame[inner])]
     with suppress(Exception):  # a user's denoiser may refuse a crop, or run elsewhere
         for label, params in weaker_and_stronger(result):
-            crops.append((label, run_frame(setting.denoiser, frame.astype(float), context, params)[inner]))
+            crops.append(
+                (
+                    label,
+                    replace(setting, params=params).run(
+                        frame.astype(float), Place.of(outer, plane.shape), source.layout, source.given.dtype
+                    )[inner],
+                )
+            )
     if len(crops) < 3:
         return []
     figures = [

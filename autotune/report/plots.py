@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib import ticker
 from matplotlib.figure import Figure
 
+from autotune.core.numbers import short
 from autotune.core.space import Float, is_number
 from autotune.noise.model import NoiseModel
 from autotune.search.loop import Trial
@@ -104,7 +105,8 @@ def _text(name: str, trial: Trial) -> str:
         return str(value)[:24]
     if len(value) > 1 or value[0]["weight"] < 1:
         return "blend"
-    return f"{value[0]['method']}\n{value[0].get('sigma', value[0].get('strength')):.3g}"
+    strength = value[0].get("sigma", value[0].get("strength"))
+    return f"{value[0]['method']}\n{short(strength, 3)}" if is_number(strength) else str(value[0]["method"])
 
 
 def _log_axis(axes: Any) -> None:

@@ -19,7 +19,7 @@ _SMOOTH = 0.02  # of the noise: if every candidate passes more, the scene has de
 _EMPTY = 0.008  # under this, smoothing more costs next to nothing, and specks would be all there is to see
 _CHANCE = 0.01  # the sampling error of a variance
 _LEVERAGE = 5  # the excess lies in the tails and coarse frequencies, the fifth that filters pass
-_MOST_CHARGE = 0.4
+_UNEVEN_CHARGE, _MOST_CHARGE = 0.15, 0.4  # shares of the variance
 
 
 class Candidate(NamedTuple):
@@ -84,6 +84,8 @@ class Mixer:
             return np.zeros(len(candidates) + 1)
         maps = [variance if each.passed is None else each.passed for each in candidates]
         passed = np.array([sample.mean(each) for each in (*maps, variance)])
+        if sample.context.noise.components[0].uneven:  # its level was measured where it is lowest
+            return np.asarray(2 * _UNEVEN_CHARGE * passed)
         smoothest = int(passed[:-1].argmin())
         if passed[smoothest] > _SMOOTH * passed[-1]:
             return np.zeros(len(passed))
@@ -91,7 +93,7 @@ class Mixer:
         own, removed = (float(each[flat].mean()) for each in (variance, changes[smoothest] ** 2))
         excess = _LEVERAGE * (removed / (own or np.inf) - 1 - _CHANCE)
         empty = passed[smoothest] < _EMPTY * passed[-1]
-        least = _MOST_CHARGE / 2 * (empty and sample.context.noise.components[0].is_skewed)
+        least = _MOST_CHARGE * (empty and sample.context.noise.components[0].is_skewed)
         return np.asarray(2 * np.clip(excess, least, _MOST_CHARGE) * passed)
 
 

@@ -104,7 +104,8 @@ def _tune(
         problem = problem.with_noise(weaker)
         outcome = run_trials(denoiser, request, problem, _for_part(options, "gentler"))
         outcome.warnings.append(
-            f"The estimated risk was negative, so the noise was overestimated: sigma was lowered from {short(noise.sigma, 3)} to {short(weaker.sigma, 3)}."
+            "The estimated risk was negative, so the noise was overestimated: sigma was lowered from "
+            f"{short(noise.sigma, 3)} to {short(weaker.sigma, 3)}."
         )
     recipe = _recipe(denoiser, outcome.params, outcome.unchanged, problem, outcome.amount)
     return Result(denoiser.name, outcome, recipe, source)

@@ -80,8 +80,10 @@ def _on_the_noise(sample: Sample) -> list[str]:
     noise = sample.context.noise
     if noise.doubt > _UNSETTLED:
         return [
-            "This picture alone cannot settle how much of its grain is noise and how much is texture, so the gain is "
-            "uncertain. A known sigma (noise=), a second frame (NoiseModel.from_frames) or a flat region would settle it."
+            "This picture alone cannot settle how much of its grain is noise and how much is texture, so "
+            "the gain is "
+            "uncertain. A known sigma (noise=), a second frame (NoiseModel.from_frames) or a flat region "
+            "would settle it."
         ]
     low, high = np.quantile(sample.image[sample.counted], [0.05, 0.95])
     if noise.sigma < _FAINT * (high - low):

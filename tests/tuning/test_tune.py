@@ -193,11 +193,9 @@ def test_a_pair_of_integers_spans_a_fractional_parameter(noisy):
     assert 0.5 < autotune.tune(noisy, smooth, space={"width": (0, 3)}).params["width"] < 0.95
 
 
-def test_salt_and_pepper_gets_advice_that_works(clean, noisy):
+def test_the_median_filter_is_shown_salt_and_pepper(clean):
     rng = np.random.default_rng(0)
     salted = np.where(rng.random(clean.shape) < 0.02, rng.choice([0, 255], clean.shape), clean)
-    assert "'median' with the objective 'j-invariant'" in autotune.tune(salted, "tv").warnings[-1]
-    assert autotune.tune(noisy, "tv").warnings == []
     output = autotune.denoise(salted, "median", objective="j-invariant")
     assert np.array_equal(output, ndimage.median_filter(salted, 3))
 

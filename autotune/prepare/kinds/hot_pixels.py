@@ -53,7 +53,8 @@ class HotPixels(Remedy):
         if self.remove:
             return None
         return (
-            f"Lone bright pixels ({self.share:.2%} of all) are kept, since they may be stars. If they are hot pixels, "
+            f"Lone bright pixels ({self.share:.2%} of all) are kept, since they may be stars. If they are "
+            "hot pixels, "
             'pass hot_pixels="remove" (--hot-pixels remove).'
         )
 
@@ -78,8 +79,10 @@ def _heights(frame: Array, sigma: float) -> Array:
     )
     lone = np.zeros(frame.shape)
     lone[found], heights[found] = paired, tripled
-    touching = np.zeros((3,) * frame.ndim, bool)
-    touching[(1,) * (frame.ndim - 3) + (slice(None), slice(None), 1)] = True
+    touching = np.pad(
+        np.ones((1,) * (frame.ndim - 3) + (3, 3, 1), bool),
+        [(1, 1)] * (frame.ndim - 3) + [(0, 0), (0, 0), (1, 1)],
+    )
     labels = ndimage.label(found, touching)[0]
     return np.where(
         np.bincount(labels.ravel())[labels] <= _TOUCHING, np.maximum(heights, lone), lone

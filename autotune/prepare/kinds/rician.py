@@ -16,7 +16,7 @@ from autotune.prepare.step import Undo
 
 _BLACK = math.sqrt(math.pi / 2)
 _DEAD = 0.12  # sigmas: a denoised background is this rough, and the inverse is too steep there to follow it
-_RAYLEIGH = 1.255  # mean square over squared mean: 1.273 without signal, and this with one sigma of it
+_RAYLEIGH = 0.25  # variance over squared mean: 0.273 without signal, and this with one sigma of it
 _GROUND = 0.02  # of the pixels: enough empty background to measure
 
 
@@ -49,7 +49,8 @@ class Rician(Remedy):
         for _ in range(4):
             ground = float(np.median(means[means < 1.2 * ground]))
         dark = values[means < 1.2 * ground]
-        is_empty = np.mean(dark**2) > _RAYLEIGH * np.mean(dark) ** 2
+        grain = np.mean(np.diff(dark) ** 2) / 2 if dark.size > 1 else 0  # mostly between neighbours
+        is_empty = min(np.var(dark), grain) > _RAYLEIGH * np.mean(dark) ** 2
         return cls(ground / _BLACK if is_empty else sigma)
 
     def apply(self, frame: Array, place: Place) -> tuple[Array, Undo]:

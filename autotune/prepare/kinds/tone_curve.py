@@ -1,6 +1,6 @@
 """Heavy noise behind a camera's tone curve and black point, which shift the mean of each colour.
 
-A sensor's noise is symmetric about the true value, and a rising curve keeps the median, so the median is right.
+A sensor's noise is symmetric about the true value, and a rising curve leaves the median where it was.
 """
 
 from dataclasses import dataclass
@@ -48,7 +48,7 @@ class ToneCurve(Remedy):
     def apply(self, frame: Array, place: Place) -> tuple[Array, Undo]:
         def undo(output: Array) -> Array:
             channels = zip(np.moveaxis(output, -1, 0), self.means, self.shifts, strict=True)
-            return output + np.stack([np.interp(*each) for each in channels], axis=-1)
+            return np.asarray(output + np.stack([np.interp(*each) for each in channels], axis=-1))
 
         return frame, undo
 
