@@ -2,17 +2,22 @@
 
 import numpy as np
 
-from autotune import Ensemble, NoiseModel
+from autotune import Ensemble, NoiseModel, thread_map
 
+from . import _stack
 from ._types import Array, Params
 from .bm3d_fast import FastBM3D
 from .tv import TotalVariation
 
+_CUBE = 8  # slices, as many as a block has rows
+_THICK = 3  # slices this many pixels apart have less in common, so cubes take half as many
+
 
 class Auto(Ensemble):
-    """A blend of BM3D variants and TV, weighted by estimated risk."""
+    """A blend of BM3D variants and TV, weighted by estimated risk; on a stack, also across its slices."""
 
     name = "auto"
+    dims = (2, 3)
     smooth = False
     thread_safe = True
 
@@ -37,10 +42,24 @@ class Auto(Ensemble):
         # TV leaves single photons as specks.
         return usual if noise.quantum else [*usual, tv]
 
+    def stack_candidates(self, noise: NoiseModel, aspect: float) -> list[Params]:
+        length = _CUBE if aspect < _THICK else _CUBE // 2
+        return [
+            {"method": "nearby frames", "sigma": noise.sigma},
+            {"method": "cubes", "sigma": noise.sigma, "length": length},
+            {"method": "subspace", "sigma": noise.sigma},
+        ]
+
     def margin(self, params: Params) -> int:
         return max((FastBM3D().margin({"scales": 1, **part}) for part in params["blend"]), default=0)
 
     def run_candidate(self, image: Array, noise: NoiseModel, candidate: Params) -> Array:
+        if candidate["method"] in _stack.METHODS:
+            if image.ndim == 4 and len(image) > 1:
+                return _stack.denoise(image, noise, candidate)
+            candidate = {**self.candidates(noise)[0], "sigma": candidate["sigma"]}  # a single frame
+        if image.ndim == 4:
+            return np.stack(thread_map(lambda plane: self.run_candidate(plane, noise, candidate), image))
         if candidate["method"] == FastBM3D.name:
             return FastBM3D().denoise(image, noise, candidate)
         if candidate["method"] != TotalVariation.name:

@@ -15,6 +15,7 @@ class Median(Denoiser):
     strength = "size"
     dims = (2, 3)
     thread_safe = True
+    takes_aspect = True
     removes_impulses = True
 
     def parameters(self, sigma: float) -> dict[str, Parameter]:
@@ -24,4 +25,6 @@ class Median(Denoiser):
         return int(params["size"])
 
     def denoise(self, image: Array, noise: NoiseModel, params: Params) -> Array:
-        return np.asarray(ndimage.median_filter(image, (params["size"],) * (image.ndim - 1) + (1,)))
+        size = params["size"]
+        depth = min(int(size / params.get("aspect", 1)) | 1, size) if "aspect" in params else size
+        return np.asarray(ndimage.median_filter(image, (depth,) * (image.ndim - 3) + (size, size, 1)))

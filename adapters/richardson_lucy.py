@@ -19,6 +19,7 @@ class RichardsonLucy(Denoiser):
     dims = (2, 3)
     sharpens = True
     thread_safe = True
+    takes_aspect = True
 
     def parameters(self, sigma: float) -> dict[str, Parameter]:
         return {"iterations": Parameter(Int(0, 40), 10), "blur": Parameter(Float(0.5, 4.0, log=True), 1.5)}
@@ -30,7 +31,7 @@ class RichardsonLucy(Denoiser):
         # The method needs positive values.
         lift = max(-image.min(), 0) + max(noise.sigma, 1e-6 * np.ptp(image))
         observed = image + lift
-        estimate = observed.copy()
+        estimate, widths = observed.copy(), (params["blur"], params.get("aspect", 1))
         for _ in range(params["iterations"]):
-            estimate *= blur(observed / blur(estimate, params["blur"]), params["blur"])
+            estimate *= blur(observed / blur(estimate, *widths), *widths)
         return np.asarray(estimate - lift)

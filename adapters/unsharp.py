@@ -16,6 +16,7 @@ class UnsharpMask(Denoiser):
     dims = (2, 3)
     sharpens = True
     thread_safe = True
+    takes_aspect = True
 
     def parameters(self, sigma: float) -> dict[str, Parameter]:
         return {
@@ -27,4 +28,6 @@ class UnsharpMask(Denoiser):
         return int(4 * params["radius"]) + 2
 
     def denoise(self, image: Array, noise: NoiseModel, params: Params) -> Array:
-        return np.asarray(image + params["amount"] * (image - blur(image, params["radius"])))
+        return np.asarray(
+            image + params["amount"] * (image - blur(image, params["radius"], params.get("aspect", 1)))
+        )

@@ -48,18 +48,23 @@ event.register("numba:compile", _CompileNotice())
 
 
 @_compiled
-def match(guide: Array, level: Array, penalty: Array, size: int, keys: Array, first: int, last: int) -> None:
+def match(
+    guide: Array, level: Array, penalty: Array, search: Array, size: int, keys: Array, first: int, last: int
+) -> None:
     """Sort the `size` nearest blocks of each reference block into `keys`, which starts as infinity.
 
     `guide` has a frame of REACH far-off values. A key is a distance tagged with its displacement.
+    `search` lists (tag, row offset) for each row of positions, near ones first: they hold the best matches,
+    so later ones are rejected at once.
     """
     stride, columns = guide.shape[1], keys.shape[1]
     scratch = np.empty(32, np.float32)
     for row in range(first, last):
-        for turn in range(2 * REACH + 1):
-            # Near rows first: they hold the best matches, so later ones are rejected at once.
-            dy = (turn + 1) // 2 if turn % 2 else -(turn // 2)
-            bias = simd.load_row(penalty, (dy + REACH) * 32)
+        for turn in range(len(search)):
+            tag, dy = search[turn, 0] * 32, search[turn, 1]
+            if not 0 <= row * STEP + REACH + dy <= len(guide) - 8:
+                continue
+            bias = simd.load_row(penalty, tag)
             older = previous = simd.fill_row(0.0)
             # A block is two strips of three columns and two columns of the next strip.
             for strip in range(columns + 2):
@@ -83,7 +88,7 @@ def match(guide: Array, level: Array, penalty: Array, size: int, keys: Array, fi
                 slot = (row * columns + strip - 2) * GROUP
                 better = simd.lanes_below(distance, simd.element(keys, slot + size - 1))
                 if better:
-                    simd.store(scratch, 0, simd.tag(distance, (dy + REACH) * 32))
+                    simd.store(scratch, 0, simd.tag(distance, tag))
                     best = simd.load_row(keys, slot)
                     while better:
                         best = simd.insert_sorted(best, simd.element(scratch, simd.lowest_bit(better)))
@@ -142,18 +147,21 @@ def collaborate(
     level: Array,
     covariance: Array,
     keys: Array,
+    offsets: Array,
     window: Array,
     counts: Array,
     gain: float,
     wiener: bool,
     first: int,
     last: int,
+    top: int,
     sums: Array,
     weights: Array,
 ) -> None:
-    """Filter one channel's groups and add them to `sums`, whose row 0 is REACH above the band.
+    """Filter one channel's groups and add them to `sums`, whose row 0 is row `top`.
 
-    `weights` gets each block's weight at its corner; the caller spreads it with the window.
+    `offsets` gives each tag's row offset. `weights` gets each block's weight at its corner; the caller
+    spreads it with the window.
     """
     stride = noisy.shape[1]
     group, model = np.empty(GROUP * 64, np.float32), np.empty(GROUP * 64, np.float32)
@@ -161,14 +169,15 @@ def collaborate(
     ys, xs = np.empty(GROUP, np.int32), np.empty(GROUP, np.int32)
     lags = np.empty(GROUP**2, np.int32)
     tags = keys.view(np.int32)
-    top = first * STEP - REACH
     for row in range(first, last):
         for column in range(keys.shape[1]):
             count = counts[row, column]
+            if not count:  # between two slices
+                continue
             scale = 0.0
             for i in range(count):
                 position = tags[row, column, i] & simd.TAG_MASK
-                ys[i] = row * STEP + (position >> 5) - REACH
+                ys[i] = row * STEP + offsets[position >> 5]
                 xs[i] = column * STEP + (position & 31) - REACH
                 at = ys[i] * stride + xs[i]
                 scale += simd.element(level, at)

@@ -5,6 +5,7 @@ import threading
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage
 
 from autotune import thread_map
@@ -12,6 +13,7 @@ from autotune import thread_map
 from .._types import Array
 from . import kernels
 from .kernels import GROUP, REACH, STEP
+from .search import Search
 from .transforms import COSINE, WAVELET
 
 _BAND = 16  # reference rows in one task; fixed, so that sums do not depend on the thread count
@@ -27,6 +29,12 @@ class _Stage(NamedTuple):
     wiener: bool  # in the cosine transform; otherwise thresholding in the wavelet one
 
 
+class _Groups(NamedTuple):
+    keys: Array
+    counts: Array
+    search: Search
+
+
 _THRESHOLD = _Stage(16, gain=8.0, penalty=2.0, wiener=False)
 _WIENER = _Stage(32, gain=0.5, penalty=0.3, wiener=True)
 
@@ -35,50 +43,74 @@ _lock = threading.Lock()
 
 
 def denoise(image: Array, variance: Array, spectra: Array, strength: float) -> Array:
-    """Denoise (channel, row, column) data, matching blocks on the first channel.
+    """Denoise (channel, [slice,] row, column) data, matching blocks on the first channel.
 
     The noise has `strength ** 2 * variance` at each pixel, and each channel one of the square
     `spectra`, with mean 1.
     """
-    height, width = image.shape[1:]
-    unit, mean = np.sqrt(variance.mean()), image.mean((1, 2), keepdims=True)
-    padding = [(0, 0), *((0, max(8 - size, (8 - size) % STEP)) for size in (height, width))]
+    *_, height, width = image.shape
+    spatial = tuple(range(1, image.ndim))
+    unit, mean = np.sqrt(variance.mean()), image.mean(spatial, keepdims=True)
+    padding = [(0, 0)] * (image.ndim - 2) + [
+        (0, max(8 - size, (8 - size) % STEP)) for size in (height, width)
+    ]
     noisy = np.pad(((image - mean) / unit).astype(np.float32), padding, "symmetric")
     level = np.pad((variance / unit**2).astype(np.float32), padding, "symmetric")
     # Each block's mean variance, stored at its corner.
-    level = np.maximum(ndimage.uniform_filter(level, (1, 8, 8), origin=(0, -4, -4)), np.float32(1e-8))
+    level = np.maximum(ndimage.uniform_filter(level, 8, origin=-4, axes=(-2, -1)), np.float32(1e-8))
+    search, between = Search.in_plane(), np.zeros(noisy.shape[-2], bool)
+    if image.ndim == 4:
+        # One spare row keeps blocks within a slice, and the slices on the grid of reference blocks.
+        search = Search.across(noisy.shape[-2] + 1)
+        between = np.tile(np.arange(search.period) == search.period - 1, image.shape[1])
+        noisy, level = (
+            np.pad(each, [(0, 0), (0, 0), (0, 1), (0, 0)], "edge").reshape(len(each), -1, each.shape[-1])
+            for each in (noisy, level)
+        )
     estimate = noisy
     for stage in (_THRESHOLD, _WIENER):
-        keys = _match(estimate[0], level[0], spectra[0], stage)
+        keys = _match(estimate[0], level[0], spectra[0], stage, search, between)
         # Groups are full, unless the image is too small to hold that many blocks.
         counts = np.ones(keys.shape[:2], np.int32)
         for size in 2 ** np.arange(1, stage.size.bit_length()):
             counts[keys[..., size - 1] < _FAR] = size
+        counts[sliding_window_view(between, 8)[::STEP].any(1)] = 0
         estimate = np.stack(
             [
-                _filter(noisy[c], estimate[c], level[c], spectra[c], keys, counts, stage, strength)
+                _filter(
+                    noisy[c],
+                    estimate[c],
+                    level[c],
+                    spectra[c],
+                    _Groups(keys, counts, search),
+                    stage,
+                    strength,
+                )
                 if variance[c].any()
                 else noisy[c]
                 for c in range(len(noisy))
             ]
         )
-    return np.asarray(estimate[:, :height, :width] * unit + mean)
+    estimate = estimate.reshape(*image.shape[:-2], -1, estimate.shape[-1])
+    return np.asarray(estimate[..., :height, :width] * unit + mean)
 
 
-def _bands(rows: int) -> list[tuple[int, int]]:
-    return [(first, min(first + _BAND, rows)) for first in range(0, rows, _BAND)]
+def _bands(rows: int, size: int = _BAND) -> list[tuple[int, int]]:
+    return [(first, min(first + size, rows)) for first in range(0, rows, size)]
 
 
-def _match(guide: Array, level: Array, spectrum: Array, stage: _Stage) -> Array:
-    lags = np.arange(-REACH, REACH + 1)
-    shared = 2 * 64 * fft.ifft2(spectrum).real[np.ix_(lags, lags[:-1])]
+def _match(
+    guide: Array, level: Array, spectrum: Array, stage: _Stage, search: Search, between: Array
+) -> Array:
+    shared = 2 * 64 * fft.ifft2(spectrum).real[np.ix_(search.rows, np.arange(-REACH, REACH))]
+    shared[search.slices != 0] = 0
     penalty = (np.maximum(stage.penalty * shared, 0) + 1e-3).astype(np.float32)
-    penalty[REACH, REACH] = 1e-6  # a block always leads its own group
+    penalty[search.offsets == 0, REACH] = 1e-6  # a block always leads its own group
     # The first stage's matches do not depend on the strength, so trials share them.
     name = b""
     if not stage.wiener and guide.size <= _REMEMBERED_PIXELS:
         name = hashlib.sha256(
-            b"".join([repr(guide.shape).encode(), guide.data, level.data, penalty.data])
+            b"".join([repr((guide.shape, search.period)).encode(), guide.data, level.data, penalty.data])
         ).digest()
         with _lock:
             if name in _matches:
@@ -86,7 +118,11 @@ def _match(guide: Array, level: Array, spectrum: Array, stage: _Stage) -> Array:
     rows, columns = ((size - 8) // STEP + 1 for size in guide.shape)
     keys = np.full((rows, columns, GROUP), np.inf, np.float32)
     framed = np.pad(guide, REACH, constant_values=_FAR)
-    thread_map(lambda band: kernels.match(framed, level, penalty, stage.size, keys, *band), _bands(rows))
+    framed[REACH:-REACH][between] = _FAR
+    order = search.order
+    thread_map(
+        lambda band: kernels.match(framed, level, penalty, order, stage.size, keys, *band), _bands(rows)
+    )
     if name:
         with _lock:
             _matches[name] = keys
@@ -96,29 +132,23 @@ def _match(guide: Array, level: Array, spectrum: Array, stage: _Stage) -> Array:
 
 
 def _filter(
-    noisy: Array,
-    pilot: Array,
-    level: Array,
-    spectrum: Array,
-    keys: Array,
-    counts: Array,
-    stage: _Stage,
-    strength: float,
+    noisy: Array, pilot: Array, level: Array, spectrum: Array, groups: _Groups, stage: _Stage, strength: float
 ) -> Array:
     height, width = noisy.shape
-    shared = (level, (COSINE if stage.wiener else WAVELET).covariance(spectrum), keys)
-    window, gain = np.outer(_KAISER, _KAISER), float(stage.gain * strength**2)
+    offsets, covariance = groups.search.offsets, (COSINE if stage.wiener else WAVELET).covariance(spectrum)
+    window, gain, reach = np.outer(_KAISER, _KAISER), float(stage.gain * strength**2), int(offsets.max())
+    shared = noisy, pilot, level, covariance, groups.keys, offsets, window, groups.counts, gain, stage.wiener
 
     def run(band: tuple[int, int]) -> Array:
-        part = np.zeros((2, (band[1] - band[0]) * STEP + 2 * REACH + 8, width), np.float32)
-        kernels.collaborate(noisy, pilot, *shared, window, counts, gain, stage.wiener, *band, *part)
+        part = np.zeros((2, (band[1] - band[0]) * STEP + 2 * reach + 8, width), np.float32)
+        kernels.collaborate(*shared, *band, band[0] * STEP - reach, *part)
         return part
 
-    bands = _bands(len(keys))
-    totals = np.zeros((2, height + 2 * REACH + 8, width), np.float32)
+    bands = _bands(len(groups.keys), max(_BAND, reach))
+    totals = np.zeros((2, height + 2 * reach + 8, width), np.float32)
     for (first, _), part in zip(bands, thread_map(run, bands), strict=True):
         totals[:, first * STEP : first * STEP + part.shape[1]] += part
-    sums, weights = totals[:, REACH : REACH + height]
+    sums, weights = totals[:, reach : reach + height]
     for axis in (0, 1):
         weights = ndimage.convolve1d(weights, _KAISER, axis=axis, mode="constant", origin=-4)
-    return np.asarray(sums / weights)
+    return np.asarray(sums / np.maximum(weights, np.finfo(np.float32).tiny))

@@ -2,7 +2,7 @@
 
 import math
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -13,14 +13,17 @@ import numpy as np
 from autotune import io
 from autotune.core.errors import AutotuneError, collected_warnings
 from autotune.core.types import Array
+from autotune.image.crops import DEEP
 from autotune.image.frames import is_lazy
 from autotune.image.gaps import hide
+from autotune.image.layout import Layout
 from autotune.image.pixels import checked_dtype
 from autotune.recipes.recipe import Recipe, program_of
 from autotune.tuning.entry import tune
 from autotune.tuning.result import Result
 
 _EXCERPT = {"Y": 384, "X": 384, "Z": 12, "C": sys.maxsize, "S": sys.maxsize}
+_STACK_SIDE = 192
 
 
 class Done(NamedTuple):
@@ -59,12 +62,14 @@ def with_nodata(picture: io.Picture, options: dict[str, Any]) -> dict[str, Any]:
 
 def tune_picture(picture: io.Picture, options: dict[str, Any]) -> Result:
     options = with_nodata(picture, options)
+    if options.get("spacing") is None and {"Z", "X"} <= picture.spacing.keys():
+        options = options | {"spacing": picture.spacing}
     pixels = picture.colour
     if is_lazy(pixels):
         if options.get("reference") is not None:
             raise AutotuneError("a reference cannot be used with an image this large")
-        return tune_excerpts([excerpt(picture)], picture.axes or "", options)
-    return _tune(pixels, picture.axes, options)
+        return tune_excerpts([excerpt(picture)], picture.working_axes or "", options)
+    return _tune(pixels, picture.working_axes, options)
 
 
 def tune_excerpts(excerpts: list[Any], axes: str, options: dict[str, Any]) -> Result:
@@ -75,6 +80,10 @@ def tune_excerpts(excerpts: list[Any], axes: str, options: dict[str, Any]) -> Re
         for each in excerpts
     ]
     stack = np.ma.concatenate([each[:, *window] for each, window in zip(excerpts, windows, strict=True)])
+    if not isinstance(spacing := options.get("spacing"), Mapping | None):
+        options = options | {
+            "spacing": spacing if len(spacing) != len(axes) else dict(zip(axes, spacing, strict=True))
+        }
     return _tune(stack, f"I{axes}", options)
 
 
@@ -85,9 +94,14 @@ def _tune(pixels: Array, axes: str | None, options: dict[str, Any]) -> Result:
 def excerpt(picture: io.Picture, count: int = 8) -> Array:
     """Return up to `count` windows from all over a picture, along a new first axis."""
     pixels, rng = picture.colour, np.random.default_rng(0)
+    layout = Layout(picture.working_axes or "")
+    most = _EXCERPT | (
+        {depth: DEEP, "Y": _STACK_SIDE, "X": _STACK_SIDE}
+        if (depth := layout.stack_axis(pixels.shape))
+        else {}
+    )
     sizes = [
-        min(length, _EXCERPT.get(letter, 1))
-        for letter, length in zip(picture.axes or "", pixels.shape, strict=True)
+        min(length, most.get(letter, 1)) for letter, length in zip(layout.axes, pixels.shape, strict=True)
     ]
     grid = [length // size for length, size in zip(pixels.shape, sizes, strict=True)]
     windows = []
@@ -121,7 +135,7 @@ def denoise_file(source: Path, target: Path, recipe: Recipe | None, options: dic
 
 def _applied(picture: io.Picture, recipe: Recipe, options: dict[str, Any]) -> io.Picture:
     nodata = with_nodata(picture, options)["nodata"]
-    pixels = recipe(picture.colour, axes=picture.axes, nodata=nodata, dtype=options.get("dtype"))
+    pixels = recipe(picture.colour, axes=picture.working_axes, nodata=nodata, dtype=options.get("dtype"))
     return _finished(picture, pixels, recipe, options)
 
 

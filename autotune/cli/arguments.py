@@ -58,6 +58,10 @@ def parser() -> argparse.ArgumentParser:
     return top
 
 
+def _sizes(text: str) -> tuple[float, ...]:
+    return tuple(map(float, text.split(",")))
+
+
 def _noise(text: str) -> float | str:
     return text if text.isalpha() else float(text)
 
@@ -114,7 +118,12 @@ def _add_tuning(command: argparse.ArgumentParser) -> None:
     add("--budget", type=int, metavar="N", help="the most trials")
     add("--time-limit", type=float, metavar="SECONDS", help="start no trial after this long")
     add("--seed", type=int, default=0)
-    add("--volume", action="store_true", help="denoise a Z stack in 3-D")
+    add(
+        "--volume",
+        action=argparse.BooleanOptionalAction,
+        help="denoise a Z stack in 3-D, or never mix slices or frames",
+    )
+    add("--spacing", type=_sizes, metavar="Z,Y,X", help="the size of a voxel, in place of what the file says")
     add("--joint", action="store_true", help="tune a chain's steps together")
     add("--no-crop", action="store_true", help="tune on the whole image")
     add("--region", metavar="Y0:Y1,X0:X1", help="tune on these rows and columns")

@@ -101,7 +101,7 @@ def run_noise(arguments: argparse.Namespace) -> int:
 
 
 def _describe_noise(picture: io.Picture, kind: str | None) -> list[Row]:
-    pixels, layout = picture.colour, Layout(picture.axes or "")
+    pixels, layout = picture.colour, Layout(picture.working_axes or "")
     if is_lazy(pixels):
         pixels, layout = job.excerpt(picture), Layout(f"I{layout.axes}")
     rows = []

@@ -27,10 +27,11 @@ def tuning_options(arguments: argparse.Namespace) -> dict[str, Any]:
             "storage",
             "study_name",
             "nodata",
+            "spacing",
             "dtype",
         )
     }
-    options |= {"denoiser": denoisers, "volume": arguments.volume or None, "crop": _crop(arguments)}
+    options |= {"denoiser": denoisers, "volume": arguments.volume, "crop": _crop(arguments)}
     options |= {"hot_pixels": arguments.hot_pixels} if arguments.hot_pixels else {}
     knobs = {
         name: knob for each in check_request(**options)[0] for name, knob in each.parameters(1.0).items()

@@ -4,6 +4,7 @@ import argparse
 import time
 from collections import Counter
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from autotune.cli.options import tuning_options
 from autotune.cli.output import complain, mention_passed, progress
 from autotune.core.errors import AutotuneError, collected_warnings, import_extra
 from autotune.core.files import remove_drafts
+from autotune.core.progress import watching
 from autotune.recipes.recipe import Recipe, load
 from autotune.tuning.result import Result
 
@@ -39,7 +41,7 @@ def run_denoise(arguments: argparse.Namespace) -> int:
     options["reference"] = _reference(arguments)
     remove_drafts(target.parent, [target])
     start = time.perf_counter()
-    with progress("trials", arguments.budget) as bar:
+    with progress("trials", arguments.budget) as bar, watching(partial(_show_parts, bar)):
         done = job.denoise_file(source, target, None, options | {"callback": _counter(bar)})
     assert done.result
     paths = {"input": str(source), "output": str(target)}
@@ -84,6 +86,13 @@ def run_apply(arguments: argparse.Namespace) -> int:
     )
 
 
+def _show_parts(bar: Any, done: int, total: int) -> None:
+    if done == 1:
+        bar.unit = " parts"
+        bar.reset(total)
+    bar.update()
+
+
 def _counter(bar: Any) -> Any:
     return lambda trial: [bar.update()]
 
@@ -122,7 +131,7 @@ def _sample(sources: list[Path], axes: str | None) -> tuple[str, list[Any], int]
             continue
         sizes = picture.sizes()
         kind = (
-            picture.axes or "",
+            picture.working_axes or "",
             picture.pixels.dtype.name,
             sizes.get("C"),
             sizes.get("S", 0) - picture.alpha,
@@ -155,6 +164,9 @@ def _present(arguments: argparse.Namespace, result: Result, title: str, paths: d
 def _batch(arguments: argparse.Namespace, count: int, recipe: Recipe | None, options: dict[str, Any]) -> int:
     with ExitStack() as stack:
         stack.enter_context(collected_warnings())
+        stack.enter_context(
+            watching(lambda done, total: bar.set_postfix_str(f"{done / total:.0%} of this file"))
+        )
         bar = stack.enter_context(progress("files", count))
 
         def finished(row: dict[str, Any]) -> None:

@@ -28,6 +28,7 @@ class Context:
     noise: NoiseModel
     layout: Layout
     dtype: np.dtype[Any]  # of the input
+    aspect: float | None = None  # the distance between slices, in pixels
 
     @classmethod
     def of_frame(cls, frame: Array, noise: NoiseModel) -> "Context":
@@ -54,6 +55,8 @@ class Denoiser(ABC):
         True if calls may run side by side, and do not start threads of their own.
     removes_impulses : bool
         True to be shown salt-and-pepper pixels, which are otherwise handled for it.
+    takes_aspect : bool
+        True to get `params["aspect"]`, the distance between slices in pixels, when a volume's is known.
     """
 
     name: str = ""
@@ -63,6 +66,7 @@ class Denoiser(ABC):
     sharpens: bool = False
     thread_safe: bool = False
     removes_impulses: bool = False
+    takes_aspect: bool = False
 
     @abstractmethod
     def parameters(self, sigma: float) -> dict[str, Parameter]:

@@ -11,7 +11,7 @@ import numpy as np
 from autotune.core.errors import AutotuneError
 from autotune.core.space import Choice, Float, Space, as_range
 from autotune.core.types import Array, Params
-from autotune.denoisers.base import Context, Denoiser, Wrapper
+from autotune.denoisers.base import Context, Denoiser, Parameter, Wrapper
 from autotune.denoisers.ensemble import Ensemble
 from autotune.prepare import guards
 from autotune.prepare.step import around
@@ -24,6 +24,8 @@ def plan_search(denoiser: Denoiser, request: Mapping[str, Any], context: Context
     if isinstance(denoiser, Ensemble):
         return _plan_ensemble(denoiser, request, context)
     knobs = denoiser.parameters(context.noise.sigma or 1.0)
+    if denoiser.takes_aspect and context.layout.volume and context.aspect:
+        knobs = knobs | {"aspect": Parameter(Choice([context.aspect]), context.aspect)}
     if unknown := [name for name in request if name not in knobs]:
         raise AutotuneError(f"{denoiser.name} has no parameter {unknown[0]!r}; it has {', '.join(knobs)}")
     space: Space = {}
@@ -44,7 +46,10 @@ def _plan_ensemble(ensemble: Ensemble, request: Mapping[str, Any], context: Cont
         )
     if request:
         return {}, dict(request)
-    singles = [[{**candidate, "weight": 1.0}] for candidate in ensemble.candidates(context.noise)]
+    candidates = ensemble.candidates(context.noise)
+    if context.layout.volume:
+        candidates = candidates + ensemble.stack_candidates(context.noise, context.aspect or 1.0)
+    singles = [[{**candidate, "weight": 1.0}] for candidate in candidates]
     return {"blend": Choice(singles)}, {}
 
 
@@ -81,3 +86,8 @@ def checked(name: str, output: Any, shape: tuple[int, ...]) -> Array:
     if not np.isfinite(result).all():
         raise AutotuneError(f"{name} returned NaN or infinite pixels")
     return result
+
+
+def weighs_slices(denoiser: Denoiser) -> bool:
+    """Whether it decides for itself how far to use a stack's other slices, and so can take any stack."""
+    return isinstance(denoiser, Ensemble) and {2, 3} <= set(denoiser.dims)

@@ -18,6 +18,10 @@ class Ensemble(Denoiser):
     def candidates(self, noise: NoiseModel) -> list[Params]:
         """Return the settings worth trying on this noise."""
 
+    def stack_candidates(self, noise: NoiseModel, aspect: float) -> list[Params]:
+        """Return further settings for a stack whose slices are `aspect` pixels apart. `dims` must have 3."""
+        return []
+
     @abstractmethod
     def run_candidate(self, image: Array, noise: NoiseModel, candidate: Params) -> Array:
         """As `denoise`, for one candidate."""

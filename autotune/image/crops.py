@@ -15,6 +15,7 @@ _WHOLE_PIXELS = 150_000  # up to here cropping saves too little
 _CELL, _SMALL_CELL, _CELLS = 80, 64, 16
 _LARGE_CELL = 176
 _VOLUME_CELL = (12, 32, 32)
+DEEP, _WHOLE_STACK = 40, 420_000
 _CANDIDATES = 400
 _SEAM = 3  # pixels beside a join that no objective counts
 
@@ -86,16 +87,22 @@ def whole(frames: Sequence[Array]) -> Collage:
     return Collage([(index, ()) for index in range(len(frames))])
 
 
-def representative(frames: Sequence[Array], *, large: bool = False) -> Collage:
-    """Cover the frames' range of structure and of brightness in due proportion, in few crops if `large`."""
+def representative(frames: Sequence[Array], *, large: bool = False, deep: bool = False) -> Collage:
+    """Cover the frames' range of structure and of brightness in due proportion, in few crops if `large`.
+
+    `deep` crops have as many slices as a tile of a stack.
+    """
     shape = frames[0].shape[:-1]
     pixels = len(frames) * prod(shape)
-    if pixels <= _WHOLE_PIXELS:
+    if pixels <= (_WHOLE_STACK if deep and shape[0] <= DEEP else _WHOLE_PIXELS):
         return whole(frames)
     side = _CELL if pixels >= 4 * _CELLS * _CELL**2 else _SMALL_CELL
     side, cells = (_LARGE_CELL, 4) if large else (side, _CELLS)
     size = tuple(np.minimum(shape, _VOLUME_CELL if len(shape) == 3 else side).tolist())
-    crops = scattered(frames, size, _CANDIDATES)
+    if deep:
+        side, cells = isqrt(_WHOLE_STACK // 4 // min(shape[0], DEEP)) // 8 * 8, 4
+        size = tuple(np.minimum(shape, (DEEP, side, side)).tolist())
+    crops = scattered(frames, size, _CANDIDATES // 8 if deep else _CANDIDATES)
     traits = np.array([_traits(frames[index][window]) for index, window in crops])
     usable = np.flatnonzero(traits[:, 0] > 0)
     if not usable.size:

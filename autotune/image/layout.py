@@ -10,6 +10,8 @@ from autotune.core.errors import AutotuneError
 from autotune.core.types import Array
 from autotune.image.gaps import hide
 
+_DEEP = 8  # slices: enough for any method, so Z is preferred from here on
+
 
 def as_image(image: Any, what: str = "the image") -> Array:
     """Return `image` as a plain array of real numbers, with masked pixels as NaN."""
@@ -37,11 +39,12 @@ class Layout:
 
     Y and X are rows and columns, S the samples of a colour pixel, C channels that are tuned
     separately, and Z depth. Along any other letter, frames share their parameters. With `volume`,
-    Z belongs to the frame.
+    the axis `depth` belongs to the frame.
     """
 
     axes: str
     volume: bool = False
+    depth: str = "Z"
 
     @classmethod
     def resolve(cls, shape: tuple[int, ...], channel_axis: int | None, axes: str | None) -> "Layout":
@@ -60,7 +63,20 @@ class Layout:
 
     @property
     def frame_axes(self) -> str:
-        return "ZYXS" if self.volume else "YXS"
+        return f"{self.depth}YXS" if self.volume else "YXS"
+
+    def stack_axis(self, shape: tuple[int, ...]) -> str | None:
+        """Return the axis along which frames may have something in common. I holds separate images."""
+        lengths = {
+            letter: length
+            for letter, length in zip(self.axes, shape, strict=True)
+            if letter not in "YXCSI" and self.axes.count(letter) == 1 and length > 1
+        }
+        return max(
+            lengths,
+            key=lambda letter: (min(lengths[letter], _DEEP), letter == "Z", letter == "T"),
+            default=None,
+        )
 
     def frames(self, image: Array) -> list[Array]:
         """Return views of shape ([Z,] Y, X, channel)."""
@@ -96,6 +112,11 @@ def _checked_axis(axis: int, shape: tuple[int, ...]) -> int:
     return axis % len(shape)
 
 
+def has_bands_last(shape: tuple[int, ...]) -> bool:
+    """Whether three axes are likelier a picture with its bands than a pile of narrow slices."""
+    return len(shape) == 3 and 4 < shape[2] <= min(shape[:2]) / 2 and max(shape[:2]) <= 4 * min(shape[:2])
+
+
 def _guess_axes(shape: tuple[int, ...], channel_axis: int | None) -> str:
     if channel_axis is not None:
         axis = _checked_axis(channel_axis, shape)
@@ -107,6 +128,8 @@ def _guess_axes(shape: tuple[int, ...], channel_axis: int | None) -> str:
     elif len(shape) == 3:
         if shape[-1] in (1, 3) and shape[0] > 4:
             return "YXS"
+        if has_bands_last(shape):
+            return "YXZ"
         if min(shape[1:]) > 4 and shape[0] not in (2, 3, 4):
             return "ZYX"
     raise AutotuneError(

@@ -9,7 +9,7 @@ import numpy as np
 from autotune import objectives
 from autotune.core.errors import AutotuneError, collected_warnings
 from autotune.denoisers.base import Unchanged
-from autotune.denoisers.calls import plan_search, run_frame
+from autotune.denoisers.calls import plan_search, run_frame, weighs_slices
 from autotune.denoisers.function import in_input_units
 from autotune.denoisers.registry import resolve
 from autotune.image.crops import whole
@@ -64,7 +64,13 @@ class Scorer:
         nodata: float | None = None,
     ) -> None:
         image, self._denoiser = as_given(image), resolve(denoiser)
-        layout = resolve_layout(image, [self._denoiser], channel_axis, axes, volume)
+        layout = resolve_layout(
+            image,
+            [self._denoiser],
+            channel_axis,
+            axes,
+            False if volume is None and weighs_slices(self._denoiser) else volume,
+        )
         self._sample = pose(
             Source(image, layout, None, noise, checked_nodata(nodata)), crop, seed, _NO_REMEDIES
         ).sample

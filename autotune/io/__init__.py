@@ -13,6 +13,7 @@ from autotune.io import readback
 from autotune.io.format import Format, Writer
 from autotune.io.formats import all_formats
 from autotune.io.masks import fitted_mask, write_mask
+from autotune.io.on_disk import staged
 from autotune.io.picture import Picture
 
 __all__ = [
@@ -138,8 +139,12 @@ def write(path: PathLike, picture: Picture) -> list[str]:
             if writer.folder:
                 writer.write(draft, given, path)
             else:
-                with nameless_until_whole(draft) as place, place.open("w+b") as file:
-                    writer.write(file, given, path)
+                with (
+                    staged(given.pixels, draft) as pixels,
+                    nameless_until_whole(draft) as place,
+                    place.open("w+b") as file,
+                ):
+                    writer.write(file, replace(given, pixels=pixels), path)
         except (AutotuneError, OSError, MemoryError):
             raise
         except Exception as error:  # encoders share no base class

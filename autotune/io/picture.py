@@ -83,6 +83,13 @@ class Picture:
         """This picture and the file's others, without thumbnails and masks."""
         return [self, *(other for other in self.others if not other.auxiliary)]
 
+    @property
+    def working_axes(self) -> str | None:
+        """A file's unnamed pages are slices of one stack, whereas I stands for separate images."""
+        if not self.axes or set(self.axes) & set("ZT") or "I" not in self.axes:
+            return self.axes
+        return "Z".join(self.axes.rsplit("I", 1))
+
     def sizes(self) -> dict[str, int]:
         """Return the length along each kind of axis."""
         sizes: dict[str, int] = {}

@@ -29,6 +29,7 @@ class NoiseModel:
     doubt: float = 0.0  # the true variance may be 1 + doubt times higher or lower
     quantum: float = 0.0  # for counts of few photons, the value of one
     kinds: tuple[tuple[str, str], ...] = ()  # the names and descriptions of what else was found
+    fixed_share: float = 0.0  # of the variance, that is the same in every frame of a stack
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Version 1 pickles have an underscore before each field.
@@ -89,6 +90,8 @@ class NoiseModel:
             texture += " along rows" if not rows else " along columns" if not columns else ""
         if self.slice_correlation:
             texture += ", correlated between slices"
+        if self.fixed_share:
+            texture += f", {self.fixed_share:.0%} of it fixed from frame to frame"
         return f"{self.kind} noise, {texture}, sigma {short(self.sigma, 3)}"
 
     def __repr__(self) -> str:
@@ -101,7 +104,11 @@ class NoiseModel:
             "opponent": self.opponent,
             "slice_correlation": self.slice_correlation,
             "components": [{name: getattr(part, name) for name in fields} for part in self.components],
-        } | {name: value for name in ("doubt", "quantum", "kinds") if (value := getattr(self, name))}
+        } | {
+            name: value
+            for name in ("doubt", "quantum", "kinds", "fixed_share")
+            if (value := getattr(self, name))
+        }
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> "NoiseModel":
@@ -117,6 +124,7 @@ class NoiseModel:
             float(data.get("doubt", 0)),
             float(data.get("quantum", 0)),
             tuple((str(name), str(words)) for name, words in data.get("kinds", ())),
+            float(data.get("fixed_share", 0)),
         )
 
     @property
@@ -141,6 +149,10 @@ class NoiseModel:
     def basis(self, channels: int) -> Array:
         """Orthonormal rows that turn channels into components."""
         return opponent_basis(channels) if self.opponent else np.eye(channels)
+
+    def between_slices(self, lags: Array) -> Array:
+        """Return the noise's correlation between slices this far apart."""
+        return np.asarray(self.fixed_share + (1 - self.fixed_share) * self.slice_correlation ** (lags**2.0))
 
     def variance_map(self, image: Array) -> Array:
         """Return each component's variance at each pixel of a noisy ([Z,] Y, X, channel) image."""

@@ -21,9 +21,9 @@ def draw(noise: NoiseModel, variance: Array, rng: np.random.Generator) -> Array:
     waves *= np.sqrt(
         np.stack([part.power(*shape[-2:]) for part in noise.components_for(variance.shape[-1])], -1)
     )
-    if len(shape) == 3 and noise.slice_correlation:
+    if len(shape) == 3 and (noise.slice_correlation or noise.fixed_share):
         lags = fft.fftfreq(shape[0], 1 / shape[0])
-        depth = np.abs(fft.fft(noise.slice_correlation ** (lags**2)))
+        depth = np.abs(fft.fft(noise.between_slices(lags)))
         waves *= np.sqrt(depth / depth.mean())[:, None, None, None]
     unit = fft.ifftn(waves, axes=axes, norm="ortho").real
     return np.asarray((unit * np.sqrt(variance)) @ noise.basis(variance.shape[-1]))

@@ -65,13 +65,13 @@ class Sample:
         return np.random.default_rng([0x5EED_0F_D3, purpose, self.seed])
 
 
-def choose(frames: list[Array], crop: Any, *, large: bool) -> crops.Collage:
+def choose(frames: list[Array], crop: Any, *, large: bool, deep: bool) -> crops.Collage:
     """Read the `crop` option: True, False, or the rows and columns of a region."""
     if isinstance(crop, bool | np.bool_):
-        return crops.representative(frames, large=large) if crop else crops.whole(frames)
+        return crops.representative(frames, large=large, deep=deep) if crop else crops.whole(frames)
     if not (isinstance(crop, tuple) and len(crop) == 2 and all(isinstance(part, slice) for part in crop)):
         raise AutotuneError("crop must be True, False or a region such as np.s_[100:356, 200:456]")
-    window = (slice(None),) * (frames[0].ndim - 3) + crop
+    window = (slice(crops.DEEP if deep else None),) * (frames[0].ndim - 3) + crop
     if min(frames[0][window].shape[-3:-1]) < SMALLEST or any(part.step not in (None, 1) for part in crop):
         raise AutotuneError(
             f"the region to tune on must be a solid {SMALLEST} x {SMALLEST} pixels of the image or more"

@@ -18,19 +18,23 @@ from autotune.noise.model import NoiseModel
 from autotune.prepare.step import Undo
 
 _NOISE_SIDE, _NOISE_PIXELS = 192, 300_000
+_RUN = (6, 96, 96)
 
 
 class Place(NamedTuple):
-    """Where a piece lies in its frame, in rows and columns."""
+    """Where a piece lies in its frame."""
 
     corner: tuple[int, int]
     frame: tuple[int, int]
+    first_slice: int = 0
+    slices: int = 1  # in the frame
 
     @classmethod
     def of(cls, window: Window, shape: Sequence[int]) -> "Place":
         """`shape` is the frame's, with its channels."""
         top, left = (part.start or 0 for part in window[-2:]) if window else (0, 0)
-        return cls((top, left), (shape[-3], shape[-2]))
+        first = window[0].start or 0 if len(window) == 3 else 0
+        return cls((top, left), (shape[-3], shape[-2]), first, shape[0] if len(shape) == 4 else 1)
 
 
 @dataclass(frozen=True)
@@ -110,11 +114,27 @@ class Evidence:
         if len(planes) * shape[0] * shape[1] > pixels:
             size = min(shape[0], side), min(shape[1], side)
             crops = scattered(planes, size, max(1, pixels // math.prod(size)))
-        places = [Place.of(window, shape) for _, window in crops]
+        slices = len(planes) // len(self.frames)
+        places = [
+            Place.of(window, shape)._replace(first_slice=index % slices, slices=slices)
+            for index, window in crops
+        ]
         return [
             (prepared(self.remedies, finite_or_nan(planes[index][window]), place)[0], place)
             for (index, window), place in zip(crops, places, strict=True)
         ]
+
+    def runs(self) -> Array:
+        """Return prepared (run, Z, Y, X, channel) pieces of frames that are volumes."""
+        shape = self.frames[0].shape
+        size = tuple(np.minimum(shape[:-1], _RUN).tolist())
+        crops = scattered(self.frames, size, max(1, _NOISE_PIXELS // math.prod(size)))
+        return np.stack(
+            [
+                prepared(self.remedies, finite_or_nan(self.frames[index][window]), Place.of(window, shape))[0]
+                for index, window in crops
+            ]
+        )
 
     @cached_property
     def pixels(self) -> Array:

@@ -12,6 +12,7 @@ from autotune.core.threads import single_blas_thread
 from autotune.core.types import Array
 from autotune.image.gaps import checked_nodata, hide
 from autotune.image.layout import Layout, as_given
+from autotune.noise.depth import with_depth
 from autotune.noise.estimate import estimate
 from autotune.noise.model import NoiseModel
 from autotune.prepare.kinds import KINDS
@@ -61,7 +62,10 @@ def survey(
             skipped = kind.name in without or (given and kind.changes_level and kind.name not in named)
             if not skipped and np.isfinite(evidence.pixels).any() and (remedy := kind.recognise(evidence)):
                 evidence = evidence.after(remedy)
-        return Survey(evidence.remedies, replace(evidence.noise, kinds=()))
+        model = evidence.noise
+        if frames[0].ndim == 4 and not evidence.given and not model.quantum:
+            model = with_depth(model, evidence.runs())
+        return Survey(evidence.remedies, replace(model, kinds=()))
 
 
 def estimate_noise(
@@ -92,7 +96,8 @@ def estimate_noise(
     """
     image = hide(as_given(image), checked_nodata(nodata))
     layout = Layout.resolve(image.shape, channel_axis, axes)
+    depth = layout.stack_axis(image.shape)
+    layout = replace(layout, volume=bool(depth), depth=depth or "Z")
     if "C" in layout.axes and "S" not in layout.axes:
-        frames = replace(layout, axes=layout.axes.replace("C", "S"), volume="Z" in layout.axes).frames(image)
-        return estimate(frames, opponent=False)
-    return survey(replace(layout, volume="Z" in layout.axes).frames(image), noise).described
+        return estimate(replace(layout, axes=layout.axes.replace("C", "S")).frames(image), opponent=False)
+    return survey(layout.frames(image), noise).described

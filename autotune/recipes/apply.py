@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from autotune.core.progress import counter
 from autotune.core.threads import thread_map
 from autotune.core.types import Array
 from autotune.denoisers.base import Unchanged
-from autotune.denoisers.calls import takes_user_dtype
+from autotune.denoisers.calls import takes_user_dtype, weighs_slices
 from autotune.image import gaps
 from autotune.image.frames import Frame, Window, read
 from autotune.image.layout import Layout
@@ -25,7 +26,6 @@ from autotune.recipes.tiles import Tile, bounds, tiles_of, within
 
 _MOST_AT_ONCE = 8  # tiles; bounds memory on a machine with many cores
 _SATURATED = 65535
-UNKNOWN_MARGIN = 48  # for a denoiser that does not say how far it looks, on a frame too large for memory
 _one_at_a_time = threading.RLock()  # Dask calls from many threads
 
 Highest = Callable[[int], int]  # a channel's highest value in the whole image
@@ -52,6 +52,7 @@ def apply(
         if stored.dtype.name == dtype.name == "uint16":
             exact = _within_its_bits(exact, frame[inner], setting, partial(highest, channel))
         target[within(tile.inner, own)] = gaps.store(exact, stored[inner], program.nodata, dtype)
+        advance()
         return Rounding.of(frame[inner], exact, dtype)
 
     jobs = []
@@ -68,6 +69,7 @@ def apply(
             needed = bounds([tile.outer for tile in tiles])
             stored = frame.stored(needed)
             jobs += [(channel, stored[within(tile.outer, needed)], tile, target) for tile in tiles]
+    advance = counter(len(jobs))
     safe = all(setting.denoiser.thread_safe for setting in settings)
     rounding = sum(thread_map(run, jobs, most=_MOST_AT_ONCE if safe else 1), Rounding())
     if isinstance(given, np.ma.MaskedArray):
@@ -80,9 +82,12 @@ def _tiles(setting: Setting, frame: Frame, region: Window, tiled: bool) -> list[
     if isinstance(setting.denoiser, Unchanged) and not setting.remedies:
         return []
     whole = tuple(slice(0, length) for length in frame.shape[:-1])
-    # A user's function gets the image as it is, so that calling it by hand gives the same.
-    window = whole if takes_user_dtype(setting.denoiser) else inside_border(frame)
-    return tiles_of(window, UNKNOWN_MARGIN if tiled and setting.margin is None else setting.margin, region)
+    # A user's function gets the image as it is, so that calling it by hand gives the same. A stack's
+    # border could only be found by reading all of it.
+    as_it_is = takes_user_dtype(setting.denoiser) or (frame.layout.volume and weighs_slices(setting.denoiser))
+    return tiles_of(
+        whole if as_it_is else inside_border(frame), setting.grid(frame.layout, must_tile=tiled), region
+    )
 
 
 def highest_value(image: Any, layout: Layout, channel: int) -> int:

@@ -31,7 +31,7 @@ from autotune.recipes.setting import Setting
 
 _FORMAT, _VERSION = "autotune-recipe", 2
 # The migration from version 1: what its lack of each key meant.
-_SINCE_VERSION_1: dict[str, Any] = {"nodata": None, "dtype": None, "steps": [], "amount": None}
+_SINCE_VERSION_1: dict[str, Any] = {"depth": None, "nodata": None, "dtype": None, "steps": [], "amount": None}
 _KINDS = {str: "text", Real: "a number", int: "true or false", list: "a list", dict: "an object"}
 _LARGEST = 50_000_000  # bytes
 
@@ -52,6 +52,7 @@ def to_dict(program: Program) -> dict[str, Any]:
     options = {
         "axes": layout.axes,
         "volume": layout.volume,
+        "depth": None if layout.depth == "Z" else layout.depth,
         "nodata": program.nodata if program.nodata is not None and math.isfinite(program.nodata) else None,
         "dtype": program.dtype and program.dtype.name,
     }
@@ -88,7 +89,11 @@ def _from_dict(data: Any, given: Any) -> Program:
         raise AutotuneError(f"the recipe has format version {found!r}, which needs a newer autotune")
     data = _SINCE_VERSION_1 | data
     axes = _entry(data, "axes", str)
-    layout = Layout(Layout.resolve((8,) * len(axes), None, axes).axes, bool(_entry(data, "volume", int)))
+    layout = Layout(
+        Layout.resolve((8,) * len(axes), None, axes).axes,
+        bool(_entry(data, "volume", int)),
+        _entry(data, "depth", str) if data["depth"] else "Z",
+    )
     entries = _entry(data, "channels", list) if "C" in layout.axes else [data]
     if not entries or not all(isinstance(entry, dict) for entry in entries):
         raise AutotuneError("'channels' must list a denoiser, params and noise for each channel")
@@ -172,7 +177,7 @@ def _check_params(denoiser: Denoiser, params: Params, context: Context) -> None:
         )
     elif not isinstance(denoiser, Function):
         knobs = denoiser.parameters(context.noise.sigma or 1.0)
-        if odd := sorted(params.keys() - knobs.keys()):
+        if odd := sorted(params.keys() - knobs.keys() - ({"aspect"} if denoiser.takes_aspect else set())):
             raise AutotuneError(f"{denoiser.name} has no parameter {odd[0]!r}")
         for name, knob in knobs.items():
             value: Any = params.setdefault(name, knob.default)  # a later release may add parameters

@@ -5,12 +5,12 @@ import uuid
 from typing import Any
 
 from autotune.core.errors import AutotuneError, import_extra
+from autotune.core.progress import watching
 from autotune.core.threads import thread_limit
 from autotune.core.types import Array
 from autotune.image.layout import Layout
-from autotune.recipes.apply import UNKNOWN_MARGIN, apply, highest_value
+from autotune.recipes.apply import apply, highest_value
 from autotune.recipes.program import Program
-from autotune.recipes.tiles import tile_steps
 
 _BLOCK_VALUES = 4_000_000  # small frames are gathered into blocks of about this size
 _WHOLE_FRAME_VALUES = 32_000_000  # a larger frame is split into regions
@@ -47,13 +47,13 @@ class _Blocks:
         return uuid.uuid4().hex
 
     def of_frames(self, block: Array) -> Array:
-        with thread_limit(1):  # Dask owns the cores
+        with thread_limit(1), watching(_unwatched):  # Dask owns the cores
             return apply(self._program, block, self._layout, None, self._highest)[0]
 
     def of_region(self, block_info: Any = None) -> Array:
         """Each region reads what its tiles need, so none waits in memory for its neighbours."""
         region = tuple(slice(*ends) for ends in block_info[None]["array-location"])
-        with thread_limit(1):
+        with thread_limit(1), watching(_unwatched):
             return apply(self._program, self._image, self._layout, region, self._highest)[0]
 
     def _highest(self, channel: int) -> int:
@@ -62,13 +62,18 @@ class _Blocks:
         return self._highest_values[channel]
 
 
+def _unwatched(done: int, total: int) -> None:
+    """Progress is counted in blocks, by whoever computes them."""
+
+
 def _block_shape(program: Program, image: Any, layout: Layout) -> tuple[int, ...]:
     lengths = dict(zip(layout.axes, image.shape, strict=True))
     sizes = {letter: lengths[letter] for letter in layout.frame_axes + "C" if letter in lengths}
     if math.prod(sizes.values()) > _WHOLE_FRAME_VALUES:
         spatial = layout.frame_axes[:-1]
-        margin = max(UNKNOWN_MARGIN if each.margin is None else each.margin for each in program.settings)
-        steps = tile_steps([lengths[letter] for letter in spatial], margin)
+        grid = program.settings[0].grid(layout, must_tile=True)
+        assert grid
+        steps = grid.steps([lengths[letter] for letter in spatial])
         sizes |= {letter: min(step, lengths[letter]) for letter, step in zip(spatial, steps, strict=True)}
         # Whole tiles are added along the rows first, which is how files are stored.
         for letter in spatial[::-1]:

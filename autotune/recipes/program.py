@@ -7,6 +7,8 @@ import numpy as np
 
 from autotune.core.errors import AutotuneError
 from autotune.core.types import Array
+from autotune.denoisers.base import Unchanged
+from autotune.denoisers.calls import weighs_slices
 from autotune.image.gaps import hide
 from autotune.image.layout import Layout
 from autotune.prepare.remedy import Evidence
@@ -39,7 +41,13 @@ class Program:
             if axes and ("S" in axes) != (shape[axes.index("S")] <= 16 if "S" in axes else shape[-1] <= 4):
                 axes = None  # a stack where there was colour, or the reverse
         layout = Layout.resolve(shape, channel_axis, axes)
-        if self.layout.volume and "Z" not in layout.axes:
+        volume, depth = self.layout.volume, self.layout.depth
+        if volume and all(
+            weighs_slices(each.denoiser) or isinstance(each.denoiser, Unchanged) for each in self.settings
+        ):
+            found_axis = depth if depth in layout.axes else layout.stack_axis(shape)
+            volume, depth = found_axis is not None, found_axis or "Z"
+        if volume and depth not in layout.axes:
             raise AutotuneError(f"the recipe is for volumes, but the image's axes are {layout.axes}")
         if len(self.settings) > 1:
             if "C" not in layout.axes:
@@ -49,7 +57,7 @@ class Program:
                 raise AutotuneError(
                     f"the recipe is for {len(self.settings)} channels, but the image has {found}"
                 )
-        return replace(layout, volume=self.layout.volume)
+        return replace(layout, volume=volume, depth=depth)
 
     def _by_channel(self, image: Array, layout: Layout) -> list[tuple[Setting, Array]]:
         channels = layout.channels(image)

@@ -7,11 +7,14 @@ import numpy as np
 
 from autotune.core.types import Array, Params
 from autotune.denoisers.base import Context, Denoiser
-from autotune.denoisers.calls import run_frame, takes_user_dtype
+from autotune.denoisers.calls import run_frame, takes_user_dtype, weighs_slices
 from autotune.image.layout import Layout
 from autotune.noise.model import NoiseModel
 from autotune.prepare.remedy import Place, Remedy, prepared
 from autotune.prepare.survey import Survey
+from autotune.recipes.tiles import Grid
+
+_UNKNOWN_MARGIN = 48  # for a denoiser that does not say how far it looks, on a frame too large for memory
 
 
 @dataclass(frozen=True)
@@ -26,9 +29,14 @@ class Setting:
     def described(self) -> NoiseModel:
         return Survey(self.remedies, self.noise).described if self.remedies else self.noise
 
-    @property
-    def margin(self) -> int | None:
-        return self.denoiser.margin(self.params)
+    def grid(self, layout: Layout, *, must_tile: bool) -> Grid | None:
+        """Return how to cut a frame into tiles, or None to run it whole."""
+        if layout.volume and weighs_slices(self.denoiser):
+            return Grid.for_stacks()
+        margin = self.denoiser.margin(self.params)
+        if margin is None and not must_tile:
+            return None
+        return Grid.usual(3 if layout.volume else 2, _UNKNOWN_MARGIN if margin is None else margin)
 
     @property
     def is_plain_function(self) -> bool:

@@ -7,9 +7,8 @@ from typing import NamedTuple
 
 from autotune.image.frames import Window
 
-# Tiles start on multiples of this, so block grids and pyramids line up as in the whole image.
-_ALIGNMENT = 48
 _TILE = {2: (1008, 1008), 3: (96, 240, 240)}
+_STACK_TILE, _STACK_MARGIN = (32, 336, 336), (4, 24, 24)
 
 
 class Tile(NamedTuple):
@@ -17,25 +16,41 @@ class Tile(NamedTuple):
     inner: Window  # what is written
 
 
-def _aligned(length: int) -> int:
-    return -(-length // _ALIGNMENT) * _ALIGNMENT
+class Grid(NamedTuple):
+    """For each axis: the usual side of a tile, its margin, and the multiple that it starts on."""
+
+    sides: Sequence[int]
+    margins: Sequence[int]
+    alignments: Sequence[int]
+
+    @classmethod
+    def usual(cls, dims: int, margin: int) -> "Grid":
+        # On multiples of 48, block grids and pyramids line up as in the whole image.
+        return cls(_TILE[dims], [_aligned(margin, 48)] * dims, [48] * dims)
+
+    @classmethod
+    def for_stacks(cls) -> "Grid":
+        """Tiles with about as many slices as the sample that was tuned on."""
+        return cls(_STACK_TILE, _STACK_MARGIN, _STACK_MARGIN)
+
+    def steps(self, shape: Sequence[int]) -> list[int]:
+        """Return the distance between tiles along each axis."""
+        return [
+            _aligned(math.ceil(length / math.ceil(length / (side + margin))), alignment)
+            for length, side, margin, alignment in zip(shape, *self, strict=True)
+        ]
 
 
-def tile_steps(shape: Sequence[int], margin: int) -> list[int]:
-    """Return the distance between tiles along each axis."""
-    sides = [most + _aligned(margin) for most in _TILE[len(shape)]]
-    return [
-        _aligned(math.ceil(length / math.ceil(length / side)))
-        for length, side in zip(shape, sides, strict=True)
-    ]
+def _aligned(length: int, alignment: int) -> int:
+    return -(-length // alignment) * alignment
 
 
-def tiles_of(window: Window, margin: int | None, region: Window) -> list[Tile]:
+def tiles_of(window: Window, grid: Grid | None, region: Window) -> list[Tile]:
     """Return the tiles of `window` that write into `region`. They do not depend on the region."""
     shape = [part.stop - part.start for part in window]
-    steps = shape if margin is None else tile_steps(shape, margin)
-    margin, spans = _aligned(margin or 0), []
-    for part, wanted, step in zip(window, region, steps, strict=True):
+    steps, margins = (grid.steps(shape), grid.margins) if grid else (shape, [0] * len(shape))
+    spans = []
+    for part, wanted, step, margin in zip(window, region, steps, margins, strict=True):
         pairs = [
             (
                 slice(max(start - margin, part.start), min(start + step + margin, part.stop)),

@@ -79,7 +79,9 @@ def python_line(result: Findings, image: str = "noisy") -> str:
         "objective": "sure",
     }
     options |= {"axes": layout.axes} if layout.axes != "YX" else {}
-    options |= {"volume": True} if layout.volume else {}
+    options |= (
+        {"volume": layout.volume} if layout.volume or layout.stack_axis(source_of(result).given.shape) else {}
+    )
     source = source_of(result)
     options |= {"nodata": source.nodata} if source.nodata is not None else {}
     options |= {"dtype": source.dtype.name} if source.dtype else {}

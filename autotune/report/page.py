@@ -127,6 +127,7 @@ def _pictures(result: Findings, prefix: str, scale: float) -> list[str]:
                 scale == 1,
             )
         )
+    html += _across_the_stack(result, prefix, display)
     html += _strip(result, prefix, before, display, busiest_window(shown[1], int(_STRIP * max(scale, 0.6))))
     html += [
         f"<h2>{prefix}The noise</h2>",
@@ -140,6 +141,33 @@ def _pictures(result: Findings, prefix: str, scale: float) -> list[str]:
             )
         )
     return html
+
+
+def _across_the_stack(result: Findings, prefix: str, display: Display) -> list[str]:
+    """Cut through the slices, where smearing and trails would show."""
+    source = source_of(result)
+    if not (
+        depth := source.layout.depth if source.layout.volume else source.layout.stack_axis(source.given.shape)
+    ):
+        return []
+    volumes = Layout(source.layout.axes, True, depth).frames
+    stacks = [
+        each[len(each) // 2] for each in (volumes(source.image), volumes(hide(result.image, source.nodata)))
+    ]
+    row = stacks[0].shape[1] // 2
+    before, after = (each[:_OVERVIEW, row, :_OVERVIEW].astype(float) for each in stacks)
+    stretch = int(np.clip(before.shape[1] // (3 * len(before)), 1, 8))
+    level = np.fmax(result.noise.level(np.nan_to_num(after).mean(-1, keepdims=True)), 1e-300)
+    views = (
+        (display, before),
+        (display, after),
+        (Display(-3, 3), (np.nan_to_num(before) - np.nan_to_num(after)) / level),
+    )
+    return [
+        f"<h2>{prefix}Across the stack</h2>",
+        f"<p>Row {row + 1} of each frame, with {escape(depth)} running down.</p>",
+        _viewer("", [shown.render(values.repeat(stretch, 0)) for shown, values in views], True),
+    ]
 
 
 def _local_level(
@@ -187,7 +215,7 @@ def _strip(
         volumes = source.layout.frames(source.image)
         volume = volumes[len(volumes) // 2]
         middle = len(volume) // 2
-        frame, inner = volume[max(middle - 8, 0) : middle + 8, *outer], (min(middle, 8), *inner)  # type: ignore[arg-type]
+        frame, inner = volume[max(middle - 16, 0) : middle + 16, *outer], (min(middle, 16), *inner)  # type: ignore[arg-type]
     crops = [("input", frame[inner])]
     with suppress(Exception):  # a user's denoiser may refuse a crop, or run elsewhere
         for label, params in weaker_and_stronger(result):

@@ -1,7 +1,7 @@
 """`tune` and `denoise`: from an array and a request to a result."""
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Literal
 
@@ -10,6 +10,7 @@ import numpy as np
 from autotune import objectives
 from autotune.core.errors import AutotuneError, warn
 from autotune.core.types import Array
+from autotune.denoisers.calls import weighs_slices
 from autotune.image.gaps import checked_nodata, hide
 from autotune.image.layout import as_given
 from autotune.image.pixels import checked_dtype
@@ -20,7 +21,7 @@ from autotune.search.loop import Trial
 from autotune.tuning.advice import on_remedies
 from autotune.tuning.divide import by_channel, compare
 from autotune.tuning.problem import Source, pose
-from autotune.tuning.request import Options, check_request, resolve_layout
+from autotune.tuning.request import Options, aspect_of, check_request, resolve_layout
 from autotune.tuning.result import Result
 from autotune.tuning.studies import image_digest
 
@@ -51,6 +52,7 @@ def tune(
     nodata: float | None = None,
     dtype: Any = None,
     hot_pixels: Literal["keep", "remove"] = "keep",
+    spacing: Sequence[float] | Mapping[str, float] | None = None,
 ) -> Result:
     """Find a denoiser's best parameters for an image, without a clean reference.
 
@@ -78,7 +80,8 @@ def tune(
         A letter per axis, as in "TZCYX". S is colour, C is channels that are tuned separately, and
         the frames along other axes share parameters.
     volume : bool
-        Denoise Z, Y and X together. By default only a function given no `axes` gets the volume.
+        True denoises Z, Y and X together, and False never mixes slices or frames. By default "auto" uses
+        a stack's other slices as far as that lowers the risk, and a function given no `axes` gets the volume.
     budget : int
         The most trials, for each denoiser, channel or stage.
     time_limit : float
@@ -104,6 +107,8 @@ def tune(
         The output's type; the input's by default. The units stay the same.
     hot_pixels : {"keep", "remove"}
         What to do with lone bright pixels. They are kept by default, since they may be stars.
+    spacing : sequence or dict
+        The size of a voxel, as (z, y, x) in the order of those axes, or by letter. Only the ratio counts.
 
     Returns
     -------
@@ -137,7 +142,16 @@ def tune(
         raise AutotuneError(f"direction must be 'maximize' or 'minimize', not {direction!r}")
     if objective == "mse" and reference is None:
         raise AutotuneError("the objective 'mse' needs a reference image")
-    source = Source(image, layout, None, noise, checked_nodata(nodata), checked_dtype(dtype), hot_pixels)
+    source = Source(
+        image,
+        layout,
+        None,
+        noise,
+        checked_nodata(nodata),
+        checked_dtype(dtype),
+        hot_pixels,
+        aspect_of(spacing, layout),
+    )
     if reference is not None:
         clean = hide(as_given(reference, "the reference"), source.nodata)
         source = replace(
@@ -162,14 +176,20 @@ def tune(
     )
 
     without = ["impulses"] * all(each.removes_impulses for each in denoisers)
+    deep = layout.volume and all(map(weighs_slices, denoisers))
 
     def tune_channel(source: Source, options: Options) -> Result:
-        problem = pose(source, crop, seed, without)
+        problem = pose(source, crop, seed, without, deep)
         result = compare(denoisers, requests, source, problem, options)
         result.warnings += on_remedies(program_of(result.recipe).settings[0])
         return result
 
     result = by_channel(source, options, tune_channel)
+    if axes is None and layout.axes == "YXZ":
+        result.warnings.append(
+            f"The shape {image.shape} is taken for {image.shape[2]} bands. If it is {image.shape[0]} "
+            "slices, pass axes='ZYX'."
+        )
     for message in result.warnings:
         warn(message)
     return result

@@ -37,6 +37,7 @@ class Source:
     nodata: float | None = None
     dtype: np.dtype[Any] | None = None  # of the output
     hot_pixels: str = "keep"
+    aspect: float | None = None
 
     @cached_property
     def image(self) -> Array:
@@ -98,7 +99,7 @@ class Problem:
         return values
 
 
-def pose(source: Source, crop: Any, seed: int, without: Collection[str] = ()) -> Problem:
+def pose(source: Source, crop: Any, seed: int, without: Collection[str] = (), deep: bool = False) -> Problem:
     """Survey the noise of one channel and cut the sample to tune on. `without` names kinds to pass over."""
     frames = source.layout.frames(source.image)
     if min(frames[0].shape[-3:-1]) < sampling.SMALLEST:
@@ -111,8 +112,10 @@ def pose(source: Source, crop: Any, seed: int, without: Collection[str] = ()) ->
         source.given_noise.components_for(frames[0].shape[-1])  # fails here, not in every trial
     found = survey(frames, source.given_noise, hot_pixels=source.hot_pixels, without=without)
     # Remedies are worked out crop by crop, and need room.
-    collage = sampling.choose(frames, crop, large=not all(each.keeps_pixels for each in found.remedies))
-    context = Context(found.noise, source.layout, source.given.dtype.newbyteorder("="))
+    collage = sampling.choose(
+        frames, crop, large=not all(each.keeps_pixels for each in found.remedies), deep=deep
+    )
+    context = Context(found.noise, source.layout, source.given.dtype.newbyteorder("="), source.aspect)
     clean = source.reference and replace(
         source.reference, pixels=collage.cut(source.layout.frames(source.reference.pixels))
     )

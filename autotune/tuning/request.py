@@ -12,7 +12,7 @@ from autotune import objectives
 from autotune.core.errors import AutotuneError
 from autotune.core.types import Array
 from autotune.denoisers.base import Context, Denoiser
-from autotune.denoisers.calls import plan_search, takes_user_dtype
+from autotune.denoisers.calls import plan_search, takes_user_dtype, weighs_slices
 from autotune.denoisers.chain import Chain
 from autotune.denoisers.function import Function
 from autotune.denoisers.registry import resolve
@@ -46,6 +46,12 @@ def resolve_layout(
     image: Array, denoisers: list[Denoiser], channel_axis: int | None, axes: str | None, volume: bool | None
 ) -> Layout:
     layout = Layout.resolve(image.shape, channel_axis, axes)
+    if (
+        volume is not False
+        and all(map(weighs_slices, denoisers))
+        and (depth := layout.stack_axis(image.shape))
+    ):
+        return replace(layout, volume=True, depth=depth)
     if volume is None:
         wants = all(isinstance(each, Function) for each in denoisers) and axes is None
         volume = "Z" in layout.axes and (wants or not any(2 in each.dims for each in denoisers))
@@ -53,7 +59,7 @@ def resolve_layout(
         raise AutotuneError(f"3-D denoising needs a Z axis, but the axes are {layout.axes}")
     for each in denoisers:
         if (3 if volume else 2) not in each.dims:
-            hint = "; nlm, tv, wavelet, gaussian and median do" if volume else ""
+            hint = "; auto, nlm, tv, wavelet, gaussian and median do" if volume else ""
             raise AutotuneError(f"{each.name} does not work in {3 if volume else 2}-D{hint}")
     return replace(layout, volume=volume)
 
@@ -112,3 +118,24 @@ def check_request(
         if not takes_user_dtype(each):
             plan_search(each, request, Context(NoiseModel.white(1), Layout("YX"), np.dtype(float)))
     return denoisers, requests
+
+
+def aspect_of(spacing: Any, layout: Layout) -> float | None:
+    """Return the distance between slices in pixels, from sizes by letter or in the order of the axes."""
+    if spacing is None:
+        return None
+    letters = [letter for letter in layout.axes if letter in "ZYX"]
+    try:
+        if not isinstance(spacing, Mapping):
+            spacing = dict(
+                zip(layout.axes if len(spacing) == len(layout.axes) else letters, spacing, strict=True)
+            )
+        sizes = {str(letter).upper(): float(size) for letter, size in spacing.items()}
+    except (TypeError, ValueError):
+        sizes = {"Z": math.nan}
+    if not all(0 < size < math.inf for letter, size in sizes.items() if letter in "ZYX"):
+        raise AutotuneError(
+            f"spacing must be a positive size for each of {', '.join(letters)}, not {spacing!r}"
+        )
+    pixel = [sizes[letter] for letter in "YX" if letter in sizes]
+    return sizes["Z"] / (sum(pixel) / len(pixel)) if "Z" in sizes and pixel and layout.depth == "Z" else None

@@ -70,6 +70,7 @@ def bayesian_search(
                 source.given_noise,
                 source.dtype,
                 source.hot_pixels,
+                source.aspect,
             ]
         )
         store = Store(

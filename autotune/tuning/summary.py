@@ -6,6 +6,9 @@ from typing import Any
 import numpy as np
 
 from autotune.core.numbers import short
+from autotune.denoisers.calls import weighs_slices
+from autotune.denoisers.ensemble import Ensemble
+from autotune.recipes.recipe import program_of
 from autotune.tuning.findings import Findings, outcome_of, source_of
 
 
@@ -49,6 +52,13 @@ def facts(result: Findings) -> list[tuple[str, str]]:
     else:
         chosen = "none: the image is unchanged" if outcome_of(result).unchanged else describe(result.params)
         lines += [("noise", str(result.noise)), ("denoiser", result.denoiser), ("parameters", chosen)]
+    if (layout := source_of(result).layout).volume:
+        lines.append(
+            (
+                "stack",
+                "; ".join(dict.fromkeys(_across(part, layout.depth) for part in result.channels or [result])),
+            )
+        )
     for stage in result.stages or [result]:
         if stage.trials:
             step = f"{stage.denoiser}: " if result.stages else ""
@@ -80,6 +90,16 @@ def facts(result: Findings) -> list[tuple[str, str]]:
                 )
             )
     return lines
+
+
+def _across(result: Findings, axis: str) -> str:
+    setting = program_of(result.recipe).settings[0]
+    if not (isinstance(setting.denoiser, Ensemble) and weighs_slices(setting.denoiser)):
+        return f"denoised together along {axis}"
+    across = {each["method"] for each in setting.denoiser.stack_candidates(setting.noise, 1.0)}
+    if used := [part["method"] for part in setting.params["blend"] if part["method"] in across]:
+        return f"uses the other slices along {axis}, by {' and '.join(used)}"
+    return f"slice by slice, as mixing along {axis} gains nothing"
 
 
 def _ranks(result: Findings) -> list[tuple[str, str]]:

@@ -98,7 +98,7 @@ LOOKALIKES = {
     "plain": SCENE,
     "fence": np.where(X % 9 < 3, 220, 0.6 * SCENE),
     "horizon": np.where(Y < 70, 200 - 0.2 * Y, np.where(Y < 74, 40, 90 + 0.2 * SCENE)),
-    "halftone": 255.0 * (SCENE > 60 * (np.cos(0.9 * (X + Y)) + np.cos(0.9 * (X - Y))) + 128),
+    "halftone": 255.0 * (60 * (np.cos(0.9 * (X + Y)) + np.cos(0.9 * (X - Y))) + 128 < SCENE),
     "text": data.page()[:160, :160].astype(float),
     "stars": data.hubble_deep_field()[:320:2, :320:2, 1].astype(float),
     "bricks": data.brick()[:320:2, :320:2].astype(float),

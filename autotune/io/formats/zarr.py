@@ -14,6 +14,7 @@ from autotune.core.space import is_number
 from autotune.core.threads import thread_count
 from autotune.image.pixels import cast
 from autotune.io.format import Format, Writer
+from autotune.io.on_disk import store_lazily
 from autotune.io.picture import Picture, check_size
 
 _IN_MEMORY = 256 * 2**20  # bytes
@@ -133,9 +134,7 @@ def _fill(array: Any, pixels: Any) -> None:
         sizes = [
             max(1, round(size / unit)) * unit for size, unit in zip(pixels.chunksize, units, strict=True)
         ]
-        import_extra("dask.array", "zarr").store(
-            pixels.rechunk(sizes), array, lock=False, scheduler="threads", num_workers=thread_count()
-        )
+        store_lazily(pixels.rechunk(sizes), array)
 
 
 def _retyped(zarr: Any, place: Path, array: Any, dtype: Any) -> Any:
@@ -181,7 +180,8 @@ def _ome_names(picture: Picture) -> str | None:
 def _write_afresh(zarr: Any, folder: Path, picture: Picture) -> None:
     unordered = _ome_names(picture) or ""
     names = sorted(unordered, key="tczyx".index)  # the order that OME-Zarr prescribes
-    pixels = picture.pixels.transpose([unordered.index(name) for name in names])
+    pixels = picture.pixels if hasattr(picture.pixels, "transpose") else np.asarray(picture.pixels)
+    pixels = pixels.transpose([unordered.index(name) for name in names])
     axes = [
         {"name": name, "type": _KINDS.get(name, "space")}
         | ({"unit": "micrometer"} if name.upper() in picture.spacing else {})

@@ -12,6 +12,7 @@ from autotune.prepare.kinds.speckle import Speckle
 from autotune.prepare.kinds.stripes import Stripes
 from autotune.prepare.kinds.tone_curve import ToneCurve
 from autotune.prepare.kinds.uneven import Uneven
+from autotune.prepare.kinds.uneven_slices import UnevenSlices
 from autotune.prepare.remedy import Remedy
 
 # In the order in which they are looked for and applied. Each sees the image as those before it leave it.
@@ -24,6 +25,7 @@ KINDS: tuple[type[Remedy], ...] = (
     HotPixels,
     Stripes,
     Rician,
+    UnevenSlices,
     Uneven,
     ToneCurve,
     Clipped,

@@ -8,6 +8,7 @@ from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
 from autotune.core.errors import AutotuneError
 from autotune.core.types import Array
+from autotune.image.layout import has_bands_last
 from autotune.io.picture import Picture
 
 _SMOOTH = 0.1  # of the range: the largest step between neighbouring entries of a look-up table
@@ -37,6 +38,8 @@ def decode(series: Any, pixels: Any = None) -> Picture:
         return _expanded(pixels, axes, page.colormap)
     if axes == "IYX" and pixels.shape[-1] <= 4 < pixels.shape[0]:  # colour that was saved as grey pages
         axes = "YXS"
+    elif axes == "IYX" and len(series.pages) == pixels.shape[0] and has_bands_last(pixels.shape):
+        axes = "YXI"
     colours = "Lab" if page.photometric in _LAB else "CMYK" * (page.photometric == PHOTOMETRIC.SEPARATED)
     pixels = swap_coding(pixels, page.photometric, page.bitspersample, axes.find("S"))
     return Picture(pixels, axes, alpha, format="tiff", colours=colours)

@@ -17,6 +17,7 @@ from autotune.core.errors import AutotuneError
 from autotune.io.formats.tiff import exif
 from autotune.io.formats.tiff.calibration import described, extras
 from autotune.io.formats.tiff.colours import decode
+from autotune.io.formats.tiff.pages import left_on_disk
 from autotune.io.formats.tiff.structure import structure_of
 from autotune.io.masks import fitted_mask
 from autotune.io.picture import Picture, check_size
@@ -36,7 +37,14 @@ def read(path: Path) -> Picture:
         # The main image is the first that is not marked as a thumbnail or mask.
         order = sorted(range(len(file.series)), key=lambda number: _is_auxiliary(file.series[number]))
         series = [file.series[number] for number in order]
-        pictures = [described(decode(file.series[number]), file, number) for number in order]
+        pictures = [
+            described(
+                decode(file.series[number], None if len(order) > 1 else left_on_disk(file.series[number])),
+                file,
+                number,
+            )
+            for number in order
+        ]
         first, page = pictures[0], series[0].keyframe
         others = [
             replace(picture, auxiliary=_is_auxiliary(each))

@@ -17,6 +17,7 @@ from autotune.io.formats.tiff import exif
 from autotune.io.formats.tiff.calibration import GDAL_NODATA
 from autotune.io.formats.tiff.colours import swap_coding
 from autotune.io.formats.tiff.structure import SECOND_DESCRIPTION, TVIPS, Page, Structure
+from autotune.io.on_disk import Raw, part_of
 from autotune.io.picture import Picture
 
 _IMAGEJ_DERIVED = ("ImageJ", "images", "channels", "slices", "frames")
@@ -89,7 +90,7 @@ def _write_page(
 ) -> None:
     picture = pictures[page.picture]
     count = math.prod(picture.pixels.shape) // math.prod(page.full_shape)
-    pixels = plane_of(picture.pixels, count, page.plane).reshape(page.full_shape)
+    pixels = part_of(picture.pixels, count, page.plane).reshape(page.full_shape)
     if page.shape != page.full_shape:
         pixels = _shrunk(pixels, page.shape, smooth=picture.nodata is None and not picture.auxiliary)
     options = page.options | {"metadata": None, "subifds": len(page.children) or None}
@@ -98,11 +99,6 @@ def _write_page(
     _write(writer, pixels, options, tags + _nodata_tag(picture), retyped and not picture.auxiliary)
     for child in page.children:
         _write_page(writer, pictures, child, [], retyped)
-
-
-def plane_of(pixels: Any, count: int, index: int) -> Array:
-    """Return one of the `count` equal parts of an array, in storage order."""
-    return np.asarray(pixels.reshape(count, -1)[index])
 
 
 def _shrunk(pixels: Array, shape: tuple[int, ...], *, smooth: bool) -> Array:
@@ -139,7 +135,17 @@ def _write(
     pixels = swap_coding(
         pixels, options["photometric"], options.get("bitspersample") or 8 * pixels.dtype.itemsize, axis
     )
-    writer.write(np.asarray(pixels), **options | {"extratags": options["extratags"] + tags})
+    writer.write(**_data(pixels, options), **options | {"extratags": options["extratags"] + tags})
+
+
+def _data(pixels: Any, options: dict[str, Any]) -> dict[str, Any]:
+    """Hand tifffile a staged stack a page at a time."""
+    if not isinstance(pixels, Raw) or options.get("tile"):
+        return {"data": np.asarray(pixels)}
+    page = pixels.shape[-3 if options["planarconfig"] else -2 :]
+    count = math.prod(pixels.shape) // math.prod(page)
+    pages = (pixels.part(count, index).reshape(page) for index in range(count))
+    return {"data": pages, "shape": pixels.shape, "dtype": pixels.dtype}
 
 
 def _patch(file: BinaryIO, native: Structure) -> None:
@@ -175,7 +181,7 @@ def _write_afresh(writer: tifffile.TiffWriter, picture: Picture, tags: list[Any]
     if not axes.endswith(("YX", "YXS")):
         order = sorted(range(len(axes)), key=lambda axis: "YXS".find(axes[axis]))
         if not axes.endswith("SYX"):
-            pixels, axes = pixels.transpose(order), "".join(axes[axis] for axis in order)
+            pixels, axes = np.asarray(pixels).transpose(order), "".join(axes[axis] for axis in order)
     samples = picture.sizes().get("S", 1)
     if ome:  # it knows no other kinds of axis
         spare = iter(letter for letter in "ZTC" if letter not in axes)
@@ -183,9 +189,10 @@ def _write_afresh(writer: tifffile.TiffWriter, picture: Picture, tags: list[Any]
     facts: dict[str, Any] = {f"PhysicalSize{axis}": size for axis, size in picture.spacing.items()}
     if len(picture.channel_names) == picture.sizes().get("C", 1):
         facts["Channel"] = {"Name": list(picture.channel_names)}
+    options = _samples(samples, picture.alpha, picture.colours, planar=not axes.endswith("S"))
     writer.write(
-        np.asarray(pixels),
-        **_samples(samples, picture.alpha, picture.colours, planar=not axes.endswith("S")),
+        **_data(pixels, options),
+        **options,
         iccprofile=picture.icc,
         resolution=picture.dpi,
         resolutionunit="INCH" if picture.dpi else None,
