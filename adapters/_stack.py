@@ -19,7 +19,8 @@ _ABOVE_NOISE = 1.05  # times the largest eigenvalue that noise alone gives (Marc
 
 
 class _Stack:
-    def __init__(self, image: Array, noise: NoiseModel, strength: float) -> None:
+    def __init__(self, image: Array, noise: NoiseModel, strength: float, haste: int) -> None:
+        self.haste = haste
         self.noise, self.strength, self.basis = noise, strength, noise.basis(image.shape[-1])
         self.planes = np.einsum("kc,zyxc->kzyx", self.basis, image)
         self.variance = np.moveaxis(noise.variance_map(image), -1, 0)
@@ -36,7 +37,9 @@ class _Stack:
         pictures = (transform @ planes.reshape(flat)).reshape(shape)
         levels = ((transform**2 * gains) @ variance.reshape(flat)).reshape(shape)
         if levels.any():
-            pictures = stages.denoise(pictures, levels, self.spectra.repeat(len(transform), 0), self.strength)
+            pictures = stages.denoise(
+                pictures, levels, self.spectra.repeat(len(transform), 0), self.strength, self.haste
+            )
         return np.asarray(transform.T @ pictures.reshape(len(planes), len(transform), -1)).reshape(
             planes.shape
         )
@@ -60,7 +63,7 @@ def _groups(stack: _Stack, params: Params) -> Array:
     """Blocks from nearby frames join each group, which follows motion (Dabov et al., 2007)."""
     from ._bm3d import stages
 
-    return stages.denoise(stack.planes, stack.variance, stack.spectra, stack.strength)
+    return stages.denoise(stack.planes, stack.variance, stack.spectra, stack.strength, stack.haste)
 
 
 def _cubes(stack: _Stack, params: Params) -> Array:
@@ -105,7 +108,7 @@ METHODS: dict[str, Callable[[_Stack, Params], Array]] = {
 def denoise(image: Array, noise: NoiseModel, params: Params) -> Array:
     if not noise.sigma or not params["sigma"]:
         return image
-    stack = _Stack(image, noise, params["sigma"] / noise.sigma)
+    stack = _Stack(image, noise, params["sigma"] / noise.sigma, params.get("haste", 0))
     if not stack.variance.any():
         return image
     output = METHODS[params["method"]](stack, params)

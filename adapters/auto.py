@@ -9,6 +9,7 @@ from ._types import Array, Params
 from .bm3d_fast import FastBM3D
 from .tv import TotalVariation
 
+_HASTE_FROM = (400_000, 2_000_000)  # pixels, from which the wait matters more than 0.03 dB, and than 0.1 dB
 _CUBE = 8  # slices, as many as a block has rows
 _THICK = 3  # slices this many pixels apart have less in common, so cubes take half as many
 
@@ -50,6 +51,17 @@ class Auto(Ensemble):
             {"method": "subspace", "sigma": noise.sigma},
         ]
 
+    def hastened(self, candidate: Params, pixels: int) -> Params:
+        haste = self._haste(pixels)
+        return (
+            {**candidate, "haste": haste}
+            if haste and candidate["method"] != TotalVariation.name
+            else candidate
+        )
+
+    def _haste(self, pixels: int) -> int:
+        return sum(pixels > limit for limit in _HASTE_FROM)
+
     def margin(self, params: Params) -> int:
         return max((FastBM3D().margin({"scales": 1, **part}) for part in params["blend"]), default=0)
 
@@ -57,7 +69,11 @@ class Auto(Ensemble):
         if candidate["method"] in _stack.METHODS:
             if image.ndim == 4 and len(image) > 1:
                 return _stack.denoise(image, noise, candidate)
-            candidate = {**self.candidates(noise)[0], "sigma": candidate["sigma"]}  # a single frame
+            candidate = {
+                **candidate,
+                **self.candidates(noise)[0],
+                "sigma": candidate["sigma"],
+            }  # a single frame
         if image.ndim == 4:
             return np.stack(thread_map(lambda plane: self.run_candidate(plane, noise, candidate), image))
         if candidate["method"] == FastBM3D.name:

@@ -50,10 +50,14 @@ class FastBM3D(Denoiser):
             spectra = np.ones((channels, side, side))
             if noise.opponent:  # one sigma for every colour, as in the classic algorithm
                 variance = np.broadcast_to(variance.mean(-1, keepdims=True), image.shape)
-        planes, variance = np.einsum("kc,yxc->kyx", basis, image), np.moveaxis(variance, -1, 0)
+        planes, variance = np.tensordot(basis, image, (1, 2)), np.moveaxis(variance, -1, 0)
         for group in [slice(None)] if noise.opponent else [slice(c, c + 1) for c in range(channels)]:
             if variance[group].any():
                 planes[group] = pyramid.denoise(
-                    planes[group], variance[group], spectra[group], sigma / noise.sigma
+                    planes[group],
+                    variance[group],
+                    spectra[group],
+                    sigma / noise.sigma,
+                    params.get("haste", 0),
                 )
-        return np.asarray(np.einsum("kc,kyx->yxc", basis, planes))
+        return np.asarray(np.tensordot(planes, basis, (0, 0)))

@@ -1,7 +1,10 @@
-"""Total variation by Chambolle's method, from scikit-image."""
+"""Total variation by Chambolle's method."""
+
+import numpy as np
 
 from autotune import Denoiser, Float, Int, NoiseModel, Parameter
 
+from ._chambolle import minimise
 from ._types import Array, Params
 from ._units import in_units
 
@@ -21,11 +24,9 @@ class TotalVariation(Denoiser):
         }
 
     def denoise(self, image: Array, noise: NoiseModel, params: Params) -> Array:
-        from skimage.restoration import denoise_tv_chambolle
-
         # No tolerance: a stopping rule would make the risk estimate spike and tiles disagree.
-        return in_units(
-            image,
-            params["weight"],
-            lambda scaled: denoise_tv_chambolle(scaled, 1.0, 0, params["iterations"], channel_axis=-1),
-        )
+        def run(scaled: Array) -> Array:
+            planes = np.ascontiguousarray(np.moveaxis(scaled, -1, 0))
+            return np.stack([minimise(plane, params["iterations"]) for plane in planes], axis=-1)
+
+        return in_units(image, params["weight"], run)

@@ -1,10 +1,15 @@
 """Times and memory, side by side in one run. Run it on an idle machine."""
 
+import subprocess
+import sys
 import tempfile
+import time
 
 import bm3d
 import common
+import cv2
 import numpy as np
+import tifffile
 from common import in_new_process, run_once, seconds
 from pairs import picture, psnr
 from regret import nlm
@@ -111,10 +116,58 @@ def large_images() -> list[list]:
     for name in ("auto", "tv"):
         crops, whole = (psnr(clean, autotune.denoise(noisy, name, crop=crop)) for crop in (True, False))
         rows.append([f"Crops against the whole image, 4 megapixels, `{name}`", f"{crops - whole:+.3f} dB"])
+    return rows
+
+
+def photograph() -> list[list]:
+    clean = np.tile(data.coffee(), (5, 5, 1))
+    noisy = RNG.normal(clean, 12).round().clip(0, 255).astype(np.uint8)
+    middle = np.s_[:400, :600]  # one tile of the picture is enough to find OpenCV's best h
+    best = max(
+        range(2, 11),
+        key=lambda h: psnr(clean[middle], cv2.fastNlMeansDenoisingColored(noisy[middle], None, h, h)),
+    )
+    rows, times = [], []
+    for name, run in {
+        "OpenCV's `fastNlMeansDenoisingColored`, h = 7": lambda: cv2.fastNlMeansDenoisingColored(
+            noisy, None, 7, 7
+        ),
+        f"the same at its best h, {best}": lambda: cv2.fastNlMeansDenoisingColored(noisy, None, best, best),
+        "`autotune.denoise`": lambda: autotune.denoise(noisy),
+        'the same with `"auto-fast"`': lambda: autotune.denoise(noisy, "auto-fast"),
+    }.items():
+        start = time.perf_counter()
+        output = run()
+        times.append(time.perf_counter() - start)
+        rows.append([name, f"{times[-1]:.1f} s", f"{times[-1] / times[0]:.2f}", psnr(clean, output)])
     peak, duration = in_new_process(PEAK_MEMORY)
     return [
         *rows,
-        ["`autotune.denoise`, 24 megapixels of colour", f"{peak / 1e9:.2f} GB at peak, {duration:.0f} s"],
+        [
+            "`autotune.denoise`, 24 megapixels",
+            f"{duration:.0f} s",
+            f"{duration / times[2]:.1f} times that of 6",
+            f"{peak / 1e9:.2f} GB",
+        ],
+    ]
+
+
+def start_up() -> list:
+    with tempfile.TemporaryDirectory() as folder:
+        tifffile.imwrite(f"{folder}/in.tif", RNG.normal(picture("camera"), 15).astype(np.float32))
+        ours, imports = (
+            seconds(
+                lambda words=words: subprocess.run([sys.executable, *words], check=True, capture_output=True),
+                5,
+            )
+            for words in (
+                ["-m", "autotune", "denoise", f"{folder}/in.tif", "-o", f"{folder}/out.tif"],
+                ["-c", "import numba, scipy.ndimage, scipy.fft, tifffile"],
+            )
+        )
+    return [
+        "`autotune denoise`, 256 x 256",
+        f"{ours:.2f} s, {ours / imports:.1f} times the import of Numba, SciPy and tifffile",
     ]
 
 
@@ -132,7 +185,8 @@ def main() -> None:
     ]
     autotune.denoise(RNG.normal(size=(64, 64)))  # compiles
     common.table(["512 x 512 grey", "ours", "theirs", "times faster"], ratios())
-    rows = large_images()
+    common.table(["6 megapixels, 8-bit colour, sigma 12", "time", "over OpenCV's", "PSNR"], photograph())
+    rows = [start_up(), *large_images()]
     if white:
         lead = np.mean([against_package(pair) for pair in white])
         rows.append(["`bm3d-fast` against the package, white suite, true sigma", f"{lead:+.3f} dB"])

@@ -23,7 +23,7 @@ to_cosine, from_cosine = map(simd.separable, COSINE.factors())
 to_wavelet, from_wavelet = map(simd.separable, WAVELET.factors())
 
 
-def _compiled(function: Callable[..., None]) -> Any:
+def _compiled(function: Callable[..., Any]) -> Any:
     try:
         return numba.njit(nogil=True, cache=True, error_model="numpy")(function)
     except RuntimeError:  # nowhere to write the cache
@@ -53,6 +53,8 @@ def match(
 ) -> None:
     """Sort the `size` nearest blocks of each reference block into `keys`, which starts as infinity.
 
+    Where it starts as 0, the block is passed over.
+
     `guide` has a frame of REACH far-off values. A key is a distance tagged with its displacement.
     `search` lists (tag, row offset) for each row of positions, near ones first: they hold the best matches,
     so later ones are rejected at once.
@@ -60,6 +62,8 @@ def match(
     stride, columns = guide.shape[1], keys.shape[1]
     scratch = np.empty(32, np.float32)
     for row in range(first, last):
+        if keys[row, 0, 0] == 0:  # no block of this row is wanted
+            continue
         for turn in range(len(search)):
             tag, dy = search[turn, 0] * 32, search[turn, 1]
             if not 0 <= row * STEP + REACH + dy <= len(guide) - 8:
@@ -158,12 +162,12 @@ def collaborate(
     sums: Array,
     weights: Array,
 ) -> None:
-    """Filter one channel's groups and add them to `sums`, whose row 0 is row `top`.
+    """Filter the groups of channels with one spectrum, and add them to `sums`, whose row 0 is row `top`.
 
     `offsets` gives each tag's row offset. `weights` gets each block's weight at its corner; the caller
     spreads it with the window.
     """
-    stride = noisy.shape[1]
+    stride = noisy.shape[2]
     group, model = np.empty(GROUP * 64, np.float32), np.empty(GROUP * 64, np.float32)
     variance = np.empty(GROUP * 64, np.float32)
     ys, xs = np.empty(GROUP, np.int32), np.empty(GROUP, np.int32)
@@ -172,45 +176,68 @@ def collaborate(
     for row in range(first, last):
         for column in range(keys.shape[1]):
             count = counts[row, column]
-            if not count:  # between two slices
+            if not count:  # passed over
                 continue
-            scale = 0.0
             for i in range(count):
                 position = tags[row, column, i] & simd.TAG_MASK
                 ys[i] = row * STEP + offsets[position >> 5]
                 xs[i] = column * STEP + (position & 31) - REACH
-                at = ys[i] * stride + xs[i]
-                scale += simd.element(level, at)
-                if wiener:
-                    simd.store(group, i * 64, to_cosine(simd.gather(noisy, at, stride)))
-                    simd.store(model, i * 64, to_cosine(simd.gather(pilot, at, stride)))
-                else:
-                    simd.store(group, i * 64, to_wavelet(simd.gather(noisy, at, stride)))
-            scale /= count
             variances(variance, covariance, ys, xs, count, lags)
-            haar(group, count, False)
-            if wiener:
-                haar(model, count, False)
-            # The group's mean is never shrunk, so adding a constant to the image changes nothing.
-            mean = group[0]
-            left = simd.fill_block(0.0)
-            for i in range(count):
-                value = simd.load_block(group, i * 64)
-                noise = simd.load_block(variance, i * 64) * scale
+            for channel in range(len(noisy)):
+                scale = 0.0
+                for i in range(count):
+                    at = (channel * noisy.shape[1] + ys[i]) * stride + xs[i]
+                    scale += simd.element(level, at)
+                    if wiener:
+                        simd.store(group, i * 64, to_cosine(simd.gather(noisy, at, stride)))
+                        simd.store(model, i * 64, to_cosine(simd.gather(pilot, at, stride)))
+                    else:
+                        simd.store(group, i * 64, to_wavelet(simd.gather(noisy, at, stride)))
+                scale /= count
+                haar(group, count, False)
                 if wiener:
-                    power = simd.load_block(model, i * 64)
-                    power = power * power
-                    kept = power / (power + noise * gain)
-                else:
-                    kept = simd.exceeds(value * value, noise * gain)
-                simd.store(group, i * 64, value * kept)
-                left = left + kept * kept * noise
-            group[0] = mean
-            haar(group, count, True)
-            weight = 1.0 / (simd.total(left) + variance[0] * scale)
-            taper = simd.load_block(window, 0) * weight
-            for i in range(count):
-                block = simd.load_block(group, i * 64)
-                block = from_cosine(block) if wiener else from_wavelet(block)
-                simd.accumulate(sums, (ys[i] - top) * stride + xs[i], stride, block * taper)
-                weights[ys[i] - top, xs[i]] += weight
+                    haar(model, count, False)
+                # The group's mean is never shrunk, so adding a constant to the image changes nothing.
+                mean = group[0]
+                left = simd.fill_block(0.0)
+                for i in range(count):
+                    value = simd.load_block(group, i * 64)
+                    noise = simd.load_block(variance, i * 64) * scale
+                    if wiener:
+                        power = simd.load_block(model, i * 64)
+                        power = power * power
+                        kept = power / (power + noise * gain)
+                    else:
+                        kept = simd.exceeds(value * value, noise * gain)
+                    simd.store(group, i * 64, value * kept)
+                    left = left + kept * kept * noise
+                group[0] = mean
+                haar(group, count, True)
+                weight = 1.0 / (simd.total(left) + variance[0] * scale)
+                taper = simd.load_block(window, 0) * weight
+                for i in range(count):
+                    block = simd.load_block(group, i * 64)
+                    block = from_cosine(block) if wiener else from_wavelet(block)
+                    simd.accumulate(
+                        sums, (channel * sums.shape[1] + ys[i] - top) * stride + xs[i], stride, block * taper
+                    )
+                    weights[channel, ys[i] - top, xs[i]] += weight
+
+
+@_compiled
+def spread(corners: Array, window: Array) -> Array:
+    """Spread each block's weight from its corner over its pixels."""
+    height, width = corners.shape
+    weights, line = np.empty((height, width), np.float32), np.empty(width + 7, np.float32)
+    for y in range(height):
+        for x in range(width + 7):
+            line[x] = 0
+        for k in range(min(8, y + 1)):
+            for x in range(width):
+                line[x + 7] += window[k] * corners[y - k, x]
+        for x in range(width):
+            total = np.float32(0)
+            for k in range(8):
+                total += window[k] * line[x + 7 - k]
+            weights[y, x] = total
+    return weights

@@ -10,18 +10,18 @@ GRID = 64  # the side of the spectra that a stage takes
 _TAPS = np.array([1, 3, 3, 1]) / 8
 
 
-def denoise(image: Array, variance: Array, spectra: Array, strength: float) -> Array:
+def denoise(image: Array, variance: Array, spectra: Array, strength: float, haste: int = 0) -> Array:
     """As `stages.denoise`, at one more scale for each doubling of the spectra's side past GRID."""
     skip = spectra.shape[1] // GRID
     sampled = spectra[:, ::skip, ::skip]
     power = sampled.mean((1, 2), keepdims=True)
-    fine = stages.denoise(image, variance * power, sampled / power, strength)
+    fine = stages.denoise(image, variance * power, sampled / power, strength, haste)
     if skip == 1 or min(image.shape[1:]) < 32:
         return fine
     response = np.abs(fft.fft(_TAPS, spectra.shape[1])) ** 2
     half = spectra.shape[1] // 2
     aliased = (spectra * np.outer(response, response)).reshape(-1, 2, half, 2, half).mean((1, 3))
-    coarse = denoise(_halve(image), _halve(variance), aliased, strength)
+    coarse = denoise(_halve(image), _halve(variance), aliased, strength, haste)
     # The coarse result is trusted only well below its own resolution limit.
     correction = ndimage.gaussian_filter(coarse - _halve(fine), (0, 0.5, 0.5))
     for axis in (1, 2):

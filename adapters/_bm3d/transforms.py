@@ -1,6 +1,8 @@
 """The 8 x 8 block transforms, and what a noise spectrum looks like through them."""
 
+import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy import fft
@@ -36,6 +38,9 @@ class Transform:
 
         The kernels hold coefficients transposed.
         """
+        return _covariance(self, np.asarray(spectrum, float).tobytes())
+
+    def table(self, spectrum: Array) -> Array:
         size, side = len(spectrum), 2 * NEAR + 1
         response = np.abs(fft.fft(self.matrix, size, axis=1)) ** 2
         waves = np.exp(2j * np.pi / size * np.outer(np.arange(-NEAR, NEAR + 1), np.arange(size)))
@@ -46,6 +51,12 @@ class Transform:
         # White noise is shared only by blocks that overlap, so its table is smaller.
         unused = int(np.argwhere(np.abs(table).max((2, 3)) >= 1e-9 * table.max()).min())
         return np.ascontiguousarray(table[unused : side - unused, unused : side - unused], np.float32)
+
+
+@lru_cache(64)
+def _covariance(transform: Transform, spectrum: bytes) -> Array:
+    values = np.frombuffer(spectrum)
+    return transform.table(values.reshape(math.isqrt(values.size), -1))
 
 
 def _biorthogonal() -> Array:

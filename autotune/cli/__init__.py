@@ -1,5 +1,7 @@
 """The `autotune` command: argument parsing and printing only."""
 
+import atexit
+import gc
 import logging
 import os
 import sys
@@ -13,10 +15,13 @@ from autotune.core.errors import AutotuneError
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = parser().parse_args(argv)
+    if argv is None:  # the process is ours, and what its imports create is never garbage
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):  # any file name prints under any locale
         getattr(stream, "reconfigure", dict)(errors="backslashreplace")
     log = logging.getLogger("autotune")
-    if sys.stderr.isatty() and not log.handlers:
+    if (argv is None or sys.stderr.isatty()) and not log.handlers:
         log.addHandler(logging.StreamHandler())
         log.setLevel(logging.INFO)
     logging.getLogger("imagecodecs").setLevel(logging.ERROR)

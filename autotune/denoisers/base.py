@@ -29,6 +29,7 @@ class Context:
     layout: Layout
     dtype: np.dtype[Any]  # of the input
     aspect: float | None = None  # the distance between slices, in pixels
+    pixels: int = 0  # in the whole image
 
     @classmethod
     def of_frame(cls, frame: Array, noise: NoiseModel) -> "Context":

@@ -13,6 +13,7 @@ from autotune.core.space import Choice, Float, Space, as_range
 from autotune.core.types import Array, Params
 from autotune.denoisers.base import Context, Denoiser, Parameter, Wrapper
 from autotune.denoisers.ensemble import Ensemble
+from autotune.image.pixels import is_constant
 from autotune.prepare import guards
 from autotune.prepare.step import around
 
@@ -49,7 +50,7 @@ def _plan_ensemble(ensemble: Ensemble, request: Mapping[str, Any], context: Cont
     candidates = ensemble.candidates(context.noise)
     if context.layout.volume:
         candidates = candidates + ensemble.stack_candidates(context.noise, context.aspect or 1.0)
-    singles = [[{**candidate, "weight": 1.0}] for candidate in candidates]
+    singles = [[{**ensemble.hastened(candidate, context.pixels), "weight": 1.0}] for candidate in candidates]
     return {"blend": Choice(singles)}, {}
 
 
@@ -59,7 +60,7 @@ def run_frame(denoiser: Denoiser, frame: Array, context: Context, params: Params
         return denoiser.run_frame(frame, context, params)
 
     def call(image: Array) -> Array:
-        if not any(np.ptp(channel) for channel in np.moveaxis(image, -1, 0)):
+        if all(map(is_constant, np.moveaxis(image, -1, 0))):
             return image.copy()
         return checked(
             denoiser.name, denoiser.denoise(image.copy(), context.noise, dict(params)), image.shape

@@ -22,6 +22,10 @@ class Ensemble(Denoiser):
         """Return further settings for a stack whose slices are `aspect` pixels apart. `dims` must have 3."""
         return []
 
+    def hastened(self, candidate: Params, pixels: int) -> Params:
+        """Return the candidate as it should run on an image this large, where time counts for more."""
+        return candidate
+
     @abstractmethod
     def run_candidate(self, image: Array, noise: NoiseModel, candidate: Params) -> Array:
         """As `denoise`, for one candidate."""
@@ -30,7 +34,10 @@ class Ensemble(Denoiser):
         return {}
 
     def denoise(self, image: Array, noise: NoiseModel, params: Params) -> Array:
-        output = image.copy()
-        for part in params["blend"]:
-            output += part["weight"] * (self.run_candidate(image, noise, part) - image)
+        parts = params["blend"]
+        if len(parts) == 1 and parts[0]["weight"] == 1:
+            return self.run_candidate(image, noise, parts[0])
+        output = image * (1 - sum(part["weight"] for part in parts))
+        for part in parts:
+            output += part["weight"] * self.run_candidate(image, noise, part)
         return output

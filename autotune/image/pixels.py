@@ -51,6 +51,8 @@ def fill(frame: Array, holes: Array) -> Array:
 
 def hot_pixels(frame: Array, sigma: float) -> Array:
     """Mark pixels far above at least three of their four neighbours, which agree with each other."""
+    if np.ptp(frame) <= _HOT * sigma:
+        return np.zeros(frame.shape, bool)
     padded = np.pad(frame, [(0, 0)] * (frame.ndim - 3) + [(1, 1), (1, 1), (0, 0)], "reflect")
     around = (
         padded[..., :-2, 1:-1, :],
@@ -104,3 +106,7 @@ def _constant_lines(frame: Any, window: list[slice], axis: int, *, backwards: bo
                 return count
             count += 1
     return count
+
+
+def is_constant(values: Array) -> bool:
+    return not np.ptp(values[0]) and not np.ptp(values)  # the first row nearly always settles it

@@ -33,6 +33,7 @@ _UNSEEN = 6  # steps: cameras smooth their JPEGs to about this, so more must sho
 _WIPED = 0.8  # squared steps of the pixel type: what rounding in JPEG leaves of smoothed colour noise
 _FAINT = 4  # squared steps: under this the shape of the spectrum is that of rounding
 _SMOOTHED = 6  # how much a camera may have calmed its flattest areas, in power
+_COLOUR_GRAIN = 0.5  # of the luminance's: what is left after a camera's usual smoothing of colour
 _EQUAL = 1.3  # luminance and colour noise this close are one noise
 _CAMERA_SHARES = (0.2, 0.02)  # clear of the areas that a camera wipes, and the flattest that it leaves
 _CAMERA_TOP = 4  # as `_SCENE_TOP`, for the flattest blocks
@@ -95,6 +96,16 @@ def checked_colour(parts: list[NoiseComponent], blocks: list[Blocks], step: floa
         else checked_grey(part, own)
         for part, own in zip(parts[1:], blocks[1:], strict=True)
     ]
+    if luma.floor and luma.floor.is_level and luma.component.spectrum:
+        # Grain that is confirmed in the luminance is in the colours too, even if too wide to show a floor
+        # there.
+        most = _COLOUR_GRAIN * luma.component.sigma
+        chroma = [
+            each
+            if each.component.sigma > most or not part.spectrum
+            else Checked(part.scaled(min(most / part.sigma, 1) ** 2), _CAMERA_DOUBT)
+            for each, part in zip(chroma, parts[1:], strict=True)
+        ]
     # Texture is mostly in the luminance, so the colours show what is noise.
     calmest = min(chroma, key=lambda each: each.component.sigma)
     if luma.floor and not luma.floor.is_level and not _has_wiped_colour(blocks, step):

@@ -168,5 +168,8 @@ class NoiseModel:
                 brightness = ndimage.gaussian_filter(
                     source, _COUNTS_WIDTH if self.quantum else 1.0, output=float, axes=(-2, -1)
                 )
-            variance[..., index] = np.interp(brightness, part.brightness, part.variance)
+            same = self.opponent and index and part == parts[index - 1]
+            variance[..., index] = (
+                variance[..., index - 1] if same else np.interp(brightness, part.brightness, part.variance)
+            )
         return variance

@@ -3,11 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage, optimize
+from scipy import ndimage
 
 from autotune.core.types import Array
 from autotune.noise.blocks import frequencies
 from autotune.noise.component import BLOCK
+from autotune.noise.least_squares import minimise
 
 _VERTICAL, _HORIZONTAL = frequencies(BLOCK)
 _RADIUS = np.hypot(_VERTICAL, _HORIZONTAL)
@@ -115,15 +116,19 @@ def _fits_floor_and_power_law(quiet: Quiet, tolerance: float) -> bool:
     def model(p: Array) -> Array:
         return np.asarray(np.exp(p[0]) + np.exp(p[1]) * (radius / 4) ** -p[2])
 
-    fit = optimize.least_squares(
-        lambda p: np.log((model(p) + _FLOOR) / (measured + _FLOOR)) * weights,
-        [np.log(np.median(measured) + 1e-6), -2, 2.5],
-        bounds=([-20, -20, _SLOPES[0]], [6, 6, _SLOPES[1]]),
-        ftol=1e-4,
-    )
+    def residuals(p: Array) -> Array:
+        return np.asarray(np.log((model(p) + _FLOOR) / (measured + _FLOOR)) * weights)
+
+    def jacobian(p: Array) -> Array:
+        scene = model(p) - np.exp(p[0])
+        slopes = np.stack([model(p) - scene, scene, -scene * np.log(radius / 4)], axis=1)
+        return np.asarray(slopes * (weights / (model(p) + _FLOOR))[:, None])
+
+    start = np.array([np.log(np.median(measured) + 1e-6), -2, 2.5])
+    fit = minimise(residuals, jacobian, start, np.array([-20, -20, _SLOPES[0]]), np.array([6, 6, _SLOPES[1]]))
     cells = _CELLS[1:]
-    misfit = np.sqrt(np.mean((np.bincount(cells, fit.fun) / np.bincount(cells))[1:] ** 2))
-    floor_share = np.exp(fit.x[0]) / model(fit.x)[radius > _FINE].mean()
+    misfit = np.sqrt(np.mean((np.bincount(cells, residuals(fit)) / np.bincount(cells))[1:] ** 2))
+    floor_share = np.exp(fit[0]) / model(fit)[radius > _FINE].mean()
     return bool(misfit < tolerance and floor_share > _FLOOR_SHARE)
 
 
@@ -153,14 +158,14 @@ def fit_spectrum(quiet: Quiet, *, texture_share: float, power_law: bool) -> Arra
         return np.vstack([slopes * (weights / total(p))[:, None], stiffness])
 
     unbounded = np.full(cosines.shape[1], 30.0)
-    fit = optimize.least_squares(
+    fit = minimise(
         lambda p: np.r_[(np.log(total(p)) - target) * weights, stiffness @ p],
-        np.r_[0.5, 0.3, np.linalg.lstsq(cosines, target)[0]],
         jacobian,
-        bounds=(np.r_[0, 0, -unbounded], np.r_[1, 1, unbounded]),
-        ftol=1e-5,
+        np.r_[0.5, 0.3, np.linalg.lstsq(cosines, target)[0]],
+        np.r_[0, 0, -unbounded],
+        np.r_[1, 1, unbounded],
     )
-    return np.asarray(np.maximum(np.exp(_COSINES @ fit.x[2:]), 1e-4) * scale)
+    return np.asarray(np.maximum(np.exp(_COSINES @ fit[2:]), 1e-4) * scale)
 
 
 def without_shading(spectrum: Array) -> Array:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from autotune.core.types import Array
+from autotune.image.pixels import is_constant
 from autotune.prepare.step import Step, Undo
 
 
@@ -11,8 +12,11 @@ class PlainChannels(Step):
 
     def apply(self, frame: Array) -> tuple[Array, Undo]:
         channels = np.moveaxis(frame, -1, 0)
-        empty = [index for index, channel in enumerate(channels) if not np.ptp(channel)]
-        grey = len(channels) > 1 and all(np.array_equal(channels[0], other) for other in channels[1:])
+        empty = [index for index, channel in enumerate(channels) if is_constant(channel)]
+        grey = len(channels) > 1 and all(
+            np.array_equal(channels[0, 0], other[0]) and np.array_equal(channels[0], other)
+            for other in channels[1:]
+        )
 
         def undo(output: Array) -> Array:
             if grey:

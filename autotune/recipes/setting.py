@@ -51,6 +51,8 @@ class Setting:
         known = np.isfinite(frame)
         if not known.any():
             return frame
-        image, undo = prepared(self.remedies, np.where(known, frame, np.nan), place)
+        whole = known.all()
+        image, undo = prepared(self.remedies, frame if whole else np.where(known, frame, np.nan), place)
         output = run_frame(self.denoiser, image, context, self.params)
-        return np.where(known, undo(image + self.amount * (output - image)), frame)
+        output = undo(output if self.amount == 1 else image + self.amount * (output - image))
+        return output if whole else np.where(known, output, frame)

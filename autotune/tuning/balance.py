@@ -17,7 +17,7 @@ from autotune.tuning.problem import Problem
 
 # The error of a tuned denoiser over the noise that it passes, in nine of ten simulated cases. Where almost
 # none passes, the error depends on what faint detail the scene has.
-_RATIOS, _SMOOTH_RATIOS, _SMOOTH = (0.72, 1.45), (0.55, 2.0), 0.08
+_RATIOS, _SMOOTH_RATIOS, _SMOOTH = (0.72, 1.45), (0.45, 1.8), 0.08
 _TOO_STRONG = 1.5
 _NARROWEST = 1.3  # the probe is one draw of the noise, which makes for about 1 dB
 _SAMPLING = 3  # standard errors

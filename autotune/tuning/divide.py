@@ -171,7 +171,7 @@ def _recipe(
             Unchanged(),
             {},
             noise,
-            tuple(each for each in remedies if not each.keeps_pixels and not each.changes_level),
+            tuple(each for each in remedies if not each.keeps_pixels and not each.stretches),
         )
     return Recipe(problem.source.program([setting]))
 

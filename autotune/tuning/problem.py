@@ -115,7 +115,13 @@ def pose(source: Source, crop: Any, seed: int, without: Collection[str] = (), de
     collage = sampling.choose(
         frames, crop, large=not all(each.keeps_pixels for each in found.remedies), deep=deep
     )
-    context = Context(found.noise, source.layout, source.given.dtype.newbyteorder("="), source.aspect)
+    context = Context(
+        found.noise,
+        source.layout,
+        source.given.dtype.newbyteorder("="),
+        source.aspect,
+        len(frames) * math.prod(frames[0].shape[:-1]),
+    )
     clean = source.reference and replace(
         source.reference, pixels=collage.cut(source.layout.frames(source.reference.pixels))
     )

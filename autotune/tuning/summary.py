@@ -32,7 +32,7 @@ def describe_blend(parts: list[dict[str, Any]]) -> str:
         shown = {
             name: value
             for name, value in part.items()
-            if name not in ("method", "weight") and not isinstance(value, bool)
+            if name not in ("method", "weight", "haste") and not isinstance(value, bool)
         }
         flags = "".join(f" {name}" for name, value in part.items() if value is True)
         words.append(f"{part['weight']:.0%} {part['method']}({describe(shown)}{flags})")

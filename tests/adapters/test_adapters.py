@@ -4,7 +4,9 @@ import sys
 import numpy as np
 import pytest
 import scenes
+from autotune.adapters._chambolle import minimise
 from scipy import ndimage
+from skimage.restoration import denoise_tv_chambolle
 
 from autotune import AutotuneError, NoiseModel, denoise, tune
 from autotune.denoisers.base import Context
@@ -51,7 +53,7 @@ def test_traps(name):
 
 @pytest.mark.parametrize("name", ["nlm", "tv", "wavelet", "gaussian", "median"])
 def test_volumes(name):
-    clean = np.stack([scenes.camera(32)] * 6)
+    clean = np.stack([scenes.camera(20 if name == "nlm" else 32)] * 6)
     noisy = scenes.white(clean, 25)
     assert scenes.gain(clean, noisy, denoise(noisy, name, volume=True, budget=5)) > 3
 
@@ -102,3 +104,34 @@ def test_the_bm3d_package_agrees_with_our_own_and_with_itself():
     theirs = run("bm3d", noisy)
     assert scenes.mse(theirs, run("bm3d-fast", noisy)) < 0.05 * scenes.mse(theirs, noisy)
     np.testing.assert_array_equal(theirs, run("bm3d", noisy))
+
+
+@pytest.mark.parametrize("shape", [(30, 40), (6, 20, 24)])
+def test_total_variation_is_scikit_images(shape):
+    image = np.random.default_rng(0).normal(0, 2, shape)
+    np.testing.assert_allclose(minimise(image, 25), denoise_tv_chambolle(image, 1.0, 0, 25), atol=1e-10)
+
+
+@pytest.mark.parametrize("size", [8, 11, 12, 14, 96])
+@pytest.mark.parametrize("haste", [1, 2, 3])
+def test_haste_covers_every_pixel_and_costs_little(size, haste):
+    clean = scenes.camera(size)
+    noisy = scenes.white(clean)
+    assert scenes.gain(clean, run("bm3d-fast", noisy), run("bm3d-fast", noisy, haste=haste)) > (
+        -0.4 if size > 50 else -2
+    )
+
+
+def test_only_large_images_and_auto_fast_are_hastened(noisy):
+    def haste(image, name):
+        return {
+            part.get("haste", 0)
+            for part in tune(image, name, noise=15).params["blend"]
+            if part["method"] != "tv"
+        }
+
+    assert [haste(noisy, "auto"), haste(np.tile(noisy, (6, 6)), "auto"), haste(noisy, "auto-fast")] == [
+        {0},
+        {1},
+        {3},
+    ]

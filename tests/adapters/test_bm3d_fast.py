@@ -19,7 +19,14 @@ def fast(image, sigma=15):
 
 def test_matches_are_those_of_an_exhaustive_search():
     image = np.random.default_rng(0).normal(size=(44, 47)).astype(np.float32)
-    keys = stages._match(image, np.ones_like(image), WHITE[0], stages._WIENER)
+    keys = stages._match(
+        image,
+        np.ones_like(image),
+        WHITE[0],
+        stages._WIENER,
+        stages.Search.in_plane(),
+        np.zeros(len(image), bool),
+    )
     blocks = sliding_window_view(image, (8, 8))
     for row, column in np.ndindex(keys.shape[:2]):
         y, x = 3 * row, 3 * column

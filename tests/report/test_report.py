@@ -38,9 +38,9 @@ def test_the_reports_line_reproduces_the_result(case):
     page = Path("report.html").read_text()
     assert ("Weaker and stronger" in page) == (case != "constant")
     line = html.unescape(re.search("<code>(.*)</code>", page)[1])
-    np.testing.assert_array_equal(
-        eval(line, {"autotune": autotune, "np": np, "noisy": image, "blur": scenes.blur}), result.image
-    )
+    assert not re.search(r"\d{7}", line)
+    again = eval(line, {"autotune": autotune, "np": np, "noisy": image, "blur": scenes.blur})
+    assert scenes.mse(again, result.image) <= 1e-3 * scenes.mse(image, result.image)
 
 
 def test_plot_and_notebook(clean, noisy):

@@ -51,11 +51,21 @@ class BrightSources(Remedy):
         if evidence.given or flanks.sum() < _FEWEST:
             return cls(ground, sigma, 0.0)
         gain = (np.mean(detail[flanks] ** 2) - sigma**2) / excess[flanks].mean()
-        # With more, the ground has so few photons that the level map serves better than a square root.
-        return cls(ground, sigma, float(gain) if 0 < gain < sigma / 4 else 0.0)
+        return cls(ground, sigma, max(float(gain), 0.0))
+
+    @property
+    def _takes_root(self) -> bool:
+        """With more gain, the ground has so few photons that the level map serves better."""
+        return 0 < self.gain < self.sigma / 4
+
+    def model(self, evidence: Evidence) -> NoiseModel | None:
+        flank = self.ground + _FLANKS[1] * self.sigma
+        if self._takes_root or evidence.fitted.level(flank) > 2 * evidence.fitted.level(self.ground):
+            return None
+        return self._with_shot_noise(evidence.fitted)
 
     def apply(self, frame: Array, place: Place) -> tuple[Array, Undo]:
-        if not self.gain:
+        if not self._takes_root:
             return frame, unchanged
         knee = self.sigma**2 / self.gain  # where the variance has doubled
 
@@ -74,9 +84,12 @@ class BrightSources(Remedy):
         return "Faint point sources shrink when they are denoised: measure their flux on the input."
 
     def in_image_units(self, noise: NoiseModel) -> NoiseModel:
+        return self._with_shot_noise(noise) if self._takes_root else noise
+
+    def _with_shot_noise(self, noise: NoiseModel) -> NoiseModel:
         if not self.gain:
             return noise
-        knots = self.ground + self.sigma * np.array([-2, 0, 1e7])
+        knots = self.ground + self.sigma * np.array([-min(2, 0.8 * self.sigma / self.gain), 0, 1e7])
         parts = (
             replace(
                 part,

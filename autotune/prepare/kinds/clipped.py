@@ -15,6 +15,7 @@ from autotune.prepare.step import Undo
 _COMMON = 0.01  # of the pixels at a limit; fewer bias the image by under a hundredth of sigma
 _SHARES = (0.04, 0.6)  # where the share of clipped pixels measures sigma well
 _AGREES = 1.25  # sigma from that share and sigma from the spread: counts and solid blacks disagree by more
+_OUT_OF_REACH = 4  # sigmas from a limit, where the bias is 0.00001 of one
 _BINS, _FEWEST = 12, 300
 
 
@@ -40,14 +41,19 @@ class Clipped(Remedy):
 
     def apply(self, frame: Array, place: Place) -> tuple[Array, Undo]:
         def undo(output: Array) -> Array:
-            distance, result = np.linspace(0, 6, 121), output
+            distance, result = np.linspace(0, _OUT_OF_REACH, 81), output.copy()
+            means = clipped_mean(distance)
             for limit, sigma, sign in zip(self.limits, self.sigmas, (1, -1), strict=True):
+                near = (
+                    output < limit + _OUT_OF_REACH * sigma
+                    if sign > 0
+                    else output > limit - _OUT_OF_REACH * sigma
+                )
                 if sigma:
-                    means = clipped_mean(distance)
                     bias = np.interp(
-                        sign * (output - limit) / sigma, np.r_[0, means], np.r_[0, means - distance]
+                        sign * (output[near] - limit) / sigma, np.r_[0, means], np.r_[0, means - distance]
                     )
-                    result = result - sign * sigma * bias
+                    result[near] -= sign * sigma * bias
             return result
 
         return frame, undo

@@ -37,6 +37,8 @@ class HotPixels(Remedy):
         hot = heights > 0
         low, high = np.nanquantile(evidence.pixels[:, ::2, ::2], [0.01, 0.99])
         if remove or (hot.any() and np.median(heights[hot]) > max(_SKEWED * sigma, _GLINT * (high - low))):
+            if not remove and np.count_nonzero(_heights(-evidence.pixels, sigma)) > hot.sum() / 2:
+                return None  # as many lone dark pixels: a halftone or a dither
             return cls(sigma, float(hot.mean()), remove)
         return None
 

@@ -1,0 +1,12 @@
+"""The default denoiser in a hurry."""
+
+from .auto import Auto
+
+
+class FastAuto(Auto):
+    """As auto, from fewer and smaller groups of blocks: quicker, for about 0.1 dB."""
+
+    name = "auto-fast"
+
+    def _haste(self, pixels: int) -> int:
+        return 3
