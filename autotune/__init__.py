@@ -16,9 +16,11 @@ if TYPE_CHECKING:
     from autotune.core.space import Choice, Float, Int
     from autotune.core.threads import thread_count, thread_map
     from autotune.denoisers.base import Denoiser, Parameter
+    from autotune.denoisers.blend import Blend
     from autotune.denoisers.chain import Chain
     from autotune.denoisers.command import Command
     from autotune.denoisers.ensemble import Ensemble
+    from autotune.denoisers.network.adapter import Network
     from autotune.integrations.ask_tell import Tuner
     from autotune.integrations.scoring import Scorer, rank
     from autotune.integrations.skimage import calibrate_denoiser
@@ -36,6 +38,8 @@ _HOMES = {
     "core.space": ["Choice", "Float", "Int"],
     "core.threads": ["thread_count", "thread_map"],
     "denoisers.base": ["Denoiser", "Parameter"],
+    "denoisers.blend": ["Blend"],
+    "denoisers.network.adapter": ["Network"],
     "denoisers.chain": ["Chain"],
     "denoisers.command": ["Command"],
     "denoisers.ensemble": ["Ensemble"],
@@ -54,6 +58,7 @@ _HOMES = {
 __all__ = [
     "AutotuneError",
     "AutotuneWarning",
+    "Blend",
     "Chain",
     "Choice",
     "Command",
@@ -62,6 +67,7 @@ __all__ = [
     "Ensemble",
     "Float",
     "Int",
+    "Network",
     "NoiseModel",
     "Parameter",
     "Recipe",

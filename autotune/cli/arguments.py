@@ -92,7 +92,14 @@ def _add_tuning(command: argparse.ArgumentParser) -> None:
         "--denoiser",
         action="append",
         metavar="NAME",
-        help="default auto; a,b compares two, and a+b chains them",
+        help="default auto, or model.onnx; a,b compares two, and a+b chains them",
+    )
+    add(
+        "--blend",
+        nargs="?",
+        const="",
+        metavar="A,B",
+        help="average these denoisers, or those of --denoiser, for the least risk",
     )
     add("--objective", default="auto", metavar="NAME", help="auto, sure, j-invariant, qpro, h... (see list)")
     add("--search", default="auto", choices=["auto", "sweep", "line", "bayes"])

@@ -1,19 +1,32 @@
 """From the command line's words to the arguments of `tune`."""
 
 import argparse
+import os
 import re
 from contextlib import suppress
 from typing import Any
 
 from autotune.core.errors import AutotuneError
 from autotune.core.space import Choice, Float, Int
+from autotune.denoisers.blend import Blend
 from autotune.denoisers.chain import Chain
 from autotune.tuning.request import check_request
 
 
 def tuning_options(arguments: argparse.Namespace) -> dict[str, Any]:
     names = [name.strip() for entry in arguments.denoiser or ["auto"] for name in entry.split(",")]
-    denoisers = [Chain(*name.split("+"), joint=arguments.joint) if "+" in name else name for name in names]
+    denoisers: list[Any] = [
+        Chain(*name.split("+"), joint=arguments.joint) if "+" in name and not os.path.isfile(name) else name
+        for name in names
+    ]
+    if arguments.blend is not None:
+        members = [
+            *(denoisers if arguments.denoiser else []),
+            *filter(None, map(str.strip, arguments.blend.split(","))),
+        ]
+        if len(members) < 2:
+            raise AutotuneError("--blend needs two or more denoisers, as in --blend auto,model.onnx")
+        denoisers = [Blend(*members)]
     options = {
         name: getattr(arguments, name)
         for name in (

@@ -30,6 +30,7 @@ class Context:
     dtype: np.dtype[Any]  # of the input
     aspect: float | None = None  # the distance between slices, in pixels
     pixels: int = 0  # in the whole image
+    span: tuple[float, float] = (0.0, 1.0)  # of the prepared values, without the rarest
 
     @classmethod
     def of_frame(cls, frame: Array, noise: NoiseModel) -> "Context":

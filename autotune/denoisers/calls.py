@@ -27,6 +27,12 @@ def plan_search(denoiser: Denoiser, request: Mapping[str, Any], context: Context
     knobs = denoiser.parameters(context.noise.sigma or 1.0)
     if denoiser.takes_aspect and context.layout.volume and context.aspect:
         knobs = knobs | {"aspect": Parameter(Choice([context.aspect]), context.aspect)}
+    return plan_knobs(denoiser, knobs, request)
+
+
+def plan_knobs(
+    denoiser: Denoiser, knobs: Mapping[str, Parameter], request: Mapping[str, Any]
+) -> tuple[Space, Params]:
     if unknown := [name for name in request if name not in knobs]:
         raise AutotuneError(f"{denoiser.name} has no parameter {unknown[0]!r}; it has {', '.join(knobs)}")
     space: Space = {}
@@ -58,7 +64,10 @@ def run_frame(denoiser: Denoiser, frame: Array, context: Context, params: Params
     """Denoise a float frame, with the guards around it."""
     if isinstance(denoiser, Wrapper):
         return denoiser.run_frame(frame, context, params)
+    return run_guarded(denoiser, frame, context, params)
 
+
+def run_guarded(denoiser: Denoiser, frame: Array, context: Context, params: Params) -> Array:
     def call(image: Array) -> Array:
         if all(map(is_constant, np.moveaxis(image, -1, 0))):
             return image.copy()

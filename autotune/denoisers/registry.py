@@ -1,5 +1,6 @@
 """Find denoisers by name, through the entry-point group `autotune.denoisers`."""
 
+import os
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 from autotune.core.errors import AutotuneError
 from autotune.denoisers.base import Denoiser, Unchanged
 from autotune.denoisers.function import Function
+from autotune.denoisers.network.adapter import Network
 
 
 @cache
@@ -18,6 +20,10 @@ def registered() -> dict[str, EntryPoint]:
 
 def resolve(denoiser: Any) -> Denoiser:
     """Turn a name, an adapter, its class or a function into an adapter."""
+    if isinstance(denoiser, str | os.PathLike) and os.fspath(denoiser).lower().endswith(
+        (".onnx", ".pt", ".pth")
+    ):
+        return Network(denoiser)
     if isinstance(denoiser, str):
         return _by_name(denoiser)
     if isinstance(denoiser, type) and issubclass(denoiser, Denoiser):

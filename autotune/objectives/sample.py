@@ -1,7 +1,7 @@
 """The pixels that trials run on, and what is known about them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -99,5 +99,7 @@ def cut(
     counted = collage.away_from_seams(image) & np.isfinite(image).all(-1)
     if not counted.any():
         raise AutotuneError("every pixel to tune on is missing, NaN or infinite")
+    low, high = np.quantile(image[counted], [0.0005, 0.9995]).tolist()
+    context = replace(context, span=(low, high))
     cropped = original.size < len(frames) * frames[0].size
     return Sample(image, counted, context, seed, cropped, original, restore)

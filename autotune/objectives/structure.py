@@ -4,6 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from autotune.core.types import Array
+from autotune.metrics._blur import edge_blur
 from autotune.metrics._luma import to_luma
 from autotune.metrics._patches import coherence, from_moments, plain_values, to_patches
 from autotune.metrics._q import q_threshold
@@ -16,6 +17,7 @@ _SIZE, _DELTA = 8, 0.001
 _SMOOTHING = 1.0  # pixels; lets edges show through heavy noise
 _MARGIN = 4  # over the 95th percentile of what noise alone gives
 _RAW_MARGIN = 2.5  # the same, unsmoothed; lower leaves TV too weak, higher makes BM3D too strong
+SHARP = 1.05  # pixels: a lens in focus and the sampling leave up to about one pixel of blur
 _HALO_WINDOW, _HALO_COST = 9, 0.35
 
 
@@ -94,6 +96,7 @@ class Sharpening(Structure):
 
     def __init__(self, sample: Sample, before: Array) -> None:
         super().__init__(sample, "qpro-sharpen", curved=True, modelled=True)
+        self.blur = edge_blur(to_luma(before), sample.counted)
         window = (_HALO_WINDOW,) * (before.ndim - 1) + (1,)
         self._limits = ndimage.minimum_filter(before, window), ndimage.maximum_filter(before, window)
 

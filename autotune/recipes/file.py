@@ -14,11 +14,14 @@ from autotune.core.errors import AutotuneError
 from autotune.core.files import PathLike, write_text
 from autotune.core.space import Choice, Float, is_number
 from autotune.core.types import Params
-from autotune.denoisers.base import Context, Denoiser
+from autotune.denoisers.base import Context, Denoiser, Parameter
+from autotune.denoisers.blend import WEIGHTS, Blend
 from autotune.denoisers.calls import record_of, run_frame
-from autotune.denoisers.chain import Chain, of_step
+from autotune.denoisers.chain import Chain
+from autotune.denoisers.composite import Composite, of_step
 from autotune.denoisers.ensemble import Ensemble
 from autotune.denoisers.function import Function
+from autotune.denoisers.network.adapter import Network
 from autotune.denoisers.registry import resolve
 from autotune.image.gaps import checked_nodata
 from autotune.image.layout import Layout
@@ -142,17 +145,28 @@ def _entry(data: dict[str, Any], key: str, *kinds: type) -> Any:
 
 
 def _denoiser(record: Any, given: Any) -> Denoiser:
-    if isinstance(record, list):
-        own = list(given.steps.values()) if isinstance(given, Chain) else None
-        return Chain(
-            *(
-                _denoiser(step, own[at] if own else given if isinstance(step, dict) else None)
-                for at, step in enumerate(record)
-            )
+    if isinstance(record, list) or (isinstance(record, dict) and "blend" in record):
+        records = record if isinstance(record, list) else record["blend"]
+        own = list(given.steps.values()) if isinstance(given, Composite) else None
+        steps = (
+            _denoiser(step, own[at] if own else given if _needs_code(step) else None)
+            for at, step in enumerate(records)
         )
+        return (Chain if isinstance(record, list) else Blend)(*steps)
+    if isinstance(record, dict) and "network" in record:
+        stated = {
+            name: record[name] for name in ("level", "channels", "multiple", "output", "peak", "sha256")
+        }
+        moved = record_of(resolve(given)) if given is not None else None
+        network = Network(
+            moved["network"] if isinstance(moved, dict) and "network" in moved else record["network"],
+            **stated,
+        )
+        network.name = str(record["name"])
+        return network
     if given is not None and record != "none":
         denoiser = resolve(given)
-        if isinstance(record, dict) and isinstance(denoiser, Function):
+        if isinstance(record, dict) and isinstance(denoiser, Function | Network):
             denoiser.name = str(record["external"])  # a chain's parameters are filed under it
         return denoiser
     if isinstance(record, str):
@@ -163,9 +177,15 @@ def _denoiser(record: Any, given: Any) -> Denoiser:
     )
 
 
+def _needs_code(record: Any) -> bool:
+    return '"external"' in json.dumps(record)
+
+
 def _check_params(denoiser: Denoiser, params: Params, context: Context) -> None:
     """Catch a slip in an edited file now, not in the middle of a batch."""
-    if isinstance(denoiser, Chain):
+    if isinstance(denoiser, Blend):
+        denoiser.checked_weights(params[WEIGHTS])
+    if isinstance(denoiser, Composite):
         for label, step in denoiser.steps.items():
             _check_params(step, of_step(params, label), context)
     elif isinstance(denoiser, Ensemble):
@@ -177,6 +197,8 @@ def _check_params(denoiser: Denoiser, params: Params, context: Context) -> None:
         )
     elif not isinstance(denoiser, Function):
         knobs = denoiser.parameters(context.noise.sigma or 1.0)
+        if isinstance(denoiser, Network):
+            knobs |= {name: Parameter(Float(-1, 1), params[name]) for name in ("black", "white")}
         if odd := sorted(params.keys() - knobs.keys() - ({"aspect"} if denoiser.takes_aspect else set())):
             raise AutotuneError(f"{denoiser.name} has no parameter {odd[0]!r}")
         for name, knob in knobs.items():

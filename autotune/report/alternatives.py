@@ -1,15 +1,18 @@
 """The chosen setting made weaker and stronger, and written as Python."""
 
+from pathlib import Path
 from typing import Any
 
 from autotune.core.plain import plain
 from autotune.core.space import Choice, Float, Int, is_number, position_of, step_count, value_at
 from autotune.core.types import Params
 from autotune.denoisers.base import Denoiser
+from autotune.denoisers.blend import Blend
 from autotune.denoisers.calls import record_of, takes_user_dtype
-from autotune.denoisers.chain import Chain
+from autotune.denoisers.composite import Composite
 from autotune.denoisers.ensemble import Ensemble
 from autotune.denoisers.function import Function
+from autotune.denoisers.network.adapter import Network
 from autotune.noise.model import NoiseModel
 from autotune.recipes.recipe import program_of
 from autotune.tuning.findings import Findings, outcome_of, source_of
@@ -106,8 +109,14 @@ def _fixed(name: str, value: Any) -> Any:
 
 
 def _spelled(denoiser: Denoiser) -> str:
-    if isinstance(denoiser, Chain):
-        return f"autotune.Chain({', '.join(map(_spelled, denoiser.steps.values()))})"
+    if isinstance(denoiser, Network):
+        record = record_of(denoiser)
+        return (
+            f"autotune.Network({Path(record['network']).name!r})" if "network" in record else "your_network"
+        )
+    if isinstance(denoiser, Composite):
+        kind = "Blend" if isinstance(denoiser, Blend) else "Chain"
+        return f"autotune.{kind}({', '.join(map(_spelled, denoiser.steps.values()))})"
     if isinstance(denoiser, Function) and not isinstance(record_of(denoiser), str):
         return denoiser.name if denoiser.name.isidentifier() else "your_denoiser"
     return repr(denoiser.name)

@@ -10,7 +10,7 @@ from autotune.core.numbers import short
 from autotune.core.space import Float, is_number
 from autotune.noise.model import NoiseModel
 from autotune.search.loop import Trial
-from autotune.tuning.findings import Findings, outcome_of
+from autotune.tuning.findings import Findings, members_of, outcome_of
 
 _LINE, _CHOSEN, _BAND = "#1f5fa8", "#c2410c", "#fde8d7"
 _TITLES = {"sure": "Estimated MSE", "qpro": "Qpro", "h": "H", "mse": "MSE against the reference"}
@@ -48,7 +48,7 @@ def curves(result: Findings) -> Figure:
 def searches(result: Findings, label: str = "") -> list[tuple[str, Findings]]:
     """Return the single searches behind a result, each with a label."""
     parts = [(f"{label}channel {index}: ", part) for index, part in enumerate(result.channels)]
-    parts += [(f"{label}{part.denoiser}: ", part) for part in result.stages]
+    parts += [(f"{label}{part.denoiser}: ", part) for part in (*result.stages, *members_of(result))]
     if not parts:
         return [(label, result)] if result.best_trial else []
     return [found for text, part in parts for found in searches(part, text)]

@@ -41,9 +41,17 @@ class Mixer:
         self._candidates.append(candidate)
 
     def search(self) -> Search:
-        """Propose the best mixture, if it beats every candidate alone."""
-        if not self._candidates:
+        """Propose the best mixture, unless that is one candidate alone."""
+        if (mixture := self.best()) is None:
             return
+        self.choice = mixture.params
+        if all(mixture.params != each.params for each in self._candidates):
+            self.mixture = mixture
+            yield [mixture.params]
+
+    def best(self) -> Candidate | None:
+        if not self._candidates:
+            return None
         # Trials arrive in any order, and the answer must not depend on it.
         candidates = sorted(self._candidates, key=lambda each: repr(each.params))
         start, counted = self._sample.filled, self._sample.counted
@@ -57,22 +65,24 @@ class Mixer:
         toll = _WORTH_RUNNING_LARGE if self._sample.cropped else _WORTH_RUNNING
         weights, error = best_weights(gram, errors + charges, toll)
         error -= float(weights @ charges)
-        self.choice = candidates[int(weights[:-1].argmax())].params
-        if np.count_nonzero(weights) > 1:
-            parts = [
-                {**each.params["blend"][0], "weight": float(weight)}
-                for each, weight in zip(candidates, weights, strict=False)
-                if weight
-            ]
-            output = self._sample.image + np.einsum("i,i...->...", weights[:-1], changes)
-            passed = None
-            if self._variance is not None:
-                passed = np.einsum(
-                    "i,i...->...", weights, np.array([*(each.passed for each in candidates), self._variance])
-                )
-            self.mixture = Candidate({"blend": parts}, output, error, passed)
-            self.choice = self.mixture.params
-            yield [self.mixture.params]
+        if np.count_nonzero(weights) == 1:
+            return (
+                candidates[int(weights[:-1].argmax())]
+                if weights[-1] == 0
+                else min(candidates, key=lambda each: each.error)
+            )
+        parts = [
+            {**each.params["blend"][0], "weight": float(weight)}
+            for each, weight in zip(candidates, weights, strict=False)
+            if weight
+        ]
+        output = self._sample.image + np.einsum("i,i...->...", weights[:-1], changes)
+        passed = None
+        if self._variance is not None:
+            passed = np.einsum(
+                "i,i...->...", weights, np.array([*(each.passed for each in candidates), self._variance])
+            )
+        return Candidate({"blend": parts}, output, error, passed)
 
     def _charges(self, candidates: list[Candidate], changes: Array) -> Array:
         """Charge for passing noise, if flat areas turn out to hold more of it than the model says.

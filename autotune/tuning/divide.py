@@ -11,8 +11,10 @@ from autotune.core.errors import AutotuneError
 from autotune.core.numbers import short
 from autotune.core.types import Array, Params
 from autotune.denoisers.base import Denoiser, Unchanged
+from autotune.denoisers.blend import Blend
 from autotune.denoisers.calls import plan_search, run_frame
-from autotune.denoisers.chain import Chain, of_step
+from autotune.denoisers.chain import Chain
+from autotune.denoisers.composite import of_step
 from autotune.noise.model import NoiseModel
 from autotune.objectives import NoStructureError
 from autotune.objectives.base import Run
@@ -20,6 +22,7 @@ from autotune.recipes.recipe import Recipe, program_of
 from autotune.recipes.setting import Setting
 from autotune.tuning.balance import joint_gain
 from autotune.tuning.findings import outcome_of
+from autotune.tuning.members import tune_blend
 from autotune.tuning.outcome import Outcome
 from autotune.tuning.problem import Problem, Source
 from autotune.tuning.request import Options
@@ -34,7 +37,7 @@ def by_channel(source: Source, options: Options, tune_channel: Callable[[Source,
     results = []
     for index, channel in enumerate(source.channels()):
         try:
-            results.append(tune_channel(channel, _for_part(options, f"channel {index}")))
+            results.append(tune_channel(channel, options.for_part(f"channel {index}")))
         except AutotuneError as error:
             raise type(error)(f"channel {index}: {error}") from error
     labelled = {f"channel {index}": result for index, result in enumerate(results)}
@@ -76,7 +79,7 @@ def compare(
     results, failures = [], []
     for index, (denoiser, request) in enumerate(zip(denoisers, requests, strict=True)):
         try:
-            results.append(_tune(denoiser, request, source, problem, _for_part(options, f"denoiser {index}")))
+            results.append(_tune(denoiser, request, source, problem, options.for_part(f"denoiser {index}")))
         except NoStructureError:
             raise
         except AutotuneError as error:
@@ -98,17 +101,26 @@ def _tune(
 ) -> Result:
     if isinstance(denoiser, Chain) and not denoiser.joint:
         return _by_stage(denoiser, request, source, problem, options)
-    outcome = run_trials(denoiser, request, problem, options)
+    if isinstance(denoiser, Chain) and denoiser.sharpens and options.objective == "auto":
+        staged = _by_stage(denoiser, request, source, problem, options.for_part("in turn"))
+        if all(
+            outcome_of(stage).unchanged
+            for stage, step in zip(staged.stages, denoiser.steps.values(), strict=True)
+            if step.sharpens
+        ):
+            return staged  # already sharp
+    outcome = _search(denoiser, request, problem, options)
     noise = problem.sample.context.noise
     if not isinstance(source.given_noise, Real | NoiseModel) and (weaker := refuted(outcome, noise)):
         problem = problem.with_noise(weaker)
-        outcome = run_trials(denoiser, request, problem, _for_part(options, "gentler"))
+        outcome = _search(denoiser, request, problem, options.for_part("gentler"))
         outcome.warnings.append(
             "The estimated risk was negative, so the noise was overestimated: sigma was lowered from "
             f"{short(noise.sigma, 3)} to {short(weaker.sigma, 3)}."
         )
     recipe = _recipe(denoiser, outcome.params, outcome.unchanged, problem, outcome.amount)
-    return Result(denoiser.name, outcome, recipe, source)
+    members = [Result(label, own, recipe, source) for label, own in outcome.members]
+    return Result(denoiser.name, outcome, recipe, source, members=members)
 
 
 def _by_stage(
@@ -124,7 +136,7 @@ def _by_stage(
             if steps
             else None
         )
-        outcome = run_trials(step, of_step(request, label), problem, _for_part(options, label), earlier)
+        outcome = _search(step, of_step(request, label), problem, options.for_part(label), earlier)
         steps.append(Unchanged() if outcome.unchanged else step)
         settings.append({} if outcome.unchanged else outcome.params)
         stages.append(Result(step.name, outcome, _recipe(*_joined(steps, settings), False, problem), source))
@@ -176,5 +188,13 @@ def _recipe(
     return Recipe(problem.source.program([setting]))
 
 
-def _for_part(options: Options, part: str) -> Options:
-    return replace(options, study_name=f"{options.study_name}/{part}")
+def _search(
+    denoiser: Denoiser,
+    request: Mapping[str, Any],
+    problem: Problem,
+    options: Options,
+    earlier: Earlier | None = None,
+) -> Outcome:
+    if isinstance(denoiser, Blend):
+        return tune_blend(denoiser, request, problem, options, earlier)
+    return run_trials(denoiser, request, problem, options, earlier)

@@ -27,6 +27,7 @@ class Findings:
         ranking: Sequence[Self] = (),
         channels: Sequence[Self] = (),
         stages: Sequence[Self] = (),
+        members: Sequence[Self] = (),
     ) -> None:
         self._outcome, self._source = outcome, source
         self.denoiser, self.objective, self.search = denoiser, outcome.objective, outcome.search
@@ -36,6 +37,7 @@ class Findings:
         self.estimated_input_mse = outcome.errors[0] if outcome.errors else None
         self.estimated_mse = outcome.errors[1] if outcome.errors else None
         self.estimated_gain = outcome.gain
+        self._members = list(members)
         self.ranking, self.channels, self.stages = list(ranking), list(channels), list(stages)
 
     @cached_property
@@ -81,3 +83,8 @@ def outcome_of(findings: Findings) -> Outcome:
 
 def source_of(findings: Findings) -> Source:
     return findings._source  # noqa: SLF001
+
+
+def members_of(findings: Findings) -> Sequence[Findings]:
+    """The searches of a blend's members."""
+    return findings._members  # noqa: SLF001

@@ -6,6 +6,7 @@ from autotune.core.space import Space
 from autotune.core.types import Params
 from autotune.search.loop import Trial
 from autotune.tuning.balance import Balance
+from autotune.tuning.blend_weights import Candidate
 
 
 @dataclass
@@ -24,5 +25,7 @@ class Outcome:
     errors: tuple[float, float] | None = None  # estimated, before and after
     gain: tuple[float, float] | None = None  # in dB
     balance: Balance | None = None
+    details: Candidate | None = None  # the best setting on the sample
+    members: list[tuple[str, "Outcome"]] = field(default_factory=list)  # of a blend
     amount: float = 1.0  # below 1, only this share of the change is trusted
     unchanged: bool = False  # the input is better left alone

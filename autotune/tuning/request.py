@@ -13,7 +13,7 @@ from autotune.core.errors import AutotuneError
 from autotune.core.types import Array
 from autotune.denoisers.base import Context, Denoiser
 from autotune.denoisers.calls import plan_search, takes_user_dtype, weighs_slices
-from autotune.denoisers.chain import Chain
+from autotune.denoisers.composite import Composite
 from autotune.denoisers.function import Function
 from autotune.denoisers.registry import resolve
 from autotune.image.gaps import checked_nodata
@@ -40,6 +40,9 @@ class Options:
     storage: Any
     study_name: str
     image_digest: str
+
+    def for_part(self, part: str) -> "Options":
+        return replace(self, study_name=f"{self.study_name}/{part}")
 
 
 def resolve_layout(
@@ -74,7 +77,7 @@ def _requests(denoisers: list[Denoiser], space: Mapping[str, Any]) -> list[dict[
     shared = {key: value for key, value in space.items() if not (key in names and isinstance(value, Mapping))}
     requests = []
     for each in denoisers:
-        takes_all = len(denoisers) == 1 or isinstance(each, Function | Chain)
+        takes_all = len(denoisers) == 1 or isinstance(each, Function | Composite)
         request = {key: value for key, value in shared.items() if takes_all or key in each.parameters(1.0)}
         requests.append(request | dict(space[each.name] if each.name in space.keys() - shared.keys() else {}))
         if isinstance(each, Function) and not requests[-1] and len(denoisers) == 1:

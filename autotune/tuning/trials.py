@@ -12,9 +12,11 @@ from autotune.core.space import Choice
 from autotune.core.types import Array, Params
 from autotune.denoisers.base import Denoiser
 from autotune.denoisers.calls import plan_search, run_frame, takes_user_dtype
+from autotune.denoisers.chain import Chain
 from autotune.denoisers.ensemble import Ensemble
 from autotune.objectives import Objective
 from autotune.objectives.base import Run
+from autotune.objectives.structure import SHARP, Sharpening
 from autotune.search.line import line
 from autotune.search.loop import Loop
 from autotune.search.sweep import sweep
@@ -83,23 +85,30 @@ def run_trials(
     sample = problem.sample
     space, values = plan_search(denoiser, request, sample.context)
     pipeline, prepare = earlier[:2] if earlier else (denoiser, np.asarray)
-    objective, notes = _objective(denoiser, pipeline, problem, options, prepare)
+    objective, notes = objective_for(denoiser, pipeline, problem, options, prepare)
+    weakest = values | {
+        name: each.values[0] if isinstance(each, Choice) else each.low for name, each in space.items()
+    }
     if isinstance(objective, objectives.Sure) and not objective.input_error:
-        weakest = {
-            name: each.values[0] if isinstance(each, Choice) else each.low for name, each in space.items()
-        }
         notes.append(
             "No noise was found"
             + (" beyond what is named." if problem.remedies else ", so the image is unchanged.")
         )
         return Outcome(
-            values | weakest,
-            objective.name,
-            warnings=notes,
-            errors=(0.0, 0.0),
-            gain=(0.0, 0.0),
-            unchanged=True,
+            weakest, objective.name, warnings=notes, errors=(0.0, 0.0), gain=(0.0, 0.0), unchanged=True
         )
+    if (
+        isinstance(objective, Sharpening)
+        and space
+        and options.objective == "auto"
+        and objective.blur < SHARP
+        and not isinstance(denoiser, Chain)
+    ):
+        notes.append(
+            f"The picture is already sharp (its edges have a blur of {objective.blur:.1f} pixels), so it "
+            "is not sharpened. The objective 'qpro-sharpen' sharpens it anyway."
+        )
+        return Outcome(weakest, objective.name, warnings=notes, unchanged=True)
     evaluate = _Evaluator(denoiser, problem, objective, prepare)
     if isinstance(denoiser, Ensemble) and space and not earlier and objective.input_error is not None:
         variance = objective.variance if isinstance(objective, objectives.Sure) else None
@@ -149,12 +158,12 @@ def run_trials(
     outcome = Outcome(best.params, objective.name, name, objective.maximise, space, loop.trials, best, notes)
     outcome.warnings += curve_warnings(loop.trials, best, space, objective)
     outcome.good_range = good_range(worked, best, space, objective)
-    details = evaluate.details(best.params)
+    details = outcome.details = evaluate.details(best.params)
     judge(outcome, details.output, details.passed, objective, problem, guarded=options.objective == "auto")
     return outcome
 
 
-def _objective(
+def objective_for(
     step: Denoiser, pipeline: Denoiser, problem: Problem, options: Options, prepare: Run
 ) -> tuple[Objective, list[str]]:
     sample, wanted = problem.sample, objectives.for_denoiser(options.objective, step)

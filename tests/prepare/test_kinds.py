@@ -92,9 +92,9 @@ def test_around_a_users_function_and_at_any_scale(kind):
     def blur(image, width):
         return ndimage.gaussian_filter(image, width, axes=(0, 1) if image.shape[-1] == 3 else (-2, -1))
 
-    own = {"objective": "sure", "space": {"width": [0.2, 0.5, 1, 3]}, **options}
+    own = {"space": {"width": [0.2, 0.5, 1, 3]}, **options}
     result = tune(noisy, blur, **own)
-    assert "reuse result.recipe" in result.warnings[-1]
+    assert ("reuse result.recipe" in result.warnings[-1]) == (kind != "bright sources")  # no blur helps stars
     assert scenes.gain(clean, noisy, result.image) > -0.1
     if kind != "fill":  # -9999 is a fill value in its own units only
         np.testing.assert_allclose(

@@ -1,0 +1,119 @@
+"""Call an ONNX file or a PyTorch module on NumPy arrays."""
+
+import hashlib
+import inspect
+import os
+import sys
+from abc import ABC, abstractmethod
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from autotune.core.errors import AutotuneError, import_extra
+from autotune.core.files import PathLike
+from autotune.core.types import Array
+
+Shape = tuple[int | None, ...]  # None where the model does not say
+
+
+class Runtime(ABC):
+    @property
+    @abstractmethod
+    def inputs(self) -> list[Shape | None]:
+        """The shape of each input, as far as the model declares it."""
+
+    @abstractmethod
+    def __call__(self, *arrays: Array) -> Array: ...
+
+
+class Onnx(Runtime):
+    def __init__(self, path: PathLike, sha256: str | None = None) -> None:
+        self.path, self.sha256 = Path(path).absolute(), sha256
+        if self.path.suffix.lower() in (".pt", ".pth", ".pkl", ".ckpt"):
+            raise AutotuneError(
+                f"{path}: loading it would run its code; export it to ONNX, or load it yourself and pass "
+                "the module"
+            )
+        self._session = self._open()
+
+    def _open(self) -> Any:
+        runtime = import_extra("onnxruntime", "onnx")
+        try:
+            content = self.path.read_bytes()
+        except OSError as error:
+            raise AutotuneError(f"{self.path}: {error.strerror}") from error
+        found = hashlib.sha256(content).hexdigest()
+        if self.sha256 not in (None, found):
+            raise AutotuneError(f"{self.path} is not the model that was tuned: its SHA-256 differs")
+        self.sha256, options = found, runtime.SessionOptions()
+        options.intra_op_num_threads, options.log_severity_level = 1, 4  # tiles and trials have the cores
+        try:
+            return runtime.InferenceSession(content, options, ["CPUExecutionProvider"])
+        except Exception as error:  # the runtime's errors share no base class
+            raise AutotuneError(
+                f"{self.path} is not a self-contained ONNX model that can run here: {error}"
+            ) from error
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"path": str(self.path), "sha256": self.sha256}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.path, self.sha256 = Path(state["path"]), state["sha256"]
+        self._session = self._open()
+
+    @property
+    def inputs(self) -> list[Shape | None]:
+        return [
+            tuple(size if isinstance(size, int) else None for size in each.shape)
+            for each in self._session.get_inputs()
+        ]
+
+    def __call__(self, *arrays: Array) -> Array:
+        types = {"tensor(double)": np.float64, "tensor(float16)": np.float16}
+        feed = {
+            each.name: np.asarray(array, types.get(each.type, np.float32))
+            for each, array in zip(self._session.get_inputs(), arrays, strict=True)
+        }
+        return np.asarray(self._session.run(None, feed)[0])
+
+
+class Torch(Runtime):
+    def __init__(self, module: Any) -> None:
+        self.module = module
+
+    @property
+    def inputs(self) -> list[Shape | None]:
+        try:
+            declared = inspect.signature(self.module.forward).parameters.values()
+        except ValueError:  # TorchScript
+            return [None] * sum(
+                not each.has_default_value() for each in self.module.forward.schema.arguments[1:]
+            )
+        return [None] * max(
+            1,
+            sum(each.default is each.empty and each.kind == each.POSITIONAL_OR_KEYWORD for each in declared),
+        )
+
+    def __call__(self, *arrays: Array) -> Array:
+        torch = sys.modules["torch"]
+        like = next(iter(self.module.parameters()), torch.zeros(1))
+        modes = [(part, part.training) for part in self.module.modules()]
+        try:
+            self.module.eval()
+            with torch.no_grad():
+                output = self.module(*(torch.tensor(np.array(array)).to(like) for array in arrays))
+        finally:
+            for part, training in modes:
+                part.training = training
+        return np.asarray((output[0] if isinstance(output, tuple | list) else output).float().cpu().numpy())
+
+
+def runtime_for(model: Any, sha256: str | None) -> Runtime:
+    if isinstance(model, str | os.PathLike):
+        return Onnx(model, sha256)
+    if "torch" in sys.modules and isinstance(model, sys.modules["torch"].nn.Module):
+        return Torch(model)
+    raise AutotuneError(
+        f"a network is the path of an ONNX file or a PyTorch module, not {type(model).__name__}"
+    )

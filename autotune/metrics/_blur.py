@@ -1,0 +1,29 @@
+"""The blur of a picture's sharpest edges."""
+
+import math
+
+import numpy as np
+from scipy import ndimage
+
+from autotune.core.types import Array
+
+_WIDTH = 1.5  # of the second blur, in pixels
+_STRONGEST = 0.05  # the share of the pixels that are taken for edges
+_SHARPEST = 0.75  # the quantile of those that speaks for the picture, since any scene has soft edges too
+
+
+def edge_blur(grey: Array, counted: Array) -> float:
+    """Return the Gaussian sigma, in pixels, that would give the edges' slopes.
+
+    Blurring again by s lowers an edge's slope by the factor sqrt(1 + (s / sigma) ** 2) (Zhuo and Sim, 2011).
+    """
+    before, after = (
+        np.hypot(*np.gradient(each, axis=(-2, -1)))
+        for each in (grey, ndimage.gaussian_filter(grey, _WIDTH, axes=(-2, -1)))
+    )
+    before, after = (ndimage.maximum_filter(each, 3, axes=(-2, -1))[counted] for each in (before, after))
+    edges = (after >= np.quantile(after, 1 - _STRONGEST)) & (after > 0)
+    if not edges.any():
+        return 0.0
+    ratio = float(np.quantile(before[edges] / after[edges], _SHARPEST))
+    return _WIDTH / math.sqrt(max(ratio**2 - 1, 1e-6))
