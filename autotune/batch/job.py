@@ -1,7 +1,5 @@
 """The work on one file."""
 
-import math
-import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
@@ -11,19 +9,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from autotune import io
-from autotune.core.errors import AutotuneError, collected_warnings
+from autotune.core.errors import AutotuneError, collected_warnings, warn
 from autotune.core.types import Array
-from autotune.image.crops import DEEP
+from autotune.denoisers.base import Unchanged
+from autotune.image.excerpts import excerpts_of
 from autotune.image.frames import is_lazy
 from autotune.image.gaps import hide
 from autotune.image.layout import Layout
 from autotune.image.pixels import checked_dtype
+from autotune.noise.model import NoiseModel
+from autotune.objectives.sample import SMALLEST
+from autotune.recipes.program import Program
 from autotune.recipes.recipe import Recipe, program_of
+from autotune.recipes.setting import Setting
 from autotune.tuning.entry import tune
 from autotune.tuning.result import Result
-
-_EXCERPT = {"Y": 384, "X": 384, "Z": 12, "C": sys.maxsize, "S": sys.maxsize}
-_STACK_SIDE = 192
 
 
 class Done(NamedTuple):
@@ -45,9 +45,9 @@ def naming(path: Path) -> Iterator[None]:
         raise AutotuneError(f"{path}: there is not enough memory for this image") from None
 
 
-def load(path: Path, axes: str | None) -> io.Picture:
+def load(path: Path, axes: str | None, dataset: str | None = None) -> io.Picture:
     with naming(path):
-        return io.read(path).with_axes(axes)
+        return io.read(path, dataset).with_axes(axes)
 
 
 def measured(picture: io.Picture, pixels: Any, nodata: float | None = None) -> Array:
@@ -62,6 +62,8 @@ def with_nodata(picture: io.Picture, options: dict[str, Any]) -> dict[str, Any]:
 
 def tune_picture(picture: io.Picture, options: dict[str, Any]) -> Result:
     options = with_nodata(picture, options)
+    if options.get("noise") is None and picture.noise:
+        options = options | {"noise": picture.noise}
     if options.get("spacing") is None and {"Z", "X"} <= picture.spacing.keys():
         options = options | {"spacing": picture.spacing}
     pixels = picture.colour
@@ -88,39 +90,31 @@ def tune_excerpts(excerpts: list[Any], axes: str, options: dict[str, Any]) -> Re
 
 
 def _tune(pixels: Array, axes: str | None, options: dict[str, Any]) -> Result:
-    return tune(pixels, axes=axes, **{name: value for name, value in options.items() if name != "axes"})
+    return tune(
+        pixels,
+        axes=axes,
+        **{name: value for name, value in options.items() if name not in ("axes", "dataset")},
+    )
 
 
 def excerpt(picture: io.Picture, count: int = 8) -> Array:
-    """Return up to `count` windows from all over a picture, along a new first axis."""
-    pixels, rng = picture.colour, np.random.default_rng(0)
-    layout = Layout(picture.working_axes or "")
-    most = _EXCERPT | (
-        {depth: DEEP, "Y": _STACK_SIDE, "X": _STACK_SIDE}
-        if (depth := layout.stack_axis(pixels.shape))
-        else {}
-    )
-    sizes = [
-        min(length, most.get(letter, 1)) for letter, length in zip(layout.axes, pixels.shape, strict=True)
-    ]
-    grid = [length // size for length, size in zip(pixels.shape, sizes, strict=True)]
-    windows = []
-    for cell in np.sort(rng.choice(math.prod(grid), min(count, math.prod(grid)), replace=False)):
-        corner = np.multiply(np.unravel_index(cell, grid), sizes).tolist()
-        windows.append(
-            np.ma.array(
-                pixels[tuple(slice(at, at + size) for at, size in zip(corner, sizes, strict=True))], copy=True
-            )
-        )
-    return np.ma.stack(windows)
+    return excerpts_of(picture.colour, Layout(picture.working_axes or ""), count)
 
 
 def denoise_file(source: Path, target: Path, recipe: Recipe | None, options: dict[str, Any]) -> Done:
     """Tune on the file, unless there is a recipe, and write its denoised copy."""
-    picture = load(source, options.get("axes"))
+    picture = load(source, options.get("axes"), options.get("dataset"))
     dtype = checked_dtype(options.get("dtype")) or (program_of(recipe).dtype if recipe else None)
     io.check_writable(target, picture.as_type(dtype))
     with collected_warnings() as warnings, naming(source):
+        if (
+            not recipe
+            and not io.can_write(source)
+            and min(picture.sizes()[letter] for letter in "YX") < SMALLEST
+        ):
+            warn("The image is too small to tune on, so it is only converted.")
+            setting = Setting(Unchanged(), {}, NoiseModel.white(0))
+            recipe = Recipe(Program((setting,), Layout(picture.working_axes or "")))
         result = None if recipe else tune_picture(picture, options)
         used = recipe or (result and result.recipe)
         assert used
@@ -135,7 +129,13 @@ def denoise_file(source: Path, target: Path, recipe: Recipe | None, options: dic
 
 def _applied(picture: io.Picture, recipe: Recipe, options: dict[str, Any]) -> io.Picture:
     nodata = with_nodata(picture, options)["nodata"]
-    pixels = recipe(picture.colour, axes=picture.working_axes, nodata=nodata, dtype=options.get("dtype"))
+    pixels = recipe(
+        picture.colour,
+        axes=picture.working_axes,
+        nodata=nodata,
+        dtype=options.get("dtype"),
+        amount=options.get("amount"),
+    )
     return _finished(picture, pixels, recipe, options)
 
 

@@ -42,7 +42,11 @@ def describe_passed(counts: dict[str, int]) -> str:
 
 
 def _is_image(path: Path) -> bool:
-    return path.is_dir() or io.format_of(path) is not None
+    if path.is_dir() or io.format_of(path):
+        return True
+    # Scanners name their files with numbers.
+    found = io.format_by_content(path) if not path.suffix[1:].isalpha() and path.name != "DICOMDIR" else None
+    return bool(found and found.name == "dicom")
 
 
 def _walk(folder: Path, skip: Path | None) -> Iterable[Path]:
@@ -57,6 +61,9 @@ def _walk(folder: Path, skip: Path | None) -> Iterable[Path]:
 
 def names_one_file(inputs: Sequence[PathLike], output: PathLike) -> bool:
     """Whether `output` is the result itself, not a folder for results."""
+    if len(inputs) == 1 and io.is_store(Path(inputs[0])) and io.format_of(Path(output)) is None:
+        found = io.format_by_content(Path(inputs[0]))
+        return bool(found and not found.suffixes)  # a folder of files becomes the folder that is named
     return (
         len(inputs) == 1
         and not is_folder(Path(inputs[0]))
@@ -89,8 +96,7 @@ def _names(sources: dict[Path, Path]) -> dict[Path, Path]:
         names = {path: Path(os.path.abspath(path)).relative_to(root) for path in sources}
     taken: set[str] = set()
     for path, name in names.items():
-        if not io.can_write(name):
-            name = name.with_name(name.name + (".zarr" if path.is_dir() else ".tif"))
+        name = io.output_name(path, name)
         stem, number = name.stem, 1
         while _spelling(name) in taken:
             number += 1

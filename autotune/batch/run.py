@@ -48,6 +48,7 @@ def denoise_files(
     executor: Any = None,
     resume: bool = True,
     progress: Callable[[Row], Any] | None = None,
+    dataset: str | None = None,
     **options: Any,
 ) -> list[Row]:
     """Denoise files and folders into the folder `output`, keeping their formats and metadata.
@@ -66,6 +67,8 @@ def denoise_files(
         Skip the files that an earlier call with the same settings finished.
     progress : function
         Called with each file's row as it finishes.
+    dataset : str
+        The image to take from each HDF5 file that has several.
     **options
         Arguments of `tune`.
 
@@ -78,6 +81,7 @@ def denoise_files(
     targets = plan.pair(listed, output)
     inspect.signature(tune).bind(None, **options)
     check_request(**options)
+    options |= {"dataset": dataset} if dataset else {}
     if jobs < 1:
         raise AutotuneError(f"jobs must be at least 1, not {jobs}")
     if len(targets) > 1 and (options.get("storage") or options.get("reference") is not None):

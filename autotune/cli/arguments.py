@@ -37,6 +37,7 @@ def parser() -> argparse.ArgumentParser:
         if name != "list":
             added.add_argument("inputs", nargs="+", metavar="IN", help="image files or folders")
             added.add_argument("--axes", help="a letter per axis, as in ZCYX, in place of what the file says")
+            added.add_argument("--dataset", metavar="NAME", help="the image in an HDF5 file that has several")
             added.add_argument(
                 "--nodata", type=float, metavar="VALUE", help="pixels to leave out and leave alone"
             )
@@ -47,7 +48,7 @@ def parser() -> argparse.ArgumentParser:
     _add_output(denoise)
     _add_tuning(denoise)
     tune = command("tune", "find parameters for an image, or one set for many")
-    _add_dtype(tune)
+    _add_result(tune)
     _add_tuning(tune)
     _add_output(command("apply", "denoise images with a saved recipe"))
     _add_scoring(command("score", "measure and rank the sharpness of images or of a stack's frames"))
@@ -70,7 +71,7 @@ def _add_output(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "-o", "--output", required=True, metavar="OUT", help="a file, or a folder for several"
     )
-    _add_dtype(command)
+    _add_result(command)
     batch = command.add_argument_group("batches")
     batch.add_argument("--jobs", type=int, default=1, metavar="N", help="files to work on at once")
     batch.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
@@ -80,7 +81,17 @@ def _add_output(command: argparse.ArgumentParser) -> None:
     batch.add_argument("--force", action="store_true", help="redo files that an earlier run finished")
 
 
-def _add_dtype(command: argparse.ArgumentParser) -> None:
+def _amount(text: str) -> float | tuple[float, ...]:
+    return _sizes(text) if "," in text else float(text)
+
+
+def _add_result(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--amount",
+        type=_amount,
+        metavar="A|LUMA,COLOUR",
+        help="weaker or stronger: 1 is the tuned choice, 0 the input",
+    )
     command.add_argument(
         "--dtype", metavar="TYPE", help="the output's type, such as float32; by default the input's"
     )

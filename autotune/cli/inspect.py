@@ -34,7 +34,7 @@ def _each_file(
         for source in sources:
             try:
                 with job.naming(source):
-                    picture = job.load(source, arguments.axes)
+                    picture = job.load(source, arguments.axes, arguments.dataset)
                     if arguments.nodata is not None:
                         picture = replace(picture, nodata=arguments.nodata)
                     rows += [{"file": str(source)} | row for row in measure(picture)]
@@ -106,7 +106,7 @@ def _describe_noise(picture: io.Picture, kind: str | None) -> list[Row]:
         pixels, layout = job.excerpt(picture), Layout(f"I{layout.axes}")
     rows = []
     for index, channel in enumerate(layout.channels(job.measured(picture, pixels))):
-        model = estimate_noise(channel, axes=layout.of_channel.axes, noise=kind)
+        model = estimate_noise(channel, axes=layout.of_channel.axes, noise=kind or picture.noise)
         values = channel.flat[:: max(1, channel.size // 100_003) | 1]
         values = values[np.isfinite(values)]
         levels = np.quantile(values, [0.05, 0.5, 0.95]) if values.size else values

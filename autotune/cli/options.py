@@ -39,6 +39,8 @@ def tuning_options(arguments: argparse.Namespace) -> dict[str, Any]:
             "seed",
             "storage",
             "study_name",
+            "amount",
+            "dataset",
             "nodata",
             "spacing",
             "dtype",

@@ -43,12 +43,21 @@ def run_denoise(arguments: argparse.Namespace) -> int:
     start = time.perf_counter()
     with progress("trials", arguments.budget) as bar, watching(partial(_show_parts, bar)):
         done = job.denoise_file(source, target, None, options | {"callback": _counter(bar)})
-    assert done.result
     paths = {"input": str(source), "output": str(target)}
     if arguments.summary:
         table.save(
             arguments.summary, [dict.fromkeys(COLUMNS) | paths | row_of(done, time.perf_counter() - start)]
         )
+    if done.result is None:
+        for message in done.warnings:
+            complain(f"{source}: warning: {message}")
+        print(
+            table.as_json(paths | {"warnings": done.warnings})
+            if arguments.json
+            else f"{'wrote':<15}{table.printable(str(target))}\n",
+            end="",
+        )
+        return 0
     done.result.warnings = done.warnings
     _present(arguments, done.result, source.name, paths)
     return 0
@@ -66,9 +75,9 @@ def run_tune(arguments: argparse.Namespace) -> int:
         options |= {"callback": _counter(bar), "reference": _reference(arguments)}
         if len(sources) == 1:
             with job.naming(sources[0]):
-                result = job.tune_picture(job.load(sources[0], arguments.axes), options)
+                result = job.tune_picture(job.load(sources[0], arguments.axes, arguments.dataset), options)
         else:
-            axes, excerpts, failed = _sample(sources, arguments.axes)
+            axes, excerpts, failed = _sample(sources, arguments.axes, arguments.dataset)
             result = job.tune_excerpts(excerpts, axes, options)
     _present(arguments, result, sources[0].name if len(sources) == 1 else f"{len(sources)} images", {})
     return int(failed > 0)
@@ -82,7 +91,7 @@ def run_apply(arguments: argparse.Namespace) -> int:
         arguments,
         len(targets),
         recipe,
-        {name: getattr(arguments, name) for name in ("axes", "nodata", "dtype")},
+        {name: getattr(arguments, name) for name in ("axes", "nodata", "dtype", "dataset", "amount")},
     )
 
 
@@ -114,17 +123,17 @@ def _protect(arguments: argparse.Namespace, sources: list[Path], targets: list[P
 def _reference(arguments: argparse.Namespace) -> Any:
     if not arguments.reference:
         return None
-    picture = job.load(arguments.reference, arguments.axes)
+    picture = job.load(arguments.reference, arguments.axes, arguments.dataset)
     return job.measured(picture, picture.colour[...], arguments.nodata)
 
 
-def _sample(sources: list[Path], axes: str | None) -> tuple[str, list[Any], int]:
+def _sample(sources: list[Path], axes: str | None, dataset: str | None) -> tuple[str, list[Any], int]:
     """Read files from all through the list, and keep excerpts of the commonest kind."""
     chosen = np.unique(np.linspace(0, len(sources) - 1, _SAMPLED_FILES).round().astype(int))
     read, failed = [], 0
     for source in (sources[index] for index in chosen):
         try:
-            picture = job.load(source, axes)
+            picture = job.load(source, axes, dataset)
         except AutotuneError as error:
             complain(str(error))
             failed += 1

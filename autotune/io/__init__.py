@@ -3,6 +3,7 @@
 import os
 import re
 import struct
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -23,8 +24,10 @@ __all__ = [
     "can_write",
     "check_folder",
     "check_writable",
+    "format_by_content",
     "format_of",
     "is_store",
+    "output_name",
     "read",
     "write",
 ]
@@ -52,16 +55,39 @@ def can_write(path: Path) -> bool:
     return bool(found and found.writer and path.name.lower().endswith(found.suffixes))
 
 
+def output_name(source: Path, name: Path) -> Path:
+    """Return a name that can be written, for a source whose own name may not be."""
+    if can_write(name):
+        return name
+    found = format_of(name) or format_by_content(source)
+    if found and found.writer and not found.suffixes:
+        return name
+    suffix = (
+        found.suffixes[0]
+        if found and found.writer and format_of(name) is None
+        else found.written_as
+        if found
+        else ".tif"
+    )
+    return name.with_name(name.name + suffix)
+
+
+def format_by_content(path: Path) -> Format | None:
+    with suppress(AutotuneError, OSError):
+        return _recognise(path)
+    return None
+
+
 def is_store(path: Path) -> bool:
     """Whether a folder is one image, not a folder of images."""
     return path.is_dir() and any(each.recognises(path, b"") for each in all_formats())
 
 
-def read(path: PathLike) -> Picture:
+def read(path: PathLike, dataset: str | None = None) -> Picture:
     """Read an image by what it holds, whatever it is called."""
     path = Path(path)
     try:
-        picture = _read(path)
+        picture = _read(path, None, dataset)
         if (sidecar := _sidecar(path)).is_file():
             picture = replace(picture, mask=_mask(sidecar, picture))
         return picture
@@ -69,10 +95,10 @@ def read(path: PathLike) -> Picture:
         raise AutotuneError(f"{path}: {error}") from error
 
 
-def _read(path: Path, found: Format | None = None) -> Picture:
+def _read(path: Path, found: Format | None = None, part: str | None = None) -> Picture:
     try:
         found = found or _recognise(path)
-        picture = found.read(path)
+        picture = found.read_part(path, part) if part and found.read_part else found.read(path)
     except AutotuneError:
         raise
     except MemoryError:
@@ -110,11 +136,11 @@ def _mask(sidecar: Path, picture: Picture) -> Array:
 
 def check_writable(path: Path, picture: Picture) -> None:
     """Refuse a target that cannot hold the pixels."""
-    found, writer = _writer(path)
+    found, writer = _writer(path, picture)
     if problem := writer.problem(picture):
         advice = "" if found.name == "tiff" else "; write a .tif instead"
         raise AutotuneError(f"{path}: {found.name.upper()} cannot hold {problem}{advice}")
-    if path.is_dir() and not (writer.folder and (is_store(path) or not os.listdir(path))):
+    if path.is_dir() and not (writer.folder and (writer.replaces(path) or not os.listdir(path))):
         raise AutotuneError(f"{path}: a folder of that name is in the way")
     check_folder(path)
 
@@ -130,9 +156,9 @@ def write(path: PathLike, picture: Picture) -> list[str]:
 
     The output is read back before it gets its name. One that is wrong is never left behind.
     """
-    path = Path(path)
+    path, picture = Path(path), picture.develop(picture) if picture.develop else picture
     check_writable(path, picture)
-    found, writer = _writer(path)
+    found, writer = _writer(path, picture)
     given = picture if picture.format == found.name else replace(picture, native=None)
     with draft_of(path) as draft:
         try:
@@ -150,7 +176,7 @@ def write(path: PathLike, picture: Picture) -> list[str]:
         except Exception as error:  # encoders share no base class
             raise AutotuneError(f"cannot write {path} as {found.name.upper()}: {error}") from error
         try:
-            written = _read(draft, found)
+            written = _read(draft, found, given.part if given.native else None)
         except AutotuneError as error:
             raise AutotuneError(f"{path} was not written, as it would not read back: {error}") from error
         if wrong := readback.faults(picture, written):
@@ -162,11 +188,15 @@ def write(path: PathLike, picture: Picture) -> list[str]:
     return [f"{found.name.upper()} output does not keep the input's {', '.join(lost)}."] if lost else []
 
 
-def _writer(path: Path) -> tuple[Format, Writer]:
+def _writer(path: Path, picture: Picture) -> tuple[Format, Writer]:
+    if format_of(path) is None:  # a folder of files keeps its format under any name
+        for each in all_formats():
+            if each.name == picture.format and each.writer and not each.suffixes:
+                return each, each.writer
     found = format_of(path)
     if found is None or found.writer is None or not can_write(path):
         cause = f"{path.suffix} files are only read; " if found else ""
-        suffixes = ", ".join(each.suffixes[0] for each in all_formats() if each.writer)
+        suffixes = ", ".join(each.suffixes[0] for each in all_formats() if each.writer and each.suffixes)
         raise AutotuneError(f"{path}: {cause}name the output with one of {suffixes}")
     return found, found.writer
 

@@ -16,6 +16,7 @@ class Writer:
     write: Callable[[Any, Picture, Path], None]
     problem: Callable[[Picture], str | None]  # what in the picture it cannot hold
     folder: bool = False
+    replaces: Callable[[Path], bool] = lambda path: False  # whether a folder in the way is an earlier output
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,8 @@ class Format:
     read: Callable[[Path], Picture]
     writer: Writer | None = None
     read_only_suffixes: tuple[str, ...] = ()  # of relatives that are read but not written
+    written_as: str = ".tif"  # added to a name that cannot be written
+    read_part: Callable[[Path, str], Picture] | None = None  # for files with named datasets
 
 
 def starts_with(*signatures: bytes) -> Recognise:

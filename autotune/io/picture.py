@@ -1,6 +1,7 @@
 """An image file in memory: pixels, what their axes mean, and everything else worth keeping."""
 
 import math
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -33,6 +34,9 @@ class Picture:
     channel_names: tuple[str, ...] = ()
     extras: frozenset[str] = frozenset()  # in words, the kinds of metadata that the fields above do not hold
     auxiliary: bool = False  # a thumbnail or mask, which is copied and not denoised
+    part: str | None = None  # the dataset, in a file that has several
+    noise: str | None = None  # a kind that the file declares
+    develop: Callable[["Picture"], "Picture"] | None = None  # from raw data to what is written
     retyped: bool = False  # the user chose the type, so the file's way of storing values no longer holds
 
     @classmethod
@@ -132,3 +136,68 @@ def plane_problem(
     if sizes.get("S", 1) - picture.alpha not in (1, 3) or sizes.get("S", 1) not in samples:
         return "transparency" if picture.alpha else f"{sizes['S']} channels"
     return f"more than {side} pixels a side" if max(sizes["Y"], sizes["X"]) > side else None
+
+
+_MICROMETRES = {
+    "pm": 1e-6,
+    "Å": 1e-4,
+    "nm": 1e-3,
+    "um": 1.0,
+    "µm": 1.0,
+    "μm": 1.0,
+    "\\u00B5m": 1.0,
+    "micron": 1.0,
+    "microns": 1.0,
+    "mm": 1e3,
+    "cm": 1e4,
+    "m": 1e6,
+    "meter": 1e6,
+}
+
+
+def micrometres(unit: Any) -> float:
+    """Return how many a unit of length is, or 0 for any other."""
+    return _MICROMETRES.get(str(unit), 0.0)
+
+
+def of_scenes(scenes: Sequence[Picture]) -> Picture:
+    if not scenes:
+        raise AutotuneError("it holds no image")
+    return replace(scenes[0], others=tuple(scenes[1:]))
+
+
+def of_instrument(pixels: Array, axes: str, name: str, spacing: Mapping[str, float], **facts: Any) -> Picture:
+    """Wrap a vendor's array so that OME-TIFF can hold it: no empty axes, and others as a free Z, T or C."""
+    kept = [axis for axis, letter in enumerate(axes) if pixels.shape[axis] > 1 or letter in "YX"]
+    pixels, axes = pixels.reshape([pixels.shape[axis] for axis in kept]), "".join(axes[axis] for axis in kept)
+    free = iter(letter for letter in "ZTC" if letter not in axes)
+    spacing = {
+        axis: float(size) for axis, size in spacing.items() if axis in axes and axis in "ZYX" and size > 0
+    }
+    axes = "".join(letter if letter in "TCZYXS" else next(free, "I") for letter in axes)
+    return Picture(
+        pixels,
+        axes,
+        spacing=spacing,
+        format=name,
+        extras=frozenset([f"other {name.upper()} metadata"]),
+        **facts,
+    )
+
+
+def split_along(picture: Picture, letter: str) -> list[Picture]:
+    """Return the scenes along an axis that stands for separate images."""
+    if letter not in (axes := picture.axes or ""):
+        return [picture]
+    scenes = (
+        replace(picture, pixels=each, axes=axes.replace(letter, "", 1))
+        for each in np.moveaxis(picture.pixels, axes.index(letter), 0)
+    )
+    return [each for scene in scenes for each in split_along(scene, letter)]
+
+
+def several_or_coloured(picture: Picture) -> str | None:
+    """Say why a format for one plain array cannot hold this picture."""
+    return (
+        "several images" if picture.images[1:] else f"{picture.colours} colours" if picture.colours else None
+    )

@@ -11,6 +11,7 @@ from autotune.core.errors import AutotuneError
 from autotune.core.threads import single_blas_thread
 from autotune.core.types import Array
 from autotune.image.gaps import checked_nodata, hide
+from autotune.image.labelled import Labelled
 from autotune.image.layout import Layout, as_given
 from autotune.noise.depth import with_depth
 from autotune.noise.estimate import estimate
@@ -94,7 +95,12 @@ def estimate_noise(
     >>> round(estimate_noise(noisy).sigma)
     5
     """
-    image = hide(as_given(image), checked_nodata(nodata))
+    labelled = Labelled.of(image)
+    axes, nodata = (
+        axes or (labelled.axes if channel_axis is None else None),
+        labelled.nodata if nodata is None else nodata,
+    )
+    image = hide(as_given(labelled.pixels), checked_nodata(nodata))
     layout = Layout.resolve(image.shape, channel_axis, axes)
     depth = layout.stack_axis(image.shape)
     layout = replace(layout, volume=bool(depth), depth=depth or "Z")

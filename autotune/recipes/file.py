@@ -29,12 +29,20 @@ from autotune.image.pixels import checked_dtype
 from autotune.noise.model import NoiseModel
 from autotune.prepare.kinds import KINDS
 from autotune.prepare.remedy import Remedy
+from autotune.recipes.amount import TUNED, checked_amount
 from autotune.recipes.program import Program
 from autotune.recipes.setting import Setting
 
 _FORMAT, _VERSION = "autotune-recipe", 2
 # The migration from version 1: what its lack of each key meant.
-_SINCE_VERSION_1: dict[str, Any] = {"depth": None, "nodata": None, "dtype": None, "steps": [], "amount": None}
+_SINCE_VERSION_1: dict[str, Any] = {
+    "depth": None,
+    "nodata": None,
+    "dtype": None,
+    "steps": [],
+    "share": None,
+    "amount": None,
+}
 _KINDS = {str: "text", Real: "a number", int: "true or false", list: "a list", dict: "an object"}
 _LARGEST = 50_000_000  # bytes
 
@@ -46,7 +54,8 @@ def to_dict(program: Program) -> dict[str, Any]:
             "params": _encode(each.params),
             "noise": each.noise.to_dict(),
             "steps": [{"kind": step.name, **asdict(step)} for step in each.remedies],
-            "amount": None if each.amount == 1 else each.amount,
+            "share": None if each.share == 1 else each.share,
+            "amount": None if each.amount == TUNED else list(each.amount),
         }
         for each in program.settings
     ]
@@ -116,8 +125,9 @@ def _setting(entry: dict[str, Any], layout: Layout, given: Any) -> Setting:
     except TypeError as error:
         raise AutotuneError(f"'params' holds a value of the wrong type ({error})") from error
     entry = _SINCE_VERSION_1 | entry
-    amount = 1.0 if entry["amount"] is None else float(_entry(entry, "amount", Real))
-    return Setting(denoiser, params, noise, tuple(map(_remedy, _entry(entry, "steps", list))), amount)
+    share = 1.0 if entry["share"] is None else float(_entry(entry, "share", Real))
+    amount = TUNED if entry["amount"] is None else checked_amount(entry["amount"])
+    return Setting(denoiser, params, noise, tuple(map(_remedy, _entry(entry, "steps", list))), share, amount)
 
 
 def _remedy(step: Any) -> Remedy:

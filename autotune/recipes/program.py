@@ -13,6 +13,7 @@ from autotune.image.gaps import hide
 from autotune.image.layout import Layout
 from autotune.prepare.remedy import Evidence
 from autotune.prepare.survey import Survey
+from autotune.recipes.amount import checked_amount, stronger
 from autotune.recipes.setting import Setting
 
 _CLEARLY_DIFFERENT = 1.6  # ratio of noise levels
@@ -24,6 +25,12 @@ class Program:
     layout: Layout  # of the image that was tuned on
     nodata: float | None = None
     dtype: np.dtype[Any] | None = None  # of the output; None keeps the input's
+
+    def with_amount(self, amount: Any) -> "Program":
+        pair = checked_amount(amount)
+        for setting in self.settings:
+            stronger(setting.denoiser, setting.params, max(*pair, 1))  # fails now, not in a tile
+        return replace(self, settings=tuple(replace(setting, amount=pair) for setting in self.settings))
 
     def layout_for(self, shape: tuple[int, ...], channel_axis: int | None, axes: str | None) -> Layout:
         tuned = self.layout.axes

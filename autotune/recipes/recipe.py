@@ -8,6 +8,7 @@ from autotune.core.files import PathLike
 from autotune.core.types import Params
 from autotune.image.frames import is_lazy
 from autotune.image.gaps import checked_nodata
+from autotune.image.labelled import Labelled
 from autotune.image.layout import as_given
 from autotune.image.pixels import checked_dtype
 from autotune.recipes import file
@@ -53,21 +54,30 @@ class Recipe:
         check_noise: bool = True,
         nodata: float | None = None,
         dtype: Any = None,
+        amount: float | tuple[float, float] | None = None,
     ) -> Any:
         """Denoise an image, keeping its shape and dtype. A Dask or Zarr array gives a lazy Dask array.
 
         Parameters
         ----------
-        channel_axis, axes, nodata, dtype
+        channel_axis, axes, nodata, dtype, amount
             As for `tune`. By default, as they were for tuning.
         check_noise : bool
             Warn if the image's noise clearly differs from the recipe's, or if rounding undoes the work.
             Lazy arrays are not checked.
         """
+        if (labelled := Labelled.of(image)).original is not None:
+            axes, nodata = (
+                axes or (None if channel_axis is not None else labelled.axes),
+                labelled.nodata if nodata is None else nodata,
+            )
+            options: Params = {"check_noise": check_noise, "nodata": nodata, "dtype": dtype, "amount": amount}
+            return labelled.like(self(labelled.pixels, channel_axis=channel_axis, axes=axes, **options))
         given: Params = {"nodata": checked_nodata(nodata), "dtype": checked_dtype(dtype)}
         program = replace(
             self._program, **{name: value for name, value in given.items() if value is not None}
         )
+        program = program if amount is None else program.with_amount(amount)
         if is_lazy(image):
             image = with_known_shape(image)
             return apply_lazily(program, image, program.layout_for(image.shape, channel_axis, axes))
@@ -80,6 +90,10 @@ class Recipe:
             ):
                 warn(message)
         return output
+
+    def with_amount(self, amount: float | tuple[float, float]) -> "Recipe":
+        """Return this recipe weaker or stronger than it was tuned: see `tune`."""
+        return Recipe(self._program.with_amount(amount))
 
     def save(self, path: PathLike) -> None:
         """Write the recipe as JSON. A function or program is only named: `load` must be given it again."""

@@ -14,6 +14,7 @@ from autotune.denoisers.ensemble import Ensemble
 from autotune.denoisers.function import Function
 from autotune.denoisers.network.adapter import Network
 from autotune.noise.model import NoiseModel
+from autotune.recipes.amount import TUNED, stronger
 from autotune.recipes.recipe import program_of
 from autotune.tuning.findings import Findings, outcome_of, source_of
 from autotune.tuning.summary import describe
@@ -25,7 +26,7 @@ def weaker_and_stronger(result: Findings) -> list[tuple[str, Params]]:
     params = setting.params
     if isinstance(setting.denoiser, Ensemble):
         return [
-            (label, {"blend": [_scaled(part, factor) for part in params["blend"]]})
+            (label, stronger(setting.denoiser, params, factor))
             for label, factor in (
                 ("weaker: half the strength", 0.5),
                 ("chosen", 1),
@@ -61,10 +62,6 @@ def weaker_and_stronger(result: Findings) -> list[tuple[str, Params]]:
     ]
 
 
-def _scaled(part: Params, factor: float) -> Params:
-    return {name: value * factor if name in ("sigma", "strength") else value for name, value in part.items()}
-
-
 def python_line(result: Findings, image: str = "noisy") -> str:
     """Return an expression that gives `result.image` from the array `noisy`, to the digits that it shows."""
     layout, noise = source_of(result).layout, source_of(result).given_noise
@@ -89,6 +86,7 @@ def python_line(result: Findings, image: str = "noisy") -> str:
     options |= {"nodata": source.nodata} if source.nodata is not None else {}
     options |= {"dtype": source.dtype.name} if source.dtype else {}
     options |= {"hot_pixels": "remove"} if source.hot_pixels == "remove" else {}
+    options |= {"amount": setting.amount} if setting.amount != TUNED else {}
     words = [image, _spelled(setting.denoiser), *(f"{name}={value!r}" for name, value in options.items())]
     if noise is not None:
         words.append("noise=noise_model" if isinstance(noise, NoiseModel) else f"noise={plain(noise)!r}")

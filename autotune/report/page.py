@@ -12,7 +12,6 @@ from PIL import Image
 from autotune.core.files import PathLike, write_text
 from autotune.core.numbers import short
 from autotune.core.types import Array
-from autotune.image.gaps import hide
 from autotune.image.layout import Layout
 from autotune.prepare.remedy import Place, finite_or_nan, prepared
 from autotune.recipes.recipe import program_of
@@ -20,7 +19,7 @@ from autotune.recipes.setting import Setting
 from autotune.report import plots
 from autotune.report.alternatives import python_line, weaker_and_stronger
 from autotune.report.pictures import Display, busiest_window, figure_url, picture_url
-from autotune.tuning.findings import Findings, source_of
+from autotune.tuning.findings import Findings, denoised_of, source_of
 from autotune.tuning.summary import describe, facts
 
 _OVERVIEW, _DETAIL, _STRIP = 1000, 560, 160  # sides in pixels
@@ -89,10 +88,9 @@ def _image(url: str, text: str) -> str:
 def _pictures(result: Findings, prefix: str, scale: float) -> list[str]:
     planes = Layout(source_of(result).layout.axes).frames
     before, after = (
-        each[len(each) // 2]
-        for each in (planes(source_of(result).image), planes(hide(result.image, source_of(result).nodata)))
+        each[len(each) // 2] for each in (planes(source_of(result).image), planes(denoised_of(result)))
     )
-    count = len(planes(result.image))
+    count = len(planes(source_of(result).given))
     setting = program_of(result.recipe).settings[0]
     fills = [each for each in setting.remedies if each.name == "fill"]
     display = Display.of(prepared(fills, before, Place.of((), before.shape))[0])
@@ -151,9 +149,7 @@ def _across_the_stack(result: Findings, prefix: str, display: Display) -> list[s
     ):
         return []
     volumes = Layout(source.layout.axes, True, depth).frames
-    stacks = [
-        each[len(each) // 2] for each in (volumes(source.image), volumes(hide(result.image, source.nodata)))
-    ]
+    stacks = [each[len(each) // 2] for each in (volumes(source.image), volumes(denoised_of(result)))]
     row = stacks[0].shape[1] // 2
     before, after = (each[:_OVERVIEW, row, :_OVERVIEW].astype(float) for each in stacks)
     stretch = int(np.clip(before.shape[1] // (3 * len(before)), 1, 8))

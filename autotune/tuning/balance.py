@@ -66,10 +66,10 @@ class Balance:
                 )
         return cls(own, change, through, doubt, whole, left, rounding, _STRETCH_DOUBT if stretched else 1.0)
 
-    def at(self, amount: float) -> "Balance":
+    def at(self, share: float) -> "Balance":
         """The balance if only this share of the change is applied."""
-        passed = amount * self.passed + (1 - amount) * self.noise
-        return replace(self, change=amount**2 * self.change, passed=passed)
+        passed = share * self.passed + (1 - share) * self.noise
+        return replace(self, change=share**2 * self.change, passed=passed)
 
     def risk(self, factor: float = 1.0) -> float:
         """Stein's estimate, if the true variance is `factor` times the model's."""

@@ -4,7 +4,6 @@ import hashlib
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from numbers import Real
-from statistics import fmean
 from typing import Any
 
 from autotune.core.errors import AutotuneError
@@ -20,10 +19,9 @@ from autotune.objectives import NoStructureError
 from autotune.objectives.base import Run
 from autotune.recipes.recipe import Recipe, program_of
 from autotune.recipes.setting import Setting
-from autotune.tuning.balance import joint_gain
 from autotune.tuning.findings import outcome_of
 from autotune.tuning.members import tune_blend
-from autotune.tuning.outcome import Outcome
+from autotune.tuning.outcome import Outcome, of_channels
 from autotune.tuning.problem import Problem, Source
 from autotune.tuning.request import Options
 from autotune.tuning.result import Result
@@ -50,15 +48,7 @@ def by_channel(source: Source, options: Options, tune_channel: Callable[[Source,
             f"In {label}: {message}" for label, result in labelled.items() for message in result.warnings
         ],
     )
-    errors = [found for result in results if (found := outcome_of(result).errors)]
-    if len(errors) == len(results):
-        outcome.errors = fmean(before for before, _ in errors), fmean(after for _, after in errors)
-        outcome.gain = joint_gain(
-            [
-                (before, result.estimated_gain or (0, 0))
-                for (before, _), result in zip(errors, results, strict=True)
-            ]
-        )
+    outcome = of_channels(outcome, [outcome_of(result) for result in results])
     recipe = Recipe(source.program([program_of(result.recipe).settings[0] for result in results]))
     name = ", ".join(dict.fromkeys(result.denoiser for result in results))
     return Result(name, outcome, recipe, source, channels=results)
@@ -118,7 +108,7 @@ def _tune(
             "The estimated risk was negative, so the noise was overestimated: sigma was lowered from "
             f"{short(noise.sigma, 3)} to {short(weaker.sigma, 3)}."
         )
-    recipe = _recipe(denoiser, outcome.params, outcome.unchanged, problem, outcome.amount)
+    recipe = _recipe(denoiser, outcome.params, outcome.unchanged, problem, outcome.share)
     members = [Result(label, own, recipe, source) for label, own in outcome.members]
     return Result(denoiser.name, outcome, recipe, source, members=members)
 
@@ -174,10 +164,10 @@ def _remembered(chain: Chain, params: Params, problem: Problem) -> Run:
 
 
 def _recipe(
-    denoiser: Denoiser, params: Params, unchanged: bool, problem: Problem, amount: float = 1.0
+    denoiser: Denoiser, params: Params, unchanged: bool, problem: Problem, share: float = 1.0
 ) -> Recipe:
     noise, remedies = problem.sample.context.noise, problem.remedies
-    setting = Setting(denoiser, params, noise, remedies, amount)
+    setting = Setting(denoiser, params, noise, remedies, share)
     if unchanged:  # steps that only serve a denoiser go with it
         setting = Setting(
             Unchanged(),

@@ -9,13 +9,17 @@ import numpy as np
 
 from autotune import objectives
 from autotune.core.errors import AutotuneError, warn
-from autotune.core.types import Array
 from autotune.denoisers.calls import weighs_slices
+from autotune.image.excerpts import excerpts_of
+from autotune.image.frames import is_lazy
 from autotune.image.gaps import checked_nodata, hide
-from autotune.image.layout import as_given
+from autotune.image.labelled import Labelled
+from autotune.image.layout import Layout, as_given
 from autotune.image.pixels import checked_dtype
 from autotune.image.reference import Reference
 from autotune.noise.model import NoiseModel
+from autotune.recipes.amount import TUNED, checked_amount
+from autotune.recipes.lazy import with_known_shape
 from autotune.recipes.recipe import program_of
 from autotune.search.loop import Trial
 from autotune.tuning.advice import on_remedies
@@ -24,6 +28,8 @@ from autotune.tuning.problem import Source, pose
 from autotune.tuning.request import Options, aspect_of, check_request, resolve_layout
 from autotune.tuning.result import Result
 from autotune.tuning.studies import image_digest
+
+_IN_MEMORY = 256 * 2**20  # bytes: a larger lazy array is tuned on excerpts, and its result stays lazy
 
 
 def tune(
@@ -53,6 +59,7 @@ def tune(
     dtype: Any = None,
     hot_pixels: Literal["keep", "remove"] = "keep",
     spacing: Sequence[float] | Mapping[str, float] | None = None,
+    amount: float | tuple[float, float] | None = 1.0,
 ) -> Result:
     """Find a denoiser's best parameters for an image, without a clean reference.
 
@@ -109,6 +116,9 @@ def tune(
         What to do with lone bright pixels. They are kept by default, since they may be stars.
     spacing : sequence or dict
         The size of a voxel, as (z, y, x) in the order of those axes, or by letter. Only the ratio counts.
+    amount : float or (luminance, colour)
+        Weaker or stronger than the tuned choice, which is 1. Below 1 it is the share of the change that is
+        applied, so 0 gives the input; above 1 it multiplies the strength.
 
     Returns
     -------
@@ -123,6 +133,14 @@ def tune(
     (['weight', 'iterations'], True)
     """
     started = time.monotonic()
+    amount = checked_amount(1 if amount is None else amount)
+    given = Labelled.of(image)
+    nodata, spacing = (
+        given.nodata if nodata is None else nodata,
+        given.spacing if spacing is None else spacing,
+    )
+    image, axes, labelled = _in_memory(given, channel_axis, axes, reference)
+    channel_axis = None if labelled else channel_axis
     image = as_given(image).copy()  # the result denoises it later, whatever happens to the caller's
     image.flags.writeable = False
     denoisers, requests = check_request(
@@ -151,6 +169,7 @@ def tune(
         checked_dtype(dtype),
         hot_pixels,
         aspect_of(spacing, layout),
+        labelled,
     )
     if reference is not None:
         clean = hide(as_given(reference, "the reference"), source.nodata)
@@ -192,10 +211,25 @@ def tune(
         )
     for message in result.warnings:
         warn(message)
-    return result
+    return result if amount == TUNED else result.with_amount(amount)
 
 
-def denoise(image: Any, denoiser: Any = "auto", **options: Any) -> Array:
+def _in_memory(
+    given: Labelled, channel_axis: int | None, axes: str | None, reference: Any
+) -> tuple[Any, str | None, Labelled | None]:
+    """Return pixels to tune on, their axes, and the user's image if its result must take another form."""
+    large = is_lazy(given.pixels) and given.pixels.nbytes > _IN_MEMORY and reference is None
+    if given.original is None and not large:
+        return given.pixels, axes, None
+    pixels = with_known_shape(given.pixels)
+    layout = Layout.resolve(
+        pixels.shape, channel_axis, axes or (given.axes if channel_axis is None else None)
+    )
+    given = given._replace(pixels=pixels, axes=layout.axes)
+    return (excerpts_of(pixels, layout), f"I{layout.axes}", given) if large else (pixels, layout.axes, given)
+
+
+def denoise(image: Any, denoiser: Any = "auto", **options: Any) -> Any:
     """Return the image denoised at the best parameters, in its own shape and dtype.
 
     Takes the arguments of `tune`.

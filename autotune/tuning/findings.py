@@ -3,9 +3,10 @@
 import math
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 from autotune.core.types import Array
+from autotune.image.frames import is_lazy
 from autotune.image.gaps import hide
 from autotune.recipes.apply import apply
 from autotune.recipes.recipe import Recipe, program_of
@@ -41,13 +42,20 @@ class Findings:
         self.ranking, self.channels, self.stages = list(ranking), list(channels), list(stages)
 
     @cached_property
-    def image(self) -> Array:
+    def image(self) -> Any:
         """The whole image at `params`, in its own shape and dtype. Denoised on first use, then kept."""
+        given = self._source.labelled
+        if given and is_lazy(given.pixels):
+            return given.like(self.recipe(given.pixels, axes=given.axes))
+        return given.like(self._pixels) if given else self._pixels
+
+    @cached_property
+    def _pixels(self) -> Array:
         return apply(program_of(self.recipe), self._source.given, self._source.layout)[0]
 
     @property
     def _valid(self) -> Array:
-        return hide(self.image, self._source.nodata)
+        return hide(self._pixels, self._source.nodata)
 
     @cached_property
     def mse(self) -> float | None:
@@ -88,3 +96,8 @@ def source_of(findings: Findings) -> Source:
 def members_of(findings: Findings) -> Sequence[Findings]:
     """The searches of a blend's members."""
     return findings._members  # noqa: SLF001
+
+
+def denoised_of(findings: Findings) -> Array:
+    """The pixels that were tuned on, denoised, with NaN in the gaps."""
+    return findings._valid  # noqa: SLF001

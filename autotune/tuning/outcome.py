@@ -1,11 +1,14 @@
 """What one search found."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
 
 from autotune.core.space import Space
 from autotune.core.types import Params
 from autotune.search.loop import Trial
-from autotune.tuning.balance import Balance
+from autotune.tuning.balance import Balance, joint_gain
 from autotune.tuning.blend_weights import Candidate
 
 
@@ -27,5 +30,15 @@ class Outcome:
     balance: Balance | None = None
     details: Candidate | None = None  # the best setting on the sample
     members: list[tuple[str, "Outcome"]] = field(default_factory=list)  # of a blend
-    amount: float = 1.0  # below 1, only this share of the change is trusted
+    share: float = 1.0  # below 1, only this share of the change is trusted
     unchanged: bool = False  # the input is better left alone
+
+
+def of_channels(outcome: Outcome, channels: Sequence[Outcome]) -> Outcome:
+    """Return `outcome` with the errors and gain of its channels together."""
+    errors = [each.errors for each in channels if each.errors]
+    if len(errors) < len(channels):
+        return outcome
+    before, after = np.mean(errors, axis=0).tolist()
+    gains = [(own, each.gain or (0, 0)) for (own, _), each in zip(errors, channels, strict=True)]
+    return replace(outcome, errors=(before, after), gain=joint_gain(gains))

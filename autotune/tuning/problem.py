@@ -13,6 +13,7 @@ from autotune.core.errors import AutotuneError
 from autotune.core.types import Array
 from autotune.denoisers.base import Context
 from autotune.image.gaps import hide
+from autotune.image.labelled import Labelled
 from autotune.image.layout import Layout
 from autotune.image.pixels import cast
 from autotune.image.reference import Reference
@@ -21,7 +22,7 @@ from autotune.objectives import sample as sampling
 from autotune.objectives.base import Objective
 from autotune.objectives.sample import Sample
 from autotune.prepare.remedy import Remedy
-from autotune.prepare.survey import survey
+from autotune.prepare.survey import Survey, survey
 from autotune.recipes.program import Program
 from autotune.recipes.setting import Setting
 
@@ -38,6 +39,7 @@ class Source:
     dtype: np.dtype[Any] | None = None  # of the output
     hot_pixels: str = "keep"
     aspect: float | None = None
+    labelled: Labelled | None = None  # what the user passed, if that was lazy or had named axes
 
     @cached_property
     def image(self) -> Array:
@@ -59,7 +61,7 @@ class Source:
                 replace(self.reference, pixels=each) for each in self.layout.channels(self.reference.pixels)
             ]
         return [
-            replace(self, given=image, layout=self.layout.of_channel, reference=clean)
+            replace(self, given=image, layout=self.layout.of_channel, reference=clean, labelled=None)
             for image, clean in zip(images, references, strict=True)
         ]
 
@@ -111,6 +113,11 @@ def pose(source: Source, crop: Any, seed: int, without: Collection[str] = (), de
     if isinstance(source.given_noise, NoiseModel):
         source.given_noise.components_for(frames[0].shape[-1])  # fails here, not in every trial
     found = survey(frames, source.given_noise, hot_pixels=source.hot_pixels, without=without)
+    return with_sample(source, found, crop, seed, deep)
+
+
+def with_sample(source: Source, found: Survey, crop: Any, seed: int, deep: bool) -> Problem:
+    frames = source.layout.frames(source.image)
     # Remedies are worked out crop by crop, and need room.
     collage = sampling.choose(
         frames, crop, large=not all(each.keeps_pixels for each in found.remedies), deep=deep

@@ -21,6 +21,7 @@ from autotune.image.layout import Layout
 from autotune.image.pixels import checked_dtype
 from autotune.noise.model import NoiseModel
 from autotune.prepare.survey import checked_noise
+from autotune.recipes.amount import checked_amount
 from autotune.search import SEARCHES
 from autotune.search.loop import Trial
 
@@ -104,6 +105,7 @@ def check_request(
     objectives.check(objective)
     checked_nodata(others.get("nodata"))
     checked_dtype(others.get("dtype"))
+    checked_amount(1 if others.get("amount") is None else others["amount"])
     checked_noise(others.get("noise"))
     if (hot := others.get("hot_pixels") or "keep") not in ("keep", "remove"):
         raise AutotuneError(f"hot_pixels must be 'keep' or 'remove', not {hot!r}")

@@ -1,12 +1,17 @@
 """What `tune` returns."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Any
 
 from autotune.core.files import PathLike
 from autotune.core.plain import plain
-from autotune.tuning.findings import Findings
+from autotune.core.types import Params
+from autotune.recipes.amount import TUNED
+from autotune.recipes.recipe import program_of
+from autotune.tuning.findings import Findings, members_of, outcome_of, source_of
+from autotune.tuning.outcome import of_channels
 from autotune.tuning.summary import summary
+from autotune.tuning.taste import restated
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -39,6 +44,29 @@ class Result(Findings):
         For separately tuned channels, and for the steps of a chain.
     """
 
+    _tuned: "Result | None" = None  # this result at an amount of 1
+
+    def with_amount(self, amount: float | tuple[float, float]) -> "Result":
+        """Return this result weaker or stronger than the tuned choice, without tuning again: see `tune`."""
+        tuned = self._tuned or self
+        recipe, source, outcome = tuned.recipe.with_amount(amount), source_of(tuned), outcome_of(tuned)
+        channels = [each.with_amount(amount) for each in tuned.channels]
+        if channels:
+            outcome = of_channels(outcome, [outcome_of(each) for each in channels])
+        else:
+            outcome = restated(outcome, program_of(recipe).settings[0], source)
+        parts: Params = {"ranking": tuned.ranking, "stages": tuned.stages, "members": members_of(tuned)}
+        result = Result(
+            tuned.denoiser,
+            replace(outcome, warnings=list(tuned.warnings)),
+            recipe,
+            source,
+            channels=channels,
+            **parts,
+        )
+        vars(result)["_tuned"] = tuned
+        return result
+
     def to_dict(self) -> dict[str, Any]:
         """Return everything but the pixels as plain data for JSON."""
         names = ["denoiser", "params", "objective", "search", "score", "good_range", "warnings"]
@@ -49,6 +77,8 @@ class Result(Findings):
             *(["mse", "psnr", "ssim"] if self._source.reference else []),
         ]
         data = {name: getattr(self, name) for name in names}
+        if (amount := program_of(self.recipe).settings[0].amount) != TUNED:
+            data["amount"] = amount
         data["noise"] = {"description": str(self.noise), "sigma": self.noise.sigma}
         if self.best_mse_trial:
             data["best_mse_trial"] = asdict(self.best_mse_trial)

@@ -8,6 +8,7 @@ import numpy as np
 from autotune.core.numbers import short
 from autotune.denoisers.calls import weighs_slices
 from autotune.denoisers.ensemble import Ensemble
+from autotune.recipes.amount import TUNED
 from autotune.recipes.recipe import program_of
 from autotune.tuning.findings import Findings, outcome_of, source_of
 
@@ -52,6 +53,13 @@ def facts(result: Findings) -> list[tuple[str, str]]:
     else:
         chosen = "none: the image is unchanged" if outcome_of(result).unchanged else describe(result.params)
         lines += [("noise", str(result.noise)), ("denoiser", result.denoiser), ("parameters", chosen)]
+    if (amount := program_of(result.recipe).settings[0].amount) != TUNED:
+        lines.append(
+            (
+                "amount",
+                f"{amount[0]:g}" + f" for luminance and {amount[1]:g} for colour" * (amount[0] != amount[1]),
+            )
+        )
     if (layout := source_of(result).layout).volume:
         lines.append(
             (

@@ -44,11 +44,11 @@ def judge(
             stored if sample.context.noise.quantum else min(stored, 1 / 12),
         )
         if guarded and _removes_structure(sample, output, objective.variance):
-            outcome.amount = _GENTLER
+            outcome.share = _GENTLER
             outcome.warnings.append(
                 "What was removed shows the scene's structure, so only half of the change is applied."
             )
-        outcome.balance, balance = balance, balance.at(outcome.amount)
+        outcome.balance, balance = balance, balance.at(outcome.share)
         outcome.errors, outcome.gain = balance.errors(), balance.gain()
         risk = outcome.errors[1] - balance.rounding
         outcome.warnings += _on_the_noise(sample)

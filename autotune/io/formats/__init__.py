@@ -6,7 +6,26 @@ from importlib import import_module
 from autotune.io.format import Format
 
 # The first to recognise a file reads it.
-_MODULES = ("foreign", "tiff", "png", "npy", "fits", "zarr", "jpeg", "photo")
+_MODULES = (
+    "dicom",
+    "raw",
+    "tiff",
+    "png",
+    "npy",
+    "fits",
+    "zarr",
+    "jpeg",
+    "photo",
+    "heif",
+    "czi",
+    "nd2",
+    "lif",
+    "electron",
+    "hdf5",
+    "nifti",
+    "mrc",
+    "foreign",
+)
 
 
 def all_formats() -> Iterator[Format]:

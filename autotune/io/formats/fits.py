@@ -15,7 +15,7 @@ from autotune.core.errors import AutotuneError, import_extra
 from autotune.core.types import Array
 from autotune.image.gaps import as_stored, store
 from autotune.io.format import Format, Writer
-from autotune.io.picture import Picture, check_size
+from autotune.io.picture import Picture, check_size, several_or_coloured
 
 _SIGNATURE = b"SIMPLE  ="
 _SCALING = ("BSCALE", "BZERO", "BLANK")
@@ -63,9 +63,7 @@ def read(path: Path) -> Picture:
 
 def problem(picture: Picture) -> str | None:
     import_extra("astropy.io.fits", "fits")
-    if picture.images[1:] or picture.colours:
-        return f"{picture.colours} colours" if picture.colours else "several images"
-    return "float16 pixels" if picture.pixels.dtype == np.float16 else None
+    return several_or_coloured(picture) or ("float16 pixels" if picture.pixels.dtype == np.float16 else None)
 
 
 def write(file: BinaryIO, picture: Picture, target: Path) -> None:

@@ -8,7 +8,6 @@ from autotune.io.picture import Picture
 
 # By the offset and the bytes of their signatures.
 _KINDS = {
-    "a DICOM file": (128, b"DICM"),
     "a JPEG 2000 image": (4, b"jP  "),
     "a JPEG XL image": (4, b"JXL "),
     "an OpenEXR image": (0, b"v/1\x01"),

@@ -10,7 +10,7 @@ from numpy.lib import format as header
 from autotune.core.errors import AutotuneError
 from autotune.io.format import Format, Writer, starts_with
 from autotune.io.on_disk import Raw, stays_on_disk
-from autotune.io.picture import Picture, check_size
+from autotune.io.picture import Picture, check_size, several_or_coloured
 
 
 def read(path: Path) -> Picture:
@@ -28,10 +28,6 @@ def read(path: Path) -> Picture:
     return Picture(np.load(path, allow_pickle=False), format="npy")
 
 
-def problem(picture: Picture) -> str | None:
-    return "several images" if picture.images[1:] else picture.colours and f"{picture.colours} colours"
-
-
 def write(file: BinaryIO, picture: Picture, target: Path) -> None:
     if isinstance(pixels := picture.pixels, Raw):
         header.write_array_header_1_0(
@@ -42,4 +38,4 @@ def write(file: BinaryIO, picture: Picture, target: Path) -> None:
     np.save(file, np.asarray(picture.pixels), allow_pickle=False)
 
 
-FORMATS = [Format("npy", (".npy",), starts_with(b"\x93NUMPY"), read, Writer(write, problem))]
+FORMATS = [Format("npy", (".npy",), starts_with(b"\x93NUMPY"), read, Writer(write, several_or_coloured))]

@@ -15,7 +15,7 @@ from autotune.core.threads import thread_count
 from autotune.image.pixels import cast
 from autotune.io.format import Format, Writer
 from autotune.io.on_disk import store_lazily
-from autotune.io.picture import Picture, check_size
+from autotune.io.picture import Picture, check_size, several_or_coloured
 
 _IN_MEMORY = 256 * 2**20  # bytes
 _MOST_VALUES = 10**13
@@ -83,8 +83,8 @@ def _read(node: Any, path: Path) -> Picture:
 
 def problem(picture: Picture) -> str | None:
     import_extra("zarr", "zarr")
-    if picture.images[1:] or picture.colours:
-        return f"{picture.colours} colours" if picture.colours else "several images"
+    if found := several_or_coloured(picture):
+        return found
     return None if picture.format == "zarr" or _ome_names(picture) else f"the axes {picture.axes}"
 
 
@@ -210,4 +210,12 @@ def _is_store(path: Path, start: bytes) -> bool:
     return path.is_dir() and any((path / name).exists() for name in ("zarr.json", ".zgroup", ".zarray"))
 
 
-FORMATS = [Format("zarr", (".zarr",), _is_store, read, Writer(write, problem, folder=True))]
+FORMATS = [
+    Format(
+        "zarr",
+        (".zarr",),
+        _is_store,
+        read,
+        Writer(write, problem, folder=True, replaces=lambda path: _is_store(path, b"")),
+    )
+]

@@ -8,13 +8,9 @@ from xml.etree import ElementTree
 import tifffile
 
 from autotune.io.formats.tiff.colours import is_indexed
-from autotune.io.picture import Picture
+from autotune.io.picture import Picture, micrometres
 
 GDAL_NODATA = 42113
-_MICROMETRES = {
-    "pm": 1e-6, "Å": 1e-4, "nm": 1e-3, "um": 1.0, "µm": 1.0, "μm": 1.0, "\\u00B5m": 1.0, "micron": 1.0,
-    "microns": 1.0, "mm": 1e3, "cm": 1e4, "m": 1e6,
-}  # fmt: skip
 _LAYOUT_FLAGS = {
     "uniform", "shaped", "subifd", "reduced", "mask", "tiled", "contiguous", "final", "memmappable",
     "subsampled", "jfif", "frame", "multipage", "volumetric", "virtual", "mmstack", "bigtiff",
@@ -64,7 +60,7 @@ def _ome(file: tifffile.TiffFile, number: int) -> tuple[dict[str, float], tuple[
     pixels = ElementTree.fromstring(file.ome_metadata or "").findall("{*}Image/{*}Pixels")[number]
     spacing = {
         axis: float(pixels.get(f"PhysicalSize{axis}", 0))
-        * _MICROMETRES.get(pixels.get(f"PhysicalSize{axis}Unit", "µm"), 0)
+        * micrometres(pixels.get(f"PhysicalSize{axis}Unit", "µm"))
         for axis in "XYZ"
     }
     names = tuple(channel.get("Name", "") for channel in pixels.findall("{*}Channel"))
@@ -77,15 +73,15 @@ def _vendors(file: tifffile.TiffFile) -> tuple[dict[str, float], tuple[str, ...]
         return {axis: 1e6 * lsm[f"VoxelSize{axis}"] for axis in "XYZ"}, names
     if sem := file.sem_metadata:
         _, size, unit = sem.get("ap_image_pixel_size") or sem["ap_pixel_size"]
-        return dict.fromkeys("XY", size * _MICROMETRES[unit]), ()
+        return dict.fromkeys("XY", size * micrometres(unit)), ()
     if fei := file.fei_metadata:
         return {"X": 1e6 * fei["Scan"]["PixelWidth"], "Y": 1e6 * fei["Scan"]["PixelHeight"]}, ()
     if tvips := file.tvips_metadata:
         return {axis: 1e-3 * tvips[f"PixelSize{axis}"] for axis in "XY"}, ()
     if (stk := file.stk_metadata) and stk.get("SpatialCalibration"):
-        return {axis: stk[f"{axis}Calibration"] * _MICROMETRES[stk["CalibrationUnits"]] for axis in "XY"}, ()
+        return {axis: stk[f"{axis}Calibration"] * micrometres(stk["CalibrationUnits"]) for axis in "XY"}, ()
     imagej = file.imagej_metadata or {}
     sizes = {axis: 1 / dots for axis, dots in zip("XY", file.pages.first.resolution, strict=True) if dots}
     sizes["Z"] = imagej.get("spacing", 0)
     units = {axis: imagej.get(f"{axis.lower()}unit", imagej.get("unit", "")) for axis in sizes}
-    return {axis: size * _MICROMETRES.get(units[axis], 0) for axis, size in sizes.items()}, ()
+    return {axis: size * micrometres(units[axis]) for axis, size in sizes.items()}, ()

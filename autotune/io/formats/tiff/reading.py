@@ -30,7 +30,7 @@ def read(path: Path) -> Picture:
         if not file.series:
             raise AutotuneError("the file is truncated or holds no image")
         if file.is_dng or any(each.keyframe.photometric in _RAW for each in file.series):
-            raise AutotuneError("it is a camera raw file, which autotune does not read: develop it to a TIFF")
+            raise AutotuneError("it is a camera raw file: give it its own extension, such as .dng")
         for each in file.series:
             check_size(each.shape)
             _check_whole(each, file.filehandle.size)

@@ -1,0 +1,63 @@
+"""An `xarray.DataArray`, taken apart and put together again. xarray itself is never imported."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from autotune.core.plain import plain
+from autotune.core.space import is_number
+
+_LETTERS = {
+    "X": ("x", "lon", "longitude", "col", "column", "columns", "easting"),
+    "Y": ("y", "lat", "latitude", "row", "rows", "northing"),
+    "Z": ("z", "depth", "slice", "plane", "level"),
+    "T": ("t", "time", "frame"),
+    "C": ("c", "ch", "channel", "channels"),
+    "S": ("s", "rgb", "rgba", "color", "colour", "sample", "samples"),
+    "B": ("band", "bands", "wavelength", "energy"),
+}
+
+
+class Labelled(NamedTuple):
+    pixels: Any
+    axes: str | None = None
+    nodata: float | None = None
+    spacing: dict[str, float] | None = None
+    original: Any = None
+
+    @classmethod
+    def of(cls, image: Any) -> "Labelled":
+        if not (
+            type(image).__module__.startswith("xarray") and hasattr(image, "dims") and hasattr(image, "dtype")
+        ):
+            return cls(image)
+        axes, spacing = _axes([str(name).lower() for name in image.dims], image.shape), {}
+        for letter, name in zip(axes or "", image.dims, strict=False):
+            if (
+                letter in "ZYX"
+                and name in image.coords
+                and image.sizes[name] > 1
+                and image[name].dtype.kind in "uif"
+            ):
+                spacing[letter] = float(np.abs(np.diff(image[name].values.astype(float))).mean())
+        nodata = image.attrs.get("_FillValue", image.attrs.get("nodata"))
+        usable = {letter: size for letter, size in spacing.items() if size > 0}
+        return cls(image.data, axes, plain(nodata) if is_number(nodata) else None, usable or None, image)
+
+    def like(self, pixels: Any) -> Any:
+        return pixels if self.original is None else self.original.copy(deep=False, data=pixels)
+
+
+def _axes(names: list[str], shape: tuple[int, ...]) -> str | None:
+    """Return None if the names say nothing."""
+    letters = [next((letter for letter, words in _LETTERS.items() if name in words), "?") for name in names]
+    letters = [
+        "S" if letter == "B" and length == 3 and "S" not in letters else letter
+        for letter, length in zip(letters, shape, strict=True)
+    ]
+    if set(letters) == {"?"}:
+        return None
+    for wanted in "XY":  # unnamed rows and columns come last
+        if wanted not in letters and "?" in letters:
+            letters[len(letters) - 1 - letters[::-1].index("?")] = wanted
+    return "".join(letters).replace("?", "I")

@@ -1,0 +1,65 @@
+"""Zeiss CZI, through czifile."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+import numpy as np
+
+from autotune.core.errors import import_extra
+from autotune.core.types import Array
+from autotune.io.format import Format, starts_with
+from autotune.io.picture import Picture, check_size, of_instrument, of_scenes, split_along
+
+
+def read(path: Path) -> Picture:
+    with import_extra("czifile", "microscopy").CziFile(str(path)) as file:
+        return from_library(file)
+
+
+def from_library(file: Any) -> Picture:
+    # Each scene is assembled by itself, as one array would span the stage between them.
+    scenes: dict[int, list[Any]] = {}
+    for entry in file.filtered_subblock_directory:
+        if tuple(entry.stored_shape) == tuple(entry.shape):  # the others are a pyramid's lower levels
+            scenes.setdefault(entry.start[file.axes.index("S")] if "S" in file.axes else 0, []).append(entry)
+    facts = ElementTree.fromstring(file.metadata() or "<none/>")
+    spacing = {
+        each.get("Id", ""): 1e6 * float(each.findtext("Value") or 0)
+        for each in facts.iterfind(".//Scaling/Items/Distance")
+    }
+    names = tuple(
+        each.get("Name", "") for each in facts.iterfind(".//Information/Image/Dimensions/Channels/Channel")
+    )
+    axes = file.axes.replace("S", "I").replace("0", "S")
+    pictures = [
+        of_instrument(
+            _assembled(scenes[number], file.dtype),
+            axes,
+            "czi",
+            spacing,
+            channel_names=names if any(names) else (),
+        )
+        for number in sorted(scenes)
+    ]
+    return of_scenes(
+        [
+            scene
+            for each in pictures
+            for scene in split_along(replace(each, alpha=int(each.sizes().get("S") == 4)), "I")
+        ]
+    )
+
+
+def _assembled(entries: list[Any], dtype: Any) -> Array:
+    starts, shapes = (np.array([getattr(each, name) for each in entries]) for name in ("start", "shape"))
+    starts -= starts.min(0)
+    check_size(extent := tuple((starts + shapes).max(0).tolist()))
+    pixels = np.zeros(extent, dtype)
+    for entry, start, shape in zip(entries, starts, shapes, strict=True):
+        pixels[tuple(map(slice, start, start + shape))] = entry.data_segment().data()
+    return pixels
+
+
+FORMATS = [Format("czi", (), starts_with(b"ZISRAWFILE"), read, None, (".czi",), ".ome.tif")]

@@ -1,0 +1,68 @@
+"""Gatan's DM3 and DM4, and EMD, through RosettaSciIO."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from autotune.core.errors import import_extra
+from autotune.io.format import Format
+from autotune.io.picture import Picture, micrometres, of_instrument, of_scenes, split_along
+
+
+def _reader(module: str, name: str) -> Callable[[Path], Picture]:
+    def read(path: Path) -> Picture:
+        with warnings.catch_warnings(action="ignore"):
+            return from_library(import_extra(f"rsciio.{module}", "electron").file_reader(str(path)), name)
+
+    return read
+
+
+def from_library(signals: list[dict[str, Any]], name: str) -> Picture:
+    images = [
+        _picture(each, name)
+        for each in signals
+        if each["data"].ndim >= 2 and each["data"].dtype.kind in "uifV"
+    ]
+    first = of_scenes([scene for each in images for scene in split_along(each, "I")])
+    left = f"{len(signals) - len(images)} spectra or complex images in the file are not carried over."
+    return replace(first, notes=(left,) * (len(signals) > len(images)))
+
+
+def _picture(signal: dict[str, Any], name: str) -> Picture:
+    pixels, axes = np.asarray(signal["data"]), signal["axes"]
+    sizes = [abs(axis.get("scale", 0)) * micrometres(axis.get("units")) for axis in axes]
+    # Rows and columns are the last two lengths. In a spectrum image, the last axis is energy.
+    lengths = [index for index, size in enumerate(sizes) if size]
+    rows, columns = lengths[-2:] if len(lengths) > 1 else (len(axes) - 2, len(axes) - 1)
+    letters = ["Y" if index == rows else "X" if index == columns else "L" for index in range(len(axes))]
+    if len(lengths) > 2:
+        letters[lengths[-3]] = "Z"
+    if pixels.dtype.names:
+        pixels = np.stack([pixels[channel] for channel in "RGB"], axis=-1)
+    picture = of_instrument(
+        pixels, "".join(letters).ljust(pixels.ndim, "S"), name, dict(zip(letters, sizes, strict=True))
+    )
+    others = [
+        f"step of {axis['scale']:.6g} {axis['units']}"
+        for axis, size in zip(axes, sizes, strict=True)
+        if not size and axis.get("units") not in (None, "", "[]") and "scale" in axis
+    ]
+    return replace(picture, extras=picture.extras | set(others))
+
+
+def _is_gatan(path: Path, start: bytes) -> bool:
+    return start[:4] in (b"\0\0\0\3", b"\0\0\0\4") and path.suffix.lower() in (".dm3", ".dm4")
+
+
+def _is_emd(path: Path, start: bytes) -> bool:
+    return start.startswith(b"\x89HDF") and path.suffix.lower() == ".emd"
+
+
+FORMATS = [
+    Format("dm", (), _is_gatan, _reader("digitalmicrograph", "dm"), None, (".dm3", ".dm4"), ".ome.tif"),
+    Format("emd", (), _is_emd, _reader("emd", "emd"), None, (".emd",), ".ome.tif"),
+]
