@@ -2,20 +2,21 @@
 
 import argparse
 from functools import partial
+from pathlib import Path
 
 import common
 import numpy as np
-from pairs import picture, psnr
+from pairs import load, picture, psnr
 
 import autotune
 
 IMAGES = ("camera", "astronaut", "coins", "coffee")
-OBJECTIVES = ("q-paper", "qpro-paper", "q", "qpro", "h")
+OBJECTIVES = ("q-paper", "qpro-paper", "h-paper", "q", "qpro", "h")
 
 
-def measure(denoiser: str, case: tuple[str, int]) -> list:
+def measure(denoiser: str, pictures: dict[str, np.ndarray], case: tuple[str, int]) -> list:
     name, decibels = case
-    clean = picture(name)
+    clean = pictures[name]
     noisy = clean + np.random.default_rng(decibels).normal(0, 255 / 10 ** (decibels / 20), clean.shape)
     outputs = {sigma: common.run_once(denoiser, noisy, sigma=sigma) for sigma in range(1, 31)}
     quality = {sigma: psnr(clean, output) for sigma, output in outputs.items()}
@@ -29,8 +30,15 @@ def measure(denoiser: str, case: tuple[str, int]) -> list:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--denoiser", default="bm3d")
-    cases = [(name, decibels) for name in IMAGES for decibels in (23, 30)]
-    measured = common.on_all_cores(partial(measure, parser.parse_args().denoiser), cases)
+    parser.add_argument("--pairs", type=Path, help="use the clean pictures of this folder's white suite")
+    arguments = parser.parse_args()
+    pictures = {name: picture(name) for name in IMAGES}
+    if arguments.pairs:
+        pictures = {
+            pair.name: pair.clean.astype(float) for pair in load(arguments.pairs) if pair.suite == "white"
+        }
+    cases = [(name, decibels) for name in pictures for decibels in (23, 30)]
+    measured = common.on_all_cores(partial(measure, arguments.denoiser, pictures), cases)
     rows = [
         [f"{name}, {decibels} dB", best, *(f"{sigma} ({regret:.2f})" for sigma, regret in picks)]
         for (name, decibels), (best, *picks) in zip(cases, measured, strict=True)

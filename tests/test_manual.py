@@ -28,7 +28,11 @@ def test_scripts(script):
 
 
 def test_docstrings():
-    names = [module.name for module in pkgutil.walk_packages(autotune.__path__, "autotune.")]
+    names = [
+        module.name
+        for module in pkgutil.walk_packages(autotune.__path__, "autotune.")
+        if ".viewer." not in module.name
+    ]
     outcomes = [doctest.testmod(importlib.import_module(name), extraglobs={"np": np}) for name in names]
     assert sum(outcome.attempted for outcome in outcomes) > 30
     assert sum(outcome.failed for outcome in outcomes) == 0

@@ -31,7 +31,7 @@ class Labelled(NamedTuple):
             type(image).__module__.startswith("xarray") and hasattr(image, "dims") and hasattr(image, "dtype")
         ):
             return cls(image)
-        axes, spacing = _axes([str(name).lower() for name in image.dims], image.shape), {}
+        axes, spacing = axes_from_names([str(name).lower() for name in image.dims], image.shape), {}
         for letter, name in zip(axes or "", image.dims, strict=False):
             if (
                 letter in "ZYX"
@@ -48,7 +48,7 @@ class Labelled(NamedTuple):
         return pixels if self.original is None else self.original.copy(deep=False, data=pixels)
 
 
-def _axes(names: list[str], shape: tuple[int, ...]) -> str | None:
+def axes_from_names(names: list[str], shape: tuple[int, ...]) -> str | None:
     """Return None if the names say nothing."""
     letters = [next((letter for letter, words in _LETTERS.items() if name in words), "?") for name in names]
     letters = [

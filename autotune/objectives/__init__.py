@@ -10,7 +10,7 @@ from autotune.objectives.base import NoStructureError, Objective
 from autotune.objectives.j_invariant import JInvariant
 from autotune.objectives.measures import Custom, H, Metric, SquaredError
 from autotune.objectives.sample import Sample
-from autotune.objectives.structure import Sharpening, Structure
+from autotune.objectives.structure import NoiseAwareH, NoiseAwareQpro, Sharpening, Structure
 from autotune.objectives.sure import Sure
 
 OBJECTIVES = {
@@ -22,7 +22,8 @@ OBJECTIVES = {
     "qpro-paper": "Qpro, on patches chosen by coherence as in the paper",
     "q-paper": "Q, on patches chosen by coherence as in the paper",
     "qpro-sharpen": "Qpro less halo, for sharpening and deblurring",
-    "h": "gradient strength over the noise that is left",
+    "h": "H, gradient strength over the noise that is left, scaled by the noise model",
+    "h-paper": "H as in the paper, with the noise estimated anew on each output",
     "mse": "mean squared error against the reference",
 }
 
@@ -46,11 +47,19 @@ def for_denoiser(objective: Any, denoiser: Denoiser) -> Any:
 
 def recorded(sample: Sample) -> list[Objective]:
     """Return the measures that every trial carries."""
-    return [_structure(sample, "qpro"), H(sample)]
+    return [_structure(sample, "qpro"), H(sample, "h")]
 
 
 def _structure(sample: Sample, name: str) -> Structure:
     return Structure(sample, name, curved=name.startswith("qpro"), modelled=not name.endswith("paper"))
+
+
+def _on_patches(sample: Sample, name: str, before: Array) -> Structure:
+    if name == "qpro-sharpen":
+        return Sharpening(sample, before)
+    if name in ("qpro", "h", "h-paper"):
+        return NoiseAwareQpro(sample) if name == "qpro" else NoiseAwareH(sample)
+    return _structure(sample, name)
 
 
 def build(
@@ -64,14 +73,10 @@ def build(
     if objective == "j-invariant":
         return JInvariant(sample)
     if objective in OBJECTIVES:
-        patches = (
-            Sharpening(sample, before)
-            if objective == "qpro-sharpen"
-            else _structure(sample, "qpro" if objective == "h" else objective)
-        )
+        patches = _on_patches(sample, objective, before)
         if not patches.has_structure:
             raise NoStructureError(f"no patch of the image has structure that {objective} can use")
-        return H(sample) if objective == "h" else patches
+        return H(sample, objective) if objective == "h-paper" else patches
     metric = Metric(sample, objective)
     if not denoiser.sharpens:
         metric.warning = (

@@ -20,20 +20,21 @@ class Metric(Objective):
 
     def __init__(self, sample: Sample, name: str) -> None:
         self.name, self.maximise = name, METRICS[name].higher_is_sharper
-        self._sample = sample
+        self._sample, self._function = sample, METRICS[name].function
         self._options: dict[str, Any] = {}
 
     def score(self, output: Array, run: Run) -> float:
         grey = np.where(self._sample.counted, to_luma(output), np.nan)
         planes = [plane for plane in grey.reshape(-1, *grey.shape[-2:]) if np.isfinite(plane).any()]
-        return float(np.mean([METRICS[self.name].function(plane, **self._options) for plane in planes]))
+        return float(np.mean([self._function(plane, **self._options) for plane in planes]))
 
 
 class H(Metric):
     """H, with the noise that is left in each output estimated anew."""
 
-    def __init__(self, sample: Sample) -> None:
+    def __init__(self, sample: Sample, name: str) -> None:
         super().__init__(sample, h.__name__)
+        self.name = name
         self._options = {
             "epsilon": (sample.contrast / 255) ** 2 or 1.0,
             "patch_size": 16 if min(sample.counted.shape[-2:]) >= 64 else 8,

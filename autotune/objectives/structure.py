@@ -1,5 +1,7 @@
 """Q and Qpro as objectives. Patches and centres are chosen once, on the noisy input."""
 
+import math
+
 import numpy as np
 from scipy import ndimage
 
@@ -18,6 +20,9 @@ _SMOOTHING = 1.0  # pixels; lets edges show through heavy noise
 _MARGIN = 4  # over the 95th percentile of what noise alone gives
 _RAW_MARGIN = 2.5  # the same, unsmoothed; lower leaves TV too weak, higher makes BM3D too strong
 SHARP = 1.05  # pixels: a lens in focus and the sampling leave up to about one pixel of blur
+_FEWEST_EMPTY = 30  # patches, for their energy to be good to 5%
+# Both balance TV against non-local means on six kinds of noise.
+_NOISE_COST, _EPSILON = 0.2, 2
 _HALO_WINDOW, _HALO_COST = 9, 0.35
 
 
@@ -84,6 +89,58 @@ class Structure(Objective):
             raw_excess, raw_centres = over_noise(0)
             centres = np.where(raw_excess > _RAW_MARGIN, raw_centres, centres)
         return excess > _MARGIN, centres
+
+
+class _NoiseLeft:
+    """The share of the input's noise that an output still has, seen in the patches without structure.
+
+    s2, the weaker singular value, is all but blind to edges. Every colour counts.
+    """
+
+    def __init__(self, sample: Sample, chosen: Array) -> None:
+        self._basis = sample.context.noise.basis(sample.image.shape[-1])
+        usable = _patches(sample.counted).all((1, 2))
+        self._empty = usable.copy()
+        self._empty[chosen] = False
+        if np.count_nonzero(self._empty) < _FEWEST_EMPTY:
+            self._empty = usable
+        self._before = self._energy(sample.filled) or math.inf
+
+    def __call__(self, output: Array) -> float:
+        return self._energy(output) / self._before
+
+    def _energy(self, frame: Array) -> float:
+        with np.errstate(invalid="ignore"):  # infinite pixels are in no usable patch
+            planes = np.moveaxis(frame @ self._basis.T, -1, 0)
+        return float(sum(np.sum(plain_values(_patches(plane)[self._empty])[1] ** 2) for plane in planes))
+
+
+class NoiseAwareQpro(Structure):
+    """Qpro on patches that stand out from the noise, less a charge for the noise in the others."""
+
+    def __init__(self, sample: Sample) -> None:
+        super().__init__(sample, "qpro", curved=True, modelled=True)
+        self._left = _NoiseLeft(sample, self._chosen)
+
+    def score(self, output: Array, run: Run) -> float:
+        return super().score(output, run) / (1 + _NOISE_COST * self._left(output))
+
+
+class NoiseAwareH(Structure):
+    """H, gradient strength over epsilon plus the noise that is left, with each term set by the noise model.
+
+    The strength is s1 without the noise's share, in the patches with structure. Epsilon grows with their
+    number, since more is then lost by smoothing.
+    """
+
+    def __init__(self, sample: Sample) -> None:
+        super().__init__(sample, "h", curved=True, modelled=True)
+        self._left = _NoiseLeft(sample, self._chosen)
+        self._epsilon = _EPSILON * self._chosen.size / self._total
+
+    def score(self, output: Array, run: Run) -> float:
+        s1, s2 = plain_values(self._of_chosen(output))
+        return float(np.sqrt(s1**2 - s2**2).mean() / (self._epsilon + self._left(output)))
 
 
 class Sharpening(Structure):

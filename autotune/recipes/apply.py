@@ -25,6 +25,7 @@ from autotune.recipes.setting import Setting
 from autotune.recipes.tiles import Tile, bounds, tiles_of, within
 
 _MOST_AT_ONCE = 8  # tiles; bounds memory on a machine with many cores
+_PREVIEW_MARGINS = (3, 16, 16)
 _SATURATED = 65535
 _one_at_a_time = threading.RLock()  # Dask calls from many threads
 
@@ -32,9 +33,18 @@ Highest = Callable[[int], int]  # a channel's highest value in the whole image
 
 
 def apply(
-    program: Program, image: Any, layout: Layout, region: Window | None = None, highest: Highest | None = None
+    program: Program,
+    image: Any,
+    layout: Layout,
+    region: Window | None = None,
+    highest: Highest | None = None,
+    *,
+    preview: bool = False,
 ) -> tuple[Array, Rounding]:
-    """Return the denoised region in the output's type, and what that type did to it."""
+    """Return the denoised region in the output's type, and what that type did to it.
+
+    A `preview` reads only a narrow margin around the region, so it is quick but not exact.
+    """
     tiled, region = region is not None, region or tuple(slice(0, length) for length in image.shape)
     given, dtype = read(image, region), program.dtype or image.dtype
     output = gaps.store(np.asarray(np.ma.getdata(given)), given, program.nodata, dtype)
@@ -65,7 +75,7 @@ def apply(
     for place, target in zip(places, layout.frames(output), strict=True):
         channel = (place[layout.axes.index("C")] or 0) if "C" in layout.axes else 0
         frame = Frame(image, layout, place, program.nodata)
-        if tiles := _tiles(settings[channel % len(settings)], frame, own, tiled):
+        if tiles := _tiles(settings[channel % len(settings)], frame, own, tiled, preview):
             needed = bounds([tile.outer for tile in tiles])
             stored = frame.stored(needed)
             jobs += [(channel, stored[within(tile.outer, needed)], tile, target) for tile in tiles]
@@ -78,10 +88,22 @@ def apply(
     return output, rounding
 
 
-def _tiles(setting: Setting, frame: Frame, region: Window, tiled: bool) -> list[Tile]:
+def _tiles(setting: Setting, frame: Frame, region: Window, tiled: bool, preview: bool) -> list[Tile]:
     if isinstance(setting.denoiser, Unchanged) and not setting.remedies:
         return []
     whole = tuple(slice(0, length) for length in frame.shape[:-1])
+    if preview:
+        margins = _PREVIEW_MARGINS[-len(region) :]
+        spans = zip(region, whole, margins, strict=True)
+        return [
+            Tile(
+                tuple(
+                    slice(max(part.start - margin, 0), min(part.stop + margin, full.stop))
+                    for part, full, margin in spans
+                ),
+                region,
+            )
+        ]
     # A user's function gets the image as it is, so that calling it by hand gives the same. A stack's
     # border could only be found by reading all of it.
     as_it_is = takes_user_dtype(setting.denoiser) or (frame.layout.volume and weighs_slices(setting.denoiser))

@@ -1,5 +1,6 @@
 """Figures of a result. They are built without pyplot, so no window opens and no backend is chosen."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,10 +8,12 @@ from matplotlib import ticker
 from matplotlib.figure import Figure
 
 from autotune.core.numbers import short
-from autotune.core.space import Float, is_number
+from autotune.core.space import Float, is_number, numeric_axis
 from autotune.noise.model import NoiseModel
+from autotune.recipes.recipe import program_of
 from autotune.search.loop import Trial
-from autotune.tuning.findings import Findings, members_of, outcome_of
+from autotune.tuning.findings import Findings, members_of, outcome_of, source_of
+from autotune.tuning.taste import restated
 
 _LINE, _CHOSEN, _BAND = "#1f5fa8", "#c2410c", "#fde8d7"
 _TITLES = {"sure": "Estimated MSE", "qpro": "Qpro", "h": "H", "mse": "MSE against the reference"}
@@ -136,4 +139,29 @@ def noise_figure(noise: NoiseModel, low: float, high: float) -> Figure:
     spectrum.legend(frameon=False, fontsize=8)
     for axes in (level, spectrum):
         _tidy(axes)
+    return figure
+
+
+def strength_figure(result: Findings) -> Figure:
+    """One small panel: the objective against the strength, or for a blend, the error against the amount."""
+    figure = Figure(figsize=(3.2, 2.1), layout="constrained")
+    axes, part = figure.subplots(), (result.channels or [result])[0]
+    outcome, setting = outcome_of(part), program_of(part.recipe).settings[0]
+    if name := numeric_axis(outcome.space):
+        _draw(axes, part, name, part.objective, first=True)
+        axes.set_xlabel(name, parse_math=False)
+    elif outcome.errors and not outcome.unchanged:
+        amounts = (0.0, 0.25, 0.5, 0.75, 1.0, 1.5, 2.0)
+        errors = [
+            restated(outcome, replace(setting, amount=(each, each)), source_of(part)).errors
+            for each in amounts
+        ]
+        axes.plot(
+            amounts, [each and each[1] for each in errors], "o-", color=_LINE, markersize=4, linewidth=1.2
+        )
+        axes.plot(1, outcome.errors[1], "o", color=_CHOSEN, markersize=9, fillstyle="none", markeredgewidth=2)
+        axes.set(xlabel="amount", ylabel="estimated MSE", ylim=(0, None))
+        _tidy(axes)
+    else:
+        axes.set_axis_off()
     return figure

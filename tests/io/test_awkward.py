@@ -23,7 +23,9 @@ COLOUR = scenes.as_bytes(scenes.white(CLEAN, 20))
 GREY = COLOUR[..., 0]
 GAPS = np.tri(64, k=-40, dtype=bool)
 QUICK = {"denoiser": "tv", "budget": 3}
-SUFFIXES = [each.suffixes[0] for each in all_formats() if each.writer]
+SUFFIXES = [
+    each.suffixes[0] for each in all_formats() if each.writer and "dicom" not in each.name
+]  # DICOM needs a header of its own
 
 
 @pytest.mark.parametrize("marking", ["tag", "option", "sidecar", "page"])
@@ -229,7 +231,10 @@ def test_write_then_read_keeps_everything_or_names_the_loss(
     pixels = pixels[0] if pixels.ndim > picture.pixels.ndim else pixels  # grey stored as colour
     lossy = suffix in (".jpg", ".heic", ".avif")
     np.testing.assert_allclose(pixels, in_order(picture, picture.pixels), atol=8 * lossy)
-    assert (found.spacing == pytest.approx(picture.spacing, rel=1e-3)) != ("pixel size" in said)
+    assert (
+        {axis: found.spacing.get(axis) for axis in picture.spacing}
+        == pytest.approx(picture.spacing, rel=1e-3)
+    ) != ("pixel size" in said)
     assert (found.nodata == picture.nodata) != ("no-data" in said)
     assert picture.mask is None or np.array_equal(found.mask.squeeze(), picture.mask.squeeze())
     assert not said or suffix not in (".tif", ".ome.tif", ".zarr")

@@ -1,0 +1,1 @@
+"""The napari plugin. `work` knows napari's layers but no Qt; `panel` is the window."""

@@ -1,0 +1,47 @@
+import numpy as np
+import pytest
+import scenes
+
+import autotune
+from autotune import AutotuneError, Blend, Chain, tune
+
+
+@pytest.mark.parametrize("denoiser", ["auto", "tv", Blend("tv", "gaussian"), Chain("median", "tv")], ids=str)
+def test_from_the_input_to_stronger_than_tuned(denoiser, clean, noisy):
+    result = tune(noisy, denoiser)
+    results = [result.with_amount(amount) for amount in (0, 0.5, 1, 2)]
+    np.testing.assert_array_equal(results[0].image, noisy)
+    np.testing.assert_array_equal(results[3].with_amount(1).image, result.image)
+    assert np.all(np.diff([scenes.mse(each.image, noisy) for each in results]) > 0)
+    for each in results:
+        assert each.trials == result.trials
+        assert (
+            each.estimated_gain[0] - 0.7
+            < scenes.gain(clean, noisy, each.image)
+            < each.estimated_gain[1] + 0.7
+        )
+    results[3].recipe.save("r.json")
+    np.testing.assert_array_equal(autotune.load("r.json")(noisy), results[3].image)
+
+
+def test_luminance_and_colour_apart(cli):
+    noisy = scenes.white(scenes.astronaut(48))
+    full, colour_only = (autotune.denoise(noisy, "tv", amount=amount) for amount in (1, (0, 1)))
+    np.testing.assert_allclose(colour_only.mean(-1), noisy.mean(-1))
+    np.testing.assert_allclose(np.diff(colour_only), np.diff(full), atol=1e-9)
+    np.save("in.npy", noisy)
+    assert (
+        "0 for luminance and 1 for colour"
+        in cli("denoise", "in.npy", "-o", "a.npy", "--denoiser", "tv", "--amount", "0,1", "--save", "r.json")[
+            1
+        ]
+    )
+    assert cli("apply", "r.json", "in.npy", "-o", "b.npy", "--amount", "1")[0] == 0
+    np.testing.assert_allclose([np.load("a.npy"), np.load("b.npy")], [colour_only, full])
+
+
+def test_mistakes_are_named(noisy):
+    with pytest.raises(AutotuneError, match="amount must be"):
+        tune(noisy, amount=-1)
+    with pytest.raises(AutotuneError, match="which parameter is its strength"):
+        tune(noisy, scenes.blur, space={"sigma": [1]}, amount=2)
