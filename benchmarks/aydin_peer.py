@@ -15,10 +15,10 @@ import autotune
 # What `aydin denoise` does when given no options. Its start-up is not timed.
 AYDIN = """
 import sys, time, numpy
-from aydin.restoration.denoise.noise2selffgr import Noise2SelfFGR
+from aydin.restoration.denoise.util.denoise_utils import get_denoiser_class_instance
 noisy = numpy.load(sys.argv[1])
 axes = {"chan_axes": [False, False, True], "batch_axes": [False] * 3} if noisy.ndim == 3 else {}
-start, denoiser = time.perf_counter(), Noise2SelfFGR()
+start, denoiser = time.perf_counter(), get_denoiser_class_instance(variant="noise2selffgr-cb")
 denoiser.train(noisy, **axes)
 numpy.savez(sys.argv[2], image=denoiser.denoise(noisy, **axes), seconds=time.perf_counter() - start)
 """

@@ -33,6 +33,7 @@ class Picture:
     colours: str = ""  # "CMYK" or "Lab"; otherwise the samples are grey, RGB or plain bands
     channel_names: tuple[str, ...] = ()
     extras: frozenset[str] = frozenset()  # in words, the kinds of metadata that the fields above do not hold
+    bits: int | None = None  # stored, where that is fewer than the type has
     auxiliary: bool = False  # a thumbnail or mask, which is copied and not denoised
     part: str | None = None  # the dataset, in a file that has several
     noise: str | None = None  # a kind that the file declares

@@ -38,6 +38,7 @@ def losses(wanted: Picture, found: Picture) -> list[str]:
             or _close(before.nodata, after.nodata),
             "mask of missing pixels": before.mask is None or after.mask is not None,
             "channel names": not before.channel_names or before.channel_names == after.channel_names,
+            f"precision beyond {after.bits} bits": not after.bits or (before.bits or 16) <= after.bits,
             "transparency": after.alpha >= before.alpha,
             f"axes ({before.axes})": _named_axes(before) <= _named_axes(after),
         }

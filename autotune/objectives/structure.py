@@ -34,7 +34,7 @@ class Structure(Objective):
 
     def __init__(self, sample: Sample, name: str, *, curved: bool, modelled: bool) -> None:
         self.name, self._sample, self._curved = name, sample, curved
-        usable = _patches(sample.counted).all((1, 2))
+        usable = np.asarray(_patches(sample.counted).all((1, 2)))
         self._total = max(int(usable.sum()), 1)
         chosen, centres = self._choose_by_model() if modelled else self._choose_by_coherence()
         self._chosen = np.flatnonzero(chosen & usable)

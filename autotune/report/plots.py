@@ -157,7 +157,12 @@ def strength_figure(result: Findings) -> Figure:
             for each in amounts
         ]
         axes.plot(
-            amounts, [each and each[1] for each in errors], "o-", color=_LINE, markersize=4, linewidth=1.2
+            amounts,
+            [each[1] if each else np.nan for each in errors],
+            "o-",
+            color=_LINE,
+            markersize=4,
+            linewidth=1.2,
         )
         axes.plot(1, outcome.errors[1], "o", color=_CHOSEN, markersize=9, fillstyle="none", markeredgewidth=2)
         axes.set(xlabel="amount", ylabel="estimated MSE", ylim=(0, None))

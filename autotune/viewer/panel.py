@@ -63,11 +63,21 @@ class Panel(widgets.QScrollArea):  # type: ignore[misc]
             files.addWidget(button)
         form = widgets.QFormLayout(content := widgets.QWidget())
         rows: list[tuple[Any, ...]] = [
-            ("Image", self.layer), (self.run,), (self.progress,), (self.cancel,), (self.message,),
-            (self._amount_label, self.amount), (self._colour_label, self.colour), (self.removed,), (self.curve,),
-            ("Denoiser", self.denoiser), ("Objective", self.objective), ("Tune on", self.region), ("Axes", self.axes),
+            ("Image", self.layer),
+            (self.run,),
+            (self.progress,),
+            (self.cancel,),
+            (self.message,),
+            (self._amount_label, self.amount),
+            (self._colour_label, self.colour),
+            (self.removed,),
+            (self.curve,),
+            ("Denoiser", self.denoiser),
+            ("Objective", self.objective),
+            ("Tune on", self.region),
+            ("Axes", self.axes),
             (files,),
-        ]  # fmt: skip
+        ]
         for row in rows:
             form.addRow(*row)
         self.setWidget(content)

@@ -1,4 +1,4 @@
-"""From a napari layer to a result and back. Layers are read on the interface's thread, and worked on off it."""
+"""From a napari layer to a result and back. Only reading the layer needs the interface's thread."""
 
 import math
 from dataclasses import dataclass, replace
@@ -38,7 +38,7 @@ def guess_axes(layer: Any) -> str:
             for index, length in enumerate(shape[:-2])
         ]
         axes = "".join([letter or next(free, "I") for letter in leading[::-1]][::-1]) + "YX"
-    return axes + "S" * layer.rgb
+    return axes + "S" * bool(layer.rgb)
 
 
 def region_of(shapes: Any, layer: Any) -> tuple[slice, slice]:

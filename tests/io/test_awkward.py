@@ -11,7 +11,7 @@ import pytest
 import scenes
 import tifffile
 from astropy.io import fits
-from hypothesis import HealthCheck, given, settings
+from hypothesis import HealthCheck, assume, given, settings
 from hypothesis import strategies as st
 from PIL import Image
 
@@ -221,6 +221,7 @@ def test_write_then_read_keeps_everything_or_names_the_loss(
     picture = picture_of(axes, dtype)
     if io.format_of(path).writer.problem(picture):
         picture = picture_of("YXS" if "S" in axes else "YX", "u1")
+    assume(not io.format_of(path).writer.problem(picture))
     said = " ".join(io.write(path, picture))
     found = io.read(path)
     if "axes" in said:
@@ -230,7 +231,9 @@ def test_write_then_read_keeps_everything_or_names_the_loss(
     pixels = in_order(found, found.pixels)
     pixels = pixels[0] if pixels.ndim > picture.pixels.ndim else pixels  # grey stored as colour
     lossy = suffix in (".jpg", ".heic", ".avif")
-    np.testing.assert_allclose(pixels, in_order(picture, picture.pixels), atol=8 * lossy)
+    np.testing.assert_allclose(
+        pixels, in_order(picture, picture.pixels), atol=8 * lossy + 32 * ("beyond 12 bits" in said)
+    )
     assert (
         {axis: found.spacing.get(axis) for axis in picture.spacing}
         == pytest.approx(picture.spacing, rel=1e-3)

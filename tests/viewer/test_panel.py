@@ -64,7 +64,10 @@ def test_one_button_then_amount_and_files(window, panel, clean, noisy, monkeypat
 
     panel.amount.setValue(10)
     wait(lambda: "cells preview" in window.layers)
-    assert scenes.mse(window.layers["cells preview"].data, (noisy + tuned) / 2) < 0.1
+    preview = window.layers["cells preview"]
+    top, left = np.rint(source.world_to_data(preview.translate)).astype(int)
+    shown = np.s_[top : top + preview.data.shape[0], left : left + preview.data.shape[1]]
+    assert scenes.mse(preview.data, ((noisy + tuned) / 2)[shown]) < 0.1
     wait(lambda: "cells preview" not in window.layers)
     np.testing.assert_allclose(result.data, (noisy + tuned) / 2)
 

@@ -91,7 +91,7 @@ def _picture(dataset: Any) -> Picture:
             nodata = float(np.float32(padding * slope + intercept))
         else:
             mask = (stored >= low) & (stored <= high)
-    shared = next(iter(dataset.get("SharedFunctionalGroupsSequence", [])), {})
+    shared: Any = next(iter(dataset.get("SharedFunctionalGroupsSequence", [])), {})
     measures = next(iter(shared.get("PixelMeasuresSequence", [])), dataset)
     sizes = dict(
         zip("YX", measures.get("PixelSpacing") or dataset.get("ImagerPixelSpacing") or (), strict=False)

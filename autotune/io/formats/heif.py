@@ -13,8 +13,9 @@ from autotune.io.formats.photo import from_pillow, pillow_options
 from autotune.io.picture import Picture, check_size, of_scenes, plane_problem
 
 _QUALITY = 95
+_MOST_BITS = 12
 _HEIC_BRANDS = (b"heic", b"heix", b"heim", b"heis", b"hevc", b"mif1", b"msf1")
-_KEPT = ("xmp", "nclx_profile", "metadata", "bit_depth")
+_KEPT = ("xmp", "nclx_profile", "metadata")
 
 
 def _library() -> Any:
@@ -43,6 +44,7 @@ def _from_library(image: Any) -> Picture:
         icc=info.get("icc_profile"),
         exif=(info.get("exif") or b"").removeprefix(b"Exif\0\0") or None,
         format="heic",
+        bits=info["bit_depth"] if info["bit_depth"] > 8 else None,
         native={name: info[name] for name in _KEPT if info.get(name)},
         extras=frozenset(lost + ["XMP data"] * bool(info.get("xmp"))),
     )
@@ -63,6 +65,7 @@ def _write_heic(file: BinaryIO, picture: Picture, target: Path) -> None:
         mode = {1: "L", 3: "RGB", 4: "RGBA"}[each.sizes().get("S", 1)] + ";16" * (pixels.itemsize == 2)
         image = output.add_frombytes(mode.replace("L;", "I;"), pixels.shape[1::-1], pixels.tobytes())
         image.info |= pillow_options(each) | ((each.native or {}) if picture.native else {})
+        image.info["bit_depth"] = 8 if pixels.itemsize == 1 else each.bits or _MOST_BITS
     output.save(file, quality=_QUALITY, chroma=444)
 
 
@@ -77,7 +80,7 @@ def _read_avif(path: Path) -> Picture:
     if at < 0 or (bits := content[at + 9]) <= 8 or picture.pixels.ndim > 3:
         return picture
     deep = Picture.of(imagecodecs.avif_decode(content) << (16 - bits))  # Pillow gives only 8 bits
-    return replace(picture, pixels=deep.pixels, axes=deep.axes, alpha=deep.alpha, native={"bits": bits})
+    return replace(picture, pixels=deep.pixels, axes=deep.axes, alpha=deep.alpha, bits=bits)
 
 
 def _write_avif(file: BinaryIO, picture: Picture, target: Path) -> None:
@@ -85,12 +88,11 @@ def _write_avif(file: BinaryIO, picture: Picture, target: Path) -> None:
 
     pixels, native = picture.plane(), dict(picture.native or {})
     if pixels.itemsize == 1:
-        native.pop("bits", None)
         Image.fromarray(pixels).save(
             file, "avif", quality=_QUALITY, subsampling="4:4:4", **native, **pillow_options(picture)
         )
     else:
-        bits = native.get("bits", 12)
+        bits = picture.bits or _MOST_BITS
         values = np.minimum(np.rint(pixels / 2 ** (16 - bits)), 2**bits - 1).astype(np.uint16)
         file.write(imagecodecs.avif_encode(values, 100, bitspersample=bits))
 
