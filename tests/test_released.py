@@ -14,6 +14,7 @@ from autotune.batch import journal
 
 FIXTURES = Path(__file__).parent / "fixtures"
 IMAGES = dict(np.load(FIXTURES / "images-v1.npz"))
+IMAGES_2 = dict(np.load(FIXTURES / "images-v2.npz"))
 PICKLED = sorted({name.partition(".")[0] for name in IMAGES} - {"transformer"})
 
 
@@ -21,9 +22,9 @@ def unpickle(name):
     return pickle.loads((FIXTURES / name).read_bytes())
 
 
-def assert_same_image(output, name):
+def assert_same_image(output, name, images=IMAGES):
     # Processors round differently, which can tip a hard threshold or a whole number.
-    expected = IMAGES[f"{name}.output"]
+    expected = images[f"{name}.output"]
     assert output.dtype == expected.dtype
     np.testing.assert_array_equal(np.isnan(output), np.isnan(expected))
     assert scenes.mse(output, expected) < 2e-3
@@ -42,6 +43,12 @@ def test_saved_recipes(name):
     recipe.save("again.json")
     for each in (recipe, autotune.load("again.json")):
         assert_same_image(each(IMAGES[f"{name}.input"]), name)
+
+
+@pytest.mark.parametrize("name", sorted({name.partition(".")[0] for name in IMAGES_2}))
+def test_version_2_recipes(name):
+    for each in (autotune.load(FIXTURES / f"recipe-v2-{name}.json"), unpickle("recipes-v2.pickle")[name]):
+        assert_same_image(each(IMAGES_2[f"{name}.input"]), name, IMAGES_2)
 
 
 def test_pickled_transformer():

@@ -15,13 +15,13 @@ from autotune.core.types import Array
 from autotune.prepare.remedy import Place, Remedy, finite_or_nan, prepared
 from autotune.tuning.problem import Problem
 
-# The error of a tuned denoiser over the noise that it passes, in nine of ten simulated cases. Where almost
+# The error of a tuned denoiser over the noise that it passes, in five of six simulated cases. Where almost
 # none passes, the error depends on what faint detail the scene has.
-_RATIOS, _SMOOTH_RATIOS, _SMOOTH = (0.72, 1.45), (0.45, 1.8), 0.08
+_RATIOS, _SMOOTH_RATIOS, _SMOOTH = (0.78, 1.25), (0.65, 1.2), 0.08
 _TOO_STRONG = 1.5
 _NARROWEST = 1.3  # the probe is one draw of the noise, which makes for about 1 dB
 _SAMPLING = 3  # standard errors
-_STRETCH_DOUBT = 1.25  # errors are carried through a curved inverse by its slope alone
+_STRETCH_DOUBT = 1.1  # a curved inverse adds to the error that its slope alone would carry
 _LEFT_DOUBT = 1.5  # the factor to which a remedy knows the error that it leaves
 
 
@@ -83,7 +83,7 @@ class Balance:
         if low > _TOO_STRONG * most:  # an error that only Stein's estimate sees
             return low, high
         if high < least or low > most:  # the two disagree
-            return min(max(low, least), passed), max(most, low)
+            return least, max(most, low)
         low, high = max(low, least), max(min(high, most), passed)
         slack = max(_NARROWEST * low / high, 1) ** 0.5
         return low / slack, high * slack
@@ -101,7 +101,7 @@ class Balance:
     def gain(self) -> tuple[float, float]:
         """Return the lowest and highest gain, in dB."""
         least, most = self.after()
-        least, most = least / self.stretch_doubt, most * self.stretch_doubt
+        most *= self.stretch_doubt
         # Texture only ever adds to an estimate, so the truth is more often below it.
         ends = ((1 / (1 + 2 * self.doubt), most, _LEFT_DOUBT), (1 + self.doubt, least, 1 / _LEFT_DOUBT))
         low, high = (

@@ -9,6 +9,7 @@ from scipy import ndimage
 
 import autotune
 from autotune import AutotuneError, Blend, Chain, Network, tune
+from autotune.denoisers.network.whiten import whitened
 
 
 def tiny(path="model.onnx", channels=1, level="channel", output="image", side=None, strided=False, gain=2.0):
@@ -148,3 +149,16 @@ def test_a_blend_in_a_chain_and_its_limits(clean, noisy):
     assert scenes.gain(clean, noisy, autotune.denoise(noisy, Chain("median", Blend("auto", "tv")))) > 2
     with pytest.raises(AutotuneError, match="weighed by squared error"):
         tune(noisy, Blend("tv", "nlm"), objective="qpro")
+
+
+def test_a_network_is_shown_white_noise_at_its_true_level():
+    frames = [scenes.correlated(np.zeros((128, 128)), width=0.6, seed=seed) for seed in range(4)]
+    noise, image, seen = autotune.NoiseModel.from_frames(frames), frames[0][..., None], {}
+
+    def unchanged(flat, variance):
+        seen.update(ratio=flat.var() / variance.mean(), neighbours=np.mean(flat[1:] * flat[:-1]) / flat.var())
+        return flat
+
+    np.testing.assert_allclose(whitened(image, noise.variance_map(image), noise, unchanged), image, atol=1e-6)
+    assert np.mean(image[1:] * image[:-1]) / image.var() > 0.4
+    assert seen == pytest.approx({"ratio": 1, "neighbours": 0}, abs=0.15)

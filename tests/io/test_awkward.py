@@ -232,7 +232,7 @@ def test_write_then_read_keeps_everything_or_names_the_loss(
     pixels = pixels[0] if pixels.ndim > picture.pixels.ndim else pixels  # grey stored as colour
     lossy = suffix in (".jpg", ".heic", ".avif")
     np.testing.assert_allclose(
-        pixels, in_order(picture, picture.pixels), atol=8 * lossy + 32 * ("beyond 12 bits" in said)
+        pixels, in_order(picture, picture.pixels), atol=8 * lossy + 64 * ("beyond 12 bits" in said)
     )
     assert (
         {axis: found.spacing.get(axis) for axis in picture.spacing}

@@ -41,9 +41,10 @@ def test_version_1_with_channels_a_chain_and_a_blend(clean):
     assert scenes.gain(clean, image, recipe(image)) > 1.5
 
 
-def test_version_1_study_resumes():
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_stored_study_resumes(version):
     with closing(sqlite3.connect("study.db")) as database:
-        database.executescript((FIXTURES / "study-v1.sql").read_text())
+        database.executescript((FIXTURES / f"study-v{version}.sql").read_text())
     image = np.indices((32, 32)).prod(0) % 17
     stored = tune(image, "gaussian", noise=3, storage="study.db", budget=3, callback=pytest.fail)
     assert len(stored.trials) == 3

@@ -23,7 +23,10 @@ CASES = {
         GREY,
         {"denoiser": "wavelet", "space": {"wavelet": ..., "levels": ...}, "budget": 8},
     ),
-    "chain": (GREY, {"denoiser": autotune.Chain("auto", "unsharp"), "noise": 15}),
+    "chain": (
+        scenes.white(scenes.blur(scenes.camera(64), 2)),
+        {"denoiser": autotune.Chain("auto", "unsharp"), "noise": 15},
+    ),
     "function": (GREY, {"denoiser": scenes.blur, "space": {"sigma": [0.5, 1, 2]}, "objective": "qpro"}),
     "holes": (np.where(GREY > 220, np.nan, GREY), {"denoiser": ["median", "tv"]}),
     "constant": (np.ones((16, 16)), {}),

@@ -1,6 +1,7 @@
 """A trained network as a denoiser."""
 
 from collections.abc import Mapping
+from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import Any, Literal
@@ -14,6 +15,7 @@ from autotune.denoisers.base import Context, Parameter, Wrapper
 from autotune.denoisers.calls import plan_knobs, run_guarded
 from autotune.denoisers.network.convention import LEVELS, find
 from autotune.denoisers.network.runtimes import Onnx, Torch, runtime_for
+from autotune.denoisers.network.whiten import loudness, whitened
 from autotune.noise.model import NoiseModel
 
 _TILE, _OVERLAP = 384, 32  # activations take hundreds of times an image's memory
@@ -107,7 +109,11 @@ class Network(Wrapper):
     def plan_search(self, request: Mapping[str, Any], context: Context) -> tuple[Space, Params]:
         """`black` and `white` are the values that the model sees as its own, the same for every tile."""
         low, high = context.span
-        spare = max(context.noise.sigma / _MOST_NOISE - (high - low), 0) / 2 if high > low else 0.5
+        spare = (
+            max(context.noise.sigma * loudness(context.noise) / _MOST_NOISE - (high - low), 0) / 2
+            if high > low
+            else 0.5
+        )
         scale = {"black": low - spare, "white": high + spare}
         knobs = self.parameters(1.0) | {
             name: Parameter(Choice([value]), value) for name, value in scale.items()
@@ -118,11 +124,14 @@ class Network(Wrapper):
         return run_guarded(self, frame, context, params)
 
     def denoise(self, image: Array, noise: NoiseModel, params: Params) -> Array:
+        return whitened(image, noise.variance_map(image), noise, partial(self._scaled, noise, params))
+
+    def _scaled(self, noise: NoiseModel, params: Params, image: Array, variance: Array) -> Array:
         unit, middle = params["white"] - params["black"], (params["white"] + params["black"]) / 2
         gain = params["strength"]
         if self._convention.level == "none":
             unit *= gain
-        channels, variance = image.shape[-1], noise.variance_map(image) * (gain / unit) ** 2
+        channels, variance = image.shape[-1], variance * (gain / unit) ** 2
         planes = np.moveaxis(image - middle, -1, 0) / unit
         if channels == self._convention.channels:
             output = self._tiled(planes + 0.5, np.sqrt(variance.mean(-1))) - 0.5
