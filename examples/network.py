@@ -1,6 +1,6 @@
 """Tune a neural denoiser's strength: `python examples/network.py [model.onnx]`. Needs the extra `onnx`.
 
-Without a model, the onnx package builds a stand-in: one convolution, which has no noise-level input.
+Without a model, the onnx package builds a stand-in: it takes faint detail for noise, given a sigma.
 """
 
 import sys
@@ -14,12 +14,16 @@ import autotune
 def stand_in(path: str) -> str:
     import onnx
 
-    kernel = ", ".join(map(str, np.outer([1, 2, 1], [1, 2, 1]).ravel() / 16))
-    model = onnx.parser.parse_model(f"""
+    model = onnx.parser.parse_model("""
         <ir_version: 8, opset_import: ["" : 17]>
-        smooth (float[1, 1, H, W] image) => (float[1, 1, H, W] output)
-        <float[1, 1, 3, 3] kernel = {{{kernel}}}>
-        {{ output = Conv <pads = [1, 1, 1, 1]> (image, kernel) }}
+        shrink (float[1, 1, H, W] image, float[1] sigma) => (float[1, 1, H, W] output) {
+            mean = AveragePool <kernel_shape = [3, 3], pads = [1, 1, 1, 1]> (image)
+            detail = Sub (image, mean)
+            low = Neg (sigma)
+            capped = Min (detail, sigma)
+            noise = Max (capped, low)
+            output = Sub (image, noise)
+        }
     """)
     onnx.save(model, path)
     return path

@@ -90,7 +90,8 @@ class Balance:
 
     def errors(self) -> tuple[float, float]:
         """Return the likeliest error before and after."""
-        after = float(np.clip(self.risk(), *self.after()))
+        least, most = self.after()
+        after = self.risk() if least <= self.risk() <= most else math.sqrt(least * most)
         return self._before(1, after), after + self.left + self.rounding
 
     def _before(self, factor: float, after: float) -> float:

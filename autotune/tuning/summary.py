@@ -80,9 +80,11 @@ def facts(result: Findings) -> list[tuple[str, str]]:
                     f"{next(iter(outcome_of(stage).space))} from {short(low, 3)} to {short(high, 3)}",
                 )
             )
-    if (before := result.estimated_input_mse) and (after := result.estimated_mse) and result.estimated_gain:
+    if (before := result.estimated_input_mse) and result.estimated_gain:
         lines.append(("estimated gain", "{:+.1f} to {:+.1f} dB".format(*result.estimated_gain)))
-        lines.append(("estimated MSE", f"about {short(before, 2)} before and {short(after, 2)} after"))
+        most, least = (short(before / 10 ** (gain / 10), 2) for gain in result.estimated_gain)
+        after = most if most == least else f"{least} to {most}"
+        lines.append(("estimated MSE", f"about {short(before, 2)} before and {after} after"))
     if clean := source_of(result).reference:
         measured = (
             f"MSE {short(result.mse or 0)} (input {short(clean.squared_error(source_of(result).image))})"
