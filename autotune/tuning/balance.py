@@ -17,7 +17,7 @@ from autotune.tuning.problem import Problem
 
 # The error of a tuned denoiser over the noise that it passes, in five of six simulated cases. Where almost
 # none passes, the error depends on what faint detail the scene has.
-_RATIOS, _SMOOTH_RATIOS, _SMOOTH = (0.78, 1.25), (0.65, 1.2), 0.08
+_SHARES, _LEAST, _MOST = (0.025, 0.1), (0.45, 0.78), (1.4, 1.25)
 _TOO_STRONG = 1.5
 _NARROWEST = 1.3  # the probe is one draw of the noise, which makes for about 1 dB
 _SAMPLING = 3  # standard errors
@@ -79,7 +79,8 @@ class Balance:
         """Return the least and the most error of the denoiser itself."""
         low, high = sorted(self.risk((1 + self.doubt) ** sign) for sign in (-1, 1))
         passed = max(self.passed, 1e-3 * self.noise, 1e-300)
-        least, most = np.multiply(_RATIOS if passed > _SMOOTH * self.noise else _SMOOTH_RATIOS, passed)
+        share = passed / max(self.noise, passed)
+        least, most = (passed * float(np.interp(share, _SHARES, ratios)) for ratios in (_LEAST, _MOST))
         if low > _TOO_STRONG * most:  # an error that only Stein's estimate sees
             return low, high
         if high < least or low > most:  # the two disagree
