@@ -99,7 +99,7 @@ class _NoiseLeft:
 
     def __init__(self, sample: Sample, chosen: Array) -> None:
         self._basis = sample.context.noise.basis(sample.image.shape[-1])
-        usable = _patches(sample.counted).all((1, 2))
+        usable = np.asarray(_patches(sample.counted).all((1, 2)))
         self._empty = usable.copy()
         self._empty[chosen] = False
         if np.count_nonzero(self._empty) < _FEWEST_EMPTY:
