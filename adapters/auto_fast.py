@@ -4,7 +4,7 @@ from .auto import Auto
 
 
 class FastAuto(Auto):
-    """As auto, from fewer and smaller groups of blocks: quicker, for about 0.1 dB."""
+    """As auto, from fewer and smaller groups of blocks: quicker, for up to 0.2 dB."""
 
     name = "auto-fast"
 

@@ -18,6 +18,7 @@ from autotune.tuning.problem import Problem
 # The error of a tuned denoiser over the noise that it passes, in five of six simulated cases. Where almost
 # none passes, the error depends on what faint detail the scene has.
 _SHARES, _LEAST, _MOST = (0.025, 0.1), (0.45, 0.78), (1.4, 1.25)
+_ACROSS_SLICES = 0.8  # of the least: averaging slices removes noise at next to no cost in detail
 _TOO_STRONG = 1.5
 _NARROWEST = 1.3  # the probe is one draw of the noise, which makes for about 1 dB
 _SAMPLING = 3  # standard errors
@@ -37,6 +38,7 @@ class Balance:
     left: float = 0.0  # what the remedies leave of impulses and stripes
     rounding: float = 0.0
     stretch_doubt: float = 1.0
+    volume: bool = False
 
     @classmethod
     def of(
@@ -49,7 +51,7 @@ class Balance:
             maps = variance, (output - sample.image) ** 2, passed
         if not problem.remedies:
             own, change, through = map(sample.mean, maps)
-            return cls(own, change, through, doubt, rounding=rounding)
+            return cls(own, change, through, doubt, rounding=rounding, volume=sample.context.layout.volume)
         weights: Array | float = 1.0
         if stretched := any(each.stretches for each in problem.remedies):
             step = math.sqrt(max(sample.mean(passed), 1e-3 * sample.mean(variance))) or 1.0
@@ -64,7 +66,8 @@ class Balance:
                 left += remedy.error_left(
                     prepared(problem.remedies[:index], finite_or_nan(sample.original), place)[0], noise
                 )
-        return cls(own, change, through, doubt, whole, left, rounding, _STRETCH_DOUBT if stretched else 1.0)
+        stretch = _STRETCH_DOUBT if stretched else 1.0
+        return cls(own, change, through, doubt, whole, left, rounding, stretch, sample.context.layout.volume)
 
     def at(self, share: float) -> "Balance":
         """The balance if only this share of the change is applied."""
@@ -81,6 +84,7 @@ class Balance:
         passed = max(self.passed, 1e-3 * self.noise, 1e-300)
         share = passed / max(self.noise, passed)
         least, most = (passed * float(np.interp(share, _SHARES, ratios)) for ratios in (_LEAST, _MOST))
+        least *= _ACROSS_SLICES if self.volume else 1
         if low > _TOO_STRONG * most:  # an error that only Stein's estimate sees
             return low, high
         if high < least or low > most:  # the two disagree

@@ -15,6 +15,7 @@ from autotune.search.loop import Search
 
 # The share of the error that each further candidate must remove. On a large image it costs real time.
 _WORTH_RUNNING, _WORTH_RUNNING_LARGE = 0.002, 0.01
+_PHOTOGRAPH, _WORTH_WAITING = 2_000_000, 0.025  # from this many pixels, 0.1 dB to double the wait
 _SMOOTH = 0.02  # of the noise: if every candidate passes more, the scene has detail that the excess may be
 _EMPTY = 0.008  # under this, smoothing more costs next to nothing, and specks would be all there is to see
 _CHANCE = 0.01  # the sampling error of a variance
@@ -30,8 +31,13 @@ class Candidate(NamedTuple):
 
 
 class Mixer:
-    def __init__(self, sample: Sample, input_error: float, variance: Array | None) -> None:
+    def __init__(
+        self, sample: Sample, input_error: float, variance: Array | None, *, hurried: bool = False
+    ) -> None:
         self._variance = variance
+        self._toll = _WORTH_RUNNING_LARGE if sample.cropped else _WORTH_RUNNING
+        if hurried and sample.context.pixels > _PHOTOGRAPH and not sample.context.layout.volume:
+            self._toll = _WORTH_WAITING
         self._sample, self._input_error = sample, input_error
         self._candidates: list[Candidate] = []
         self.mixture: Candidate | None = None
@@ -62,8 +68,7 @@ class Mixer:
         gram = np.pad(np.einsum("ip,jp->ij", flat, flat) / flat.shape[1], (0, 1))  # the input comes last
         errors = np.array([*(each.error for each in candidates), self._input_error])
         charges = self._charges(candidates, changes)
-        toll = _WORTH_RUNNING_LARGE if self._sample.cropped else _WORTH_RUNNING
-        weights, error = best_weights(gram, errors + charges, toll)
+        weights, error = best_weights(gram, errors + charges, self._toll)
         error -= float(weights @ charges)
         if np.count_nonzero(weights) == 1:
             return (

@@ -112,7 +112,7 @@ def run_trials(
     evaluate = _Evaluator(denoiser, problem, objective, prepare)
     if isinstance(denoiser, Ensemble) and space and not earlier and objective.input_error is not None:
         variance = objective.variance if isinstance(objective, objectives.Sure) else None
-        evaluate.mixer = Mixer(sample, objective.input_error, variance)
+        evaluate.mixer = Mixer(sample, objective.input_error, variance, hurried=True)
     name = "sweep" if isinstance(denoiser, Ensemble) else search.choose(options.search, space, options.budget)
     parallel = pipeline.thread_safe and not callable(options.objective)
     loop = Loop(
