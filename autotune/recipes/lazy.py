@@ -77,7 +77,7 @@ def _block_shape(program: Program, image: Any, layout: Layout) -> tuple[int, ...
         sizes |= {letter: min(step, lengths[letter]) for letter, step in zip(spatial, steps, strict=True)}
         # Whole tiles are added along the rows first, which is how files are stored.
         for letter in spatial[::-1]:
-            room = max(1, _WHOLE_FRAME_VALUES // 4 // math.prod(sizes.values()))
+            room = max(1, _WHOLE_FRAME_VALUES // 8 // math.prod(sizes.values()))
             sizes[letter] = min(lengths[letter], sizes[letter] * room)
     frames = max(1, _BLOCK_VALUES // math.prod(sizes.values()))
     shape: list[int] = []

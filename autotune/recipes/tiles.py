@@ -8,7 +8,7 @@ from typing import NamedTuple
 from autotune.image.frames import Window
 
 _TILE = {2: (1008, 1008), 3: (96, 240, 240)}
-_STACK_TILE, _STACK_MARGIN = (32, 336, 336), (4, 24, 24)
+_STACK_TILE, _STACK_MARGIN = (32, 192, 192), (4, 24, 24)
 
 
 class Tile(NamedTuple):
