@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-import tifffile
+from pairs import Pair, write
 from scipy import ndimage
 from skimage import color, data, transform
 from sklearn.datasets import load_sample_image
@@ -205,12 +205,4 @@ def cases(seed: int = 0, pictures: dict[str, np.ndarray] | None = None) -> Itera
 if __name__ == "__main__":
     if len(sys.argv) != 2:
         sys.exit(__doc__)
-    for case in cases():
-        target = Path(sys.argv[1], case.suite)
-        target.mkdir(parents=True, exist_ok=True)
-        for role, pixels in (("noisy", case.noisy), ("clean", case.clean)):
-            tifffile.imwrite(
-                target / f"{case.name}.{role}.tif",
-                pixels,
-                photometric="rgb" if pixels.ndim == 3 else "minisblack",
-            )
+    write(Path(sys.argv[1]), (Pair(case.suite, case.name, case.noisy, case.clean) for case in cases()))

@@ -7,7 +7,7 @@ A folder holds NAME.noisy.EXT beside NAME.clean.EXT, and each subfolder is a sui
 
 import io
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -103,12 +103,16 @@ def load(folder: Path | None) -> list[Pair]:
     return found
 
 
-if __name__ == "__main__":
-    if len(sys.argv) != 2:
-        sys.exit(__doc__)
-    for pair in synthetic():
-        target = Path(sys.argv[1], pair.suite)
+def write(folder: Path, pairs: Iterable[Pair]) -> None:
+    for pair in pairs:
+        target = folder / pair.suite
         target.mkdir(parents=True, exist_ok=True)
         for role, pixels in (("noisy", pair.noisy), ("clean", pair.clean)):
             kind = "rgb" if pixels.ndim == 3 else "minisblack"
             tifffile.imwrite(target / f"{pair.name}.{role}.tif", pixels, photometric=kind)
+
+
+if __name__ == "__main__":
+    if len(sys.argv) != 2:
+        sys.exit(__doc__)
+    write(Path(sys.argv[1]), synthetic())
