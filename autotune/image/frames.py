@@ -11,6 +11,8 @@ from autotune.image.layout import Layout
 
 Window = tuple[slice, ...]
 
+IN_MEMORY = 256 * 2**20  # bytes: a larger array that is on disk stays there
+
 
 def is_lazy(image: Any) -> bool:
     """Whether the pixels are read only when sliced: a Dask or Zarr array, or a large file's."""

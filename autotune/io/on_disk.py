@@ -15,13 +15,12 @@ import numpy as np
 from autotune.core.progress import counter
 from autotune.core.threads import thread_count
 from autotune.core.types import Array
-
-_IN_MEMORY = 256 * 2**20  # bytes
+from autotune.image.frames import IN_MEMORY
 
 
 def stays_on_disk(nbytes: int) -> bool:
     """Streaming needs Dask. Without it, a large file is read whole."""
-    return nbytes > _IN_MEMORY and find_spec("dask") is not None
+    return nbytes > IN_MEMORY and find_spec("dask") is not None
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from autotune import objectives
 from autotune.core.errors import AutotuneError, warn
 from autotune.denoisers.calls import weighs_slices
 from autotune.image.excerpts import excerpts_of
-from autotune.image.frames import is_lazy
+from autotune.image.frames import IN_MEMORY, is_lazy
 from autotune.image.gaps import checked_nodata, hide
 from autotune.image.labelled import Labelled
 from autotune.image.layout import Layout, as_given
@@ -28,8 +28,6 @@ from autotune.tuning.problem import Source, pose
 from autotune.tuning.request import Options, aspect_of, check_request, resolve_layout
 from autotune.tuning.result import Result
 from autotune.tuning.studies import image_digest
-
-_IN_MEMORY = 256 * 2**20  # bytes: a larger lazy array is tuned on excerpts, and its result stays lazy
 
 
 def tune(
@@ -218,7 +216,7 @@ def _in_memory(
     given: Labelled, channel_axis: int | None, axes: str | None, reference: Any
 ) -> tuple[Any, str | None, Labelled | None]:
     """Return pixels to tune on, their axes, and the user's image if its result must take another form."""
-    large = is_lazy(given.pixels) and given.pixels.nbytes > _IN_MEMORY and reference is None
+    large = is_lazy(given.pixels) and given.pixels.nbytes > IN_MEMORY and reference is None
     if given.original is None and not large:
         return given.pixels, axes, None
     pixels = with_known_shape(given.pixels)

@@ -1,1 +1,1 @@
-"""The napari plugin. `work` knows napari's layers but no Qt; `panel` is the window."""
+"""The napari plugin. Only `panel`, `form` and `background` know Qt."""

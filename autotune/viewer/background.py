@@ -18,17 +18,12 @@ class _Cancelled(BaseException):
 class Background(QObject):  # type: ignore[misc]
     progressed = Signal(int, int)  # parts done, and their number or 0
     failed = Signal(str)
-    idle = Signal()
     _ended = Signal(object, object, object)
 
     def __init__(self, parent: QObject) -> None:
         super().__init__(parent)
         self._cancel: threading.Event | None = None
         self._ended.connect(self._deliver)
-
-    @property
-    def busy(self) -> bool:
-        return self._cancel is not None
 
     def start(self, work: Callable[[Callable[..., None]], Any], then: Callable[[Any], None]) -> None:
         """`work` gets a function to call now and then. `then` gets its result, on the interface's thread."""
@@ -46,7 +41,7 @@ class Background(QObject):  # type: ignore[misc]
                     outcome = work(check)
             except _Cancelled:
                 return
-            except Exception as error:  # shown in the panel
+            except Exception as error:
                 outcome = error
             with suppress(RuntimeError):  # the window has closed
                 self._ended.emit(cancel, then, outcome)
@@ -57,16 +52,17 @@ class Background(QObject):  # type: ignore[misc]
         if self._cancel:
             self._cancel.set()
             self._cancel = None
-            self.idle.emit()
 
     def _deliver(self, cancel: threading.Event, then: Callable[[Any], None], outcome: Any) -> None:
         if cancel is not self._cancel:
             return
         self.cancel()
-        if isinstance(outcome, Exception):
-            self.failed.emit(in_words(outcome))
-        else:
+        try:
+            if isinstance(outcome, Exception):
+                raise outcome
             then(outcome)
+        except Exception as error:  # shown in the panel
+            self.failed.emit(in_words(error))
 
 
 def in_words(error: Exception) -> str:

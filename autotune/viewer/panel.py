@@ -1,304 +1,221 @@
-"""The plugin's panel."""
+"""The plugin's panel: what each control does."""
 
-import io
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import napari
-from qtpy import QtWidgets as widgets
-from qtpy.QtCore import Qt, QTimer
-from qtpy.QtGui import QPixmap
+from qtpy.QtCore import QTimer
+from qtpy.QtWidgets import QFileDialog
 
 from autotune.core.errors import AutotuneError
-from autotune.core.types import Array, Params
-from autotune.denoisers.registry import registered
-from autotune.objectives import OBJECTIVES
-from autotune.recipes.recipe import Recipe, load, program_of
-from autotune.report.plots import strength_figure
-from autotune.tuning.result import Result
+from autotune.recipes.amount import TUNED
+from autotune.recipes.recipe import load
 from autotune.viewer.background import Background, in_words
-from autotune.viewer.work import Job, guess_axes, region_of
+from autotune.viewer.form import Form, refill
+from autotune.viewer.geometry import guess_axes, on_screen, read_by_viewer, under_shape
+from autotune.viewer.job import Job
+from autotune.viewer.layers import ResultLayers, is_result
+from autotune.viewer.shown import Shown
 
-_WHOLE = "whole image"
-_STEPS, _MOST = 20, 2  # of a slider, for each unit of amount; and its end
 _SETTLE = 600  # milliseconds after the last move, before the whole image follows the preview
+_RECIPES = "Recipes (*.json)"
 
 
-class Panel(widgets.QScrollArea):  # type: ignore[misc]
+class Panel(Form):
+    """Whenever no work is under way, the sliders, the layers and the findings all show `_shown`."""
+
     def __init__(self, napari_viewer: "napari.viewer.Viewer") -> None:
         super().__init__()
-        self.viewer = napari_viewer
-        self.job: Job | None = None
-        self.result: Result | None = None
-        self.recipe: Recipe | None = None
-        self._made: dict[str, Any] = {}  # this job's layers, by their role
-        self.background, self.previews = Background(self), Background(self)
+        self._viewer = napari_viewer
+        self._shown: Shown | None = None
+        self._layers: ResultLayers | None = None
+        self._background = Background(self)
         self._settle = QTimer(self, singleShot=True, interval=_SETTLE)
-        self._build()
+        self._doing: str | None = None  # "preview", "amount", or a "task" that the sliders must not interrupt
         self._connect()
         self._list_layers()
-        self._refresh()
+        self._follow_selection()
+        self._rest("Choose an image and press Denoise.")
 
-    def _build(self) -> None:
-        self.layer, self.region, self.denoiser, self.objective = (widgets.QComboBox() for _ in range(4))
-        self.denoiser.addItems(list(registered()))
-        self.objective.addItems([name for name in OBJECTIVES if name != "mse"])
-        self.axes = widgets.QLineEdit(toolTip="A letter for each axis: T, Z, C (channels), Y, X, S (colour)")
-        self.run, self.cancel, self.removed, self.save, self.load, self.report = map(
-            widgets.QPushButton,
-            ("Denoise", "Cancel", "Show what was removed", "Save recipe", "Load recipe", "Save report"),
-        )
-        self.progress = widgets.QProgressBar()
-        self.message = widgets.QLabel(
-            "Choose an image and press Denoise.", wordWrap=True, textFormat=Qt.TextFormat.PlainText
-        )
-        self.curve = widgets.QLabel()
-        self.amount, self.colour = (
-            widgets.QSlider(Qt.Orientation.Horizontal, maximum=_MOST * _STEPS, value=_STEPS) for _ in range(2)
-        )
-        self._amount_label, self._colour_label = widgets.QLabel(), widgets.QLabel()
-        files = widgets.QHBoxLayout()
-        for button in (self.save, self.load, self.report):
-            files.addWidget(button)
-        form = widgets.QFormLayout(content := widgets.QWidget())
-        rows: list[tuple[Any, ...]] = [
-            ("Image", self.layer),
-            (self.run,),
-            (self.progress,),
-            (self.cancel,),
-            (self.message,),
-            (self._amount_label, self.amount),
-            (self._colour_label, self.colour),
-            (self.removed,),
-            (self.curve,),
-            ("Denoiser", self.denoiser),
-            ("Objective", self.objective),
-            ("Tune on", self.region),
-            ("Axes", self.axes),
-            (files,),
-        ]
-        for row in rows:
-            form.addRow(*row)
-        self.setWidget(content)
-        self.setWidgetResizable(True)
-        self.setMinimumWidth(360)
+    @property
+    def busy(self) -> bool:
+        return self._doing is not None
 
     def _connect(self) -> None:
-        for event in (self.viewer.layers.events.inserted, self.viewer.layers.events.removed):
-            event.connect(self._list_layers)
+        self._viewer.layers.events.connect(self._on_layer_event)
+        self._viewer.layers.selection.events.active.connect(self._follow_selection)
         self.layer.currentIndexChanged.connect(self._guess_axes)
-        actions = {
-            self.run: self._tune,
-            self.cancel: self._cancel,
-            self.removed: self._toggle_removed,
-            self.save: self._save_recipe,
-            self.load: self._load_recipe,
-            self.report: self._save_report,
+        actions: dict[Any, Callable[[], None]] = {
+            self.run.clicked: self._tune,
+            self.load.clicked: self._load_recipe,
+            self.save.clicked: self._save_recipe,
+            self.report.clicked: self._save_report,
+            self.removed.clicked: self._toggle_removed,
+            self.cancel.clicked: partial(self._rest, "Cancelled."),
+            self.amount.valueChanged: self._preview,
+            self.colour.valueChanged: self._preview,
+            self._settle.timeout: self._apply_amount,
         }
-        for button, action in actions.items():
-            button.clicked.connect(partial(self._safely, action))
-        for slider in (self.amount, self.colour):
-            slider.valueChanged.connect(partial(self._safely, self._preview))
-        self._settle.timeout.connect(partial(self._safely, self._apply_amount))
-        for runner in (self.background, self.previews):
-            runner.failed.connect(self.message.setText)
-        self.background.progressed.connect(self._show_progress)
-        self.background.idle.connect(self._refresh)
+        for signal, action in actions.items():
+            signal.connect(partial(self._safely, action))
+        self._background.failed.connect(self._rest)
+        self._background.progressed.connect(self.show_progress)
 
     def _safely(self, action: Callable[[], None], *_: Any) -> None:
         try:
             action()
         except Exception as error:  # a message, not a traceback
-            self.message.setText(in_words(error))
+            self._rest(in_words(error))
+
+    def _start(self, doing: str, status: str, work: Callable[..., Any], then: Callable[[Any], None]) -> None:
+        self._doing = doing
+        self._settle.stop()
+        self._background.start(work, then)
+        self.say(status)
+        self.show_progress(0, 0)
+        self._refresh()
+
+    def _rest(self, status: str = "") -> None:
+        """End any work, and go back to the last result that was finished."""
+        self._doing, shown = None, self._shown
+        self._settle.stop()
+        self._background.cancel()
+        if self._layers and shown:
+            self._layers.show(shown.pixels)
+        self.set_amounts(shown.amount if shown else TUNED, colour=bool(shown and "S" in shown.job.axes))
+        self.say(status)
         self._refresh()
 
     def _refresh(self) -> None:
-        busy, done = self.background.busy, "denoised" in self._made
-        self.progress.setVisible(busy)
-        self.cancel.setVisible(busy)
-        for widget, usable in {
-            self.run: not busy,
-            self.load: not busy,
-            self.amount: done,
-            self.colour: done,
-            self.removed: done,
-            self.save: done,
-            self.report: done and not busy and self.result is not None,
-        }.items():
-            widget.setEnabled(usable)
-        rgb = bool(self.job and self.job.placement["rgb"])
-        self.colour.setVisible(rgb)
-        self._colour_label.setVisible(rgb)
-        self._amount_label.setText(f"{'Luminance' if rgb else 'Amount'} {self._amounts[0]:.2f}")
-        self._colour_label.setText(f"Colour {self._amounts[1]:.2f}")
+        self.show_findings(*(self._shown.in_words(), self._shown.curve) if self._shown else ("", b""))
+        self.run.setVisible(not self.busy)
+        self.progress.setVisible(self.busy)
+        self.cancel.setVisible(self.busy)
+        self.load.setEnabled(not self.busy)
+        self.report.setEnabled(not self.busy and bool(self._shown and self._shown.result))
+        for widget in (self.amount, self.colour, self.removed, self.save):
+            widget.setEnabled(self._shown is not None and self._doing != "task")
+        verb = "Hide" if self._layers and self._layers.shows_removed else "Show"
+        self.removed.setText(f"{verb} what was removed")
 
-    def _show_progress(self, done: int, total: int) -> None:
-        self.progress.setRange(0, total)
-        self.progress.setValue(done)
+    def _on_layer_event(self, event: Any) -> None:
+        if event.type == "removed" and self._layers and self._layers.deleted:
+            self._layers = self._shown = None
+            if self._doing != "task":
+                self._rest()
+        if event.type in ("inserted", "removed", "name"):
+            self._list_layers()
+        if event.type in ("removed", "visible"):
+            self._refresh()
 
-    def _list_layers(self, *_: Any) -> None:
-        for box, kind, first in (
-            (self.layer, napari.layers.Image, []),
-            (self.region, napari.layers.Shapes, [(_WHOLE, None)]),
-        ):
-            chosen = box.currentData()
-            layers = [
-                each
-                for each in self.viewer.layers
-                if isinstance(each, kind) and "autotune" not in each.metadata
+    def _list_layers(self) -> None:
+        def of_kind(kind: Any) -> list[tuple[str, Any]]:
+            return [
+                (each.name, each)
+                for each in self._viewer.layers
+                if isinstance(each, kind) and not is_result(each)
             ]
-            box.blockSignals(True)
-            box.clear()
-            for index, (name, layer) in enumerate([*first, *((each.name, each) for each in layers)]):
-                box.addItem(name, layer)
-                if layer == chosen:
-                    box.setCurrentIndex(index)
-            box.blockSignals(False)
-            if box is self.layer and box.currentData() != chosen:
-                self._guess_axes()
+
+        chosen = self.layer.currentData()
+        refill(self.layer, of_kind(napari.layers.Image))
+        refill(self.region, [("whole image", None), *of_kind(napari.layers.Shapes)])
+        if self.layer.currentData() != chosen:
+            self._guess_axes()
+
+    def _follow_selection(self, *_: Any) -> None:
+        for index in range(self.layer.count()):
+            if self.layer.itemData(index) == self._viewer.layers.selection.active:
+                self.layer.setCurrentIndex(index)
 
     def _guess_axes(self, *_: Any) -> None:
         self.axes.setText("" if self.layer.currentData() is None else guess_axes(self.layer.currentData()))
 
-    def _new_job(self) -> Job:
-        if self.layer.currentData() is None:
+    def _chosen(self) -> tuple[Any, Job]:
+        if (source := self.layer.currentData()) is None:
             raise AutotuneError("open an image first")
-        return Job.of(self.layer.currentData(), self.axes.text())
+        return source, Job.of(source, self.axes.text())
 
     def _tune(self) -> None:
-        job, options = (
-            self._new_job(),
-            {"denoiser": self.denoiser.currentText(), "objective": self.objective.currentText()},
-        )
+        (source, job), options = self._chosen(), self.options()
         if (shapes := self.region.currentData()) is not None:
-            options["crop"] = region_of(shapes, self.layer.currentData())
-
-        def work(check: Callable[..., None]) -> Any:
-            result = job.tune(callback=check, **options)
-            return job, result, result.recipe, job.denoised(result.recipe, check=False), _curve(result)
-
-        self.message.setText("Tuning…")
-        self._show_progress(0, 0)
-        self.background.start(work, self._begin)
+            options["crop"] = under_shape(shapes, source, job.axes)
+        work = partial(Shown.tuned, job, options, read_by_viewer(source, self._viewer))
+        self._start("task", f"Denoising {source.name}…", work, partial(self._begin, source))
 
     def _load_recipe(self) -> None:
-        job = self._new_job()
-        if path := widgets.QFileDialog.getOpenFileName(self, "Load a recipe", "", "Recipes (*.json)")[0]:
-            recipe = load(path)
-            self.background.start(
-                lambda check: (job, None, recipe, job.denoised(recipe, check=True), b""), self._begin
+        source, job = self._chosen()
+        if path := QFileDialog.getOpenFileName(self, "Load a recipe", "", _RECIPES)[0]:
+            first = read_by_viewer(source, self._viewer)
+            self._start(
+                "task",
+                f"Applying the recipe to {source.name}…",
+                lambda check: Shown.applied(job, load(path), first),
+                partial(self._begin, source),
             )
 
-    def _begin(self, outcome: Any) -> None:
-        self._drop("preview")
-        self.job, self.result, self.recipe, denoised, curve = outcome
-        self._made, amounts = {}, program_of(outcome[2]).settings[0].amount
-        for slider, amount in zip((self.amount, self.colour), amounts, strict=True):
-            slider.blockSignals(True)
-            slider.setValue(round(amount * _STEPS))
-            slider.blockSignals(False)
-        (picture := QPixmap()).loadFromData(curve)
-        self.curve.setPixmap(picture)
-        self._show((self.result, self.recipe, denoised))
-
-    def _show(self, outcome: Any) -> None:
-        self.result, self.recipe, (pixels, messages) = outcome
-        assert self.job and self.recipe
-        self._put("denoised", pixels, self.job.placement | self.job.look)
-        self._drop("preview")
-        self._drop("removed")
-        lines = [f"Noise: {self.recipe.noise}."]
-        if self.result and self.result.channels:
-            lines = [f"Channel {index}: {each.noise}." for index, each in enumerate(self.result.channels)]
-        if self.result and self.result.estimated_gain:
-            lines.append("Estimated gain: {:+.1f} to {:+.1f} dB.".format(*self.result.estimated_gain))
-        self.message.setText("\n\n".join([*lines, *(self.result.warnings if self.result else messages)]))
-        self._refresh()
-
-    def _put(self, role: str, pixels: Any, options: Params) -> None:
-        assert self.job
-        if role in self._made and self._made[role] in self.viewer.layers:
-            self._made[role].data = pixels
-        else:
-            self._made[role] = self.viewer.add_image(
-                pixels,
-                name=f"{self.job.name} {role}",
-                metadata={"autotune": role},
-                multiscale=False,
-                **options,
-            )
-
-    def _drop(self, role: str) -> None:
-        if (layer := self._made.pop(role, None)) is not None and layer in self.viewer.layers:
-            self.viewer.layers.remove(layer)
-        if role == "removed":
-            self.removed.setText("Show what was removed")
+    def _begin(self, source: Any, shown: Shown) -> None:
+        if self._layers:
+            self._layers.hide_removed()
+        self._layers, self._shown = ResultLayers(self._viewer, source, shown.job, shown.pixels), shown
+        self._rest()
 
     def _toggle_removed(self) -> None:
-        assert self.job and self.recipe
-        if "removed" in self._made:
-            self._drop("removed")
-            return
-        swing = 3 * self.recipe.noise.sigma or 1
-        options = self.job.placement | {"rgb": False, "contrast_limits": (-swing, swing)}
-        self._put("removed", self.job.removed(self._made["denoised"].data), options)
-        self.removed.setText("Hide what was removed")
-
-    @property
-    def _amounts(self) -> tuple[float, float]:
-        colour = self.colour if self.job and self.job.placement["rgb"] else self.amount
-        return self.amount.value() / _STEPS, colour.value() / _STEPS
+        assert self._layers and self._shown
+        if self._layers.shows_removed:
+            self._layers.hide_removed()
+        else:
+            self._layers.show_removed(self._shown.recipe.noise.sigma)
+        self._refresh()
 
     def _preview(self) -> None:
-        assert self.job and self.recipe
-        self._settle.stop()
-        self.background.cancel()
-        if self.previews.busy:
+        assert self._layers and self._shown
+        self.label_amounts()
+        if self._doing == "preview":
             return  # it starts again with the latest amount when it has ended
-        job, amounts, layer = self.job, self._amounts, self._made["denoised"]
-        recipe = self.recipe.with_amount(amounts)
-        region = job.visible(layer, self.viewer, recipe)
+        layers, shown, amounts = self._layers, self._shown, self.amounts
+        window = on_screen(layers.in_view, self._viewer, shown.preview_pixels(amounts))
 
-        def show(pixels: Array) -> None:
-            self._put("preview", pixels, job.placement | {name: getattr(layer, name) for name in job.look})
-            corner = [part.start for part in region[: layer.ndim]]
-            self._made["preview"].translate = layer.translate + layer.rotate @ (layer.scale * corner)
-            self._safely(self._settle.start if amounts == self._amounts else self._preview)
+        def show(pixels: Any) -> None:
+            layers.show(pixels, preview=True)
+            self._doing = "amount"
+            if amounts == self.amounts:
+                self._settle.start()
+            else:
+                self._preview()
 
-        self.previews.start(lambda check: job.preview(recipe, region), show)
-
-    def _apply_amount(self) -> None:
-        assert self.job and self.recipe
-        job, result, amounts = self.job, self.result, self._amounts
-        recipe = self.recipe.with_amount(amounts)
-        self.background.start(
-            lambda check: (result and result.with_amount(amounts), recipe, job.denoised(recipe, check=False)),
-            self._show,
+        self._start(
+            "preview",
+            "Previewing. The whole layer and the gain follow.",
+            lambda check: shown.previewed(amounts, window),
+            show,
         )
 
-    def _cancel(self) -> None:
-        self.background.cancel()
-        self._drop("preview")
-        self.message.setText("Cancelled.")
+    def _apply_amount(self) -> None:
+        assert self._layers and self._shown
+        shown, amounts, first = self._shown, self.amounts, read_by_viewer(self._layers.in_view, self._viewer)
+
+        def show(changed: Shown) -> None:
+            self._shown = changed
+            self._rest()
+
+        status = "Applying the amount to the whole layer…"
+        self._start("amount", status, lambda check: shown.with_amount(amounts, first), show)
 
     def _save_recipe(self) -> None:
-        assert self.recipe
-        if path := widgets.QFileDialog.getSaveFileName(
-            self, "Save the recipe", "recipe.json", "Recipes (*.json)"
-        )[0]:
-            self.recipe.with_amount(self._amounts).save(path)
+        assert self._shown
+        recipe = self._shown.recipe.with_amount(self.amounts) if self.busy else self._shown.recipe
+        if path := QFileDialog.getSaveFileName(self, "Save the recipe", "recipe.json", _RECIPES)[0]:
+            recipe.save(path)
+            self.say(f"Saved {path}.")
 
     def _save_report(self) -> None:
-        assert self.job and self.result
-        result, title = self.result, self.job.name
-        if path := widgets.QFileDialog.getSaveFileName(
-            self, "Save the report", "report.html", "Pages (*.html)"
-        )[0]:
-            self.background.start(lambda check: result.report(path, title=title), lambda _: None)
-
-
-def _curve(result: Result) -> bytes:
-    file = io.BytesIO()
-    strength_figure(result).savefig(file, format="png", dpi=100)
-    return file.getvalue()
+        assert self._shown and self._shown.result
+        result, title = self._shown.result, self._shown.job.name
+        if path := QFileDialog.getSaveFileName(self, "Save the report", "report.html", "Pages (*.html)")[0]:
+            self._start(
+                "task",
+                "Writing the report…",
+                lambda check: result.report(path, title=title),
+                lambda _: self._rest(f"Saved {path}."),
+            )

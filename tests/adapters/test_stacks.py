@@ -96,7 +96,7 @@ def test_streaming_gives_the_eager_pixels(options, monkeypatch, cli):
     assert blocks.npartitions > 1
     np.testing.assert_array_equal(blocks, eager)
     tifffile.imwrite("in.tif", noisy, metadata={"axes": "ZYX"}, **options)
-    monkeypatch.setattr(on_disk, "_IN_MEMORY", 0)
+    monkeypatch.setattr(on_disk, "IN_MEMORY", 0)
     assert isinstance(autotune.io.read("in.tif").pixels, on_disk.OnDisk)
     for name, read in (("out.tif", tifffile.imread), ("out.npy", np.load)):
         assert cli("apply", "r.json", "in.tif", "-o", name)[0] == 0

@@ -191,7 +191,7 @@ def test_fits(run, kind):
 
 @pytest.mark.parametrize(("version", "in_memory"), [(2, 10**9), (3, 0)])
 def test_ome_zarr(run, version, in_memory, monkeypatch):
-    monkeypatch.setattr(zarr_format, "_IN_MEMORY", in_memory)
+    monkeypatch.setattr(zarr_format, "IN_MEMORY", in_memory)
     axes = [
         {"name": name, "type": "channel" if name == "c" else "space", "unit": "micrometer"} for name in "zcyx"
     ]

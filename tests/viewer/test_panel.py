@@ -7,9 +7,12 @@ import time
 from pathlib import Path
 
 import dask.array as da
+import h5py
 import numpy as np
 import pytest
 import scenes
+
+import autotune
 
 if sys.platform == "linux" and not (os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")):
     pytest.skip("the napari plugin needs a display: run the tests under xvfb-run", allow_module_level=True)
@@ -24,12 +27,32 @@ def window():
 
 
 @pytest.fixture
-def panel(window):
-    window.layers.clear()
+def panel(window, monkeypatch):
+    empty(window)
     dock, panel = window.window.add_plugin_dock_widget("denoise-autotune", "Denoise")
+    dialog = "qtpy.QtWidgets.QFileDialog."
+    monkeypatch.setattr(dialog + "getSaveFileName", lambda parent, title, name, kinds: (name, ""))
+    monkeypatch.setattr(dialog + "getOpenFileName", lambda *_: ("recipe.json", ""))
     yield panel
-    panel.background.cancel()
+    panel.cancel.click()
     window.window.remove_dock_widget(dock)
+
+
+@pytest.fixture
+def quick(panel):
+    panel.denoiser.setCurrentText("gaussian")
+    return panel
+
+
+@pytest.fixture
+def everything_is_large(monkeypatch):
+    for module in ("viewer.job", "tuning.entry"):
+        monkeypatch.setattr(f"autotune.{module}.IN_MEMORY", 0)
+
+
+def empty(window):
+    window.layers.clear()
+    window.screenshot(flash=False)  # with Mesa, napari crashes if it has not drawn since the last layer went
 
 
 def wait(until):
@@ -44,36 +67,47 @@ def wait(until):
 
 def press(panel, button):
     button.click()
-    wait(lambda: not panel.background.busy)
+    wait(lambda: not panel.busy)
 
 
-def test_one_button_then_amount_and_files(window, panel, clean, noisy, monkeypatch):
+def slide(window, panel, amount):
+    """Return the preview's pixels, and leave the whole layer to follow."""
+    panel.amount.setValue(round(100 * amount))
+    wait(lambda: names(window, "(preview)") or not panel.busy)
+    assert panel.busy, panel.status.text()
+    return window.layers[names(window, "(preview)")[0]].data
+
+
+def names(window, ending=""):
+    return [layer.name for layer in window.layers if layer.name.endswith(ending)]
+
+
+def test_one_button_then_amount_and_files(window, panel, clean, noisy):
     source = window.add_image(
         noisy, name="cells", scale=(0.5, 0.5), translate=(7, 9), contrast_limits=(10, 200)
     )
     press(panel, panel.run)
     result = window.layers["cells denoised"]
-    tuned = result.data
+    tuned, findings = result.data, panel.findings.text()
     assert scenes.gain(clean, noisy, tuned) > 5
     for name in ("scale", "translate", "contrast_limits"):
         np.testing.assert_array_equal(getattr(result, name), getattr(source, name))
-    assert re.search("uniform noise.*Estimated gain", panel.message.text(), re.DOTALL)
+    assert re.search("uniform noise.*Estimated gain", findings, re.DOTALL)
     assert not panel.curve.pixmap().isNull()
     panel.removed.click()
     np.testing.assert_allclose(window.layers["cells removed"].data, noisy - tuned, atol=1e-4)
 
-    panel.amount.setValue(10)
-    wait(lambda: "cells preview" in window.layers)
-    preview = window.layers["cells preview"]
-    top, left = np.rint(source.world_to_data(preview.translate)).astype(int)
-    shown = np.s_[top : top + preview.data.shape[0], left : left + preview.data.shape[1]]
-    assert scenes.mse(preview.data, ((noisy + tuned) / 2)[shown]) < 0.1
-    wait(lambda: "cells preview" not in window.layers)
+    window.camera.center, window.camera.zoom = source.data_to_world((100, 30)), 30
+    window.screenshot(flash=False)  # draws, which is when napari finds what is in view
+    preview, in_view = np.asarray(slide(window, panel, 0.5)), np.s_[98:103, 28:33]
+    assert scenes.mse(preview[in_view], (noisy + tuned)[in_view] / 2) < 1
+    np.testing.assert_array_equal(preview[:20], tuned[:20])
+    wait(lambda: not panel.busy)
     np.testing.assert_allclose(result.data, (noisy + tuned) / 2)
+    np.testing.assert_allclose(window.layers["cells removed"].data, (noisy - tuned) / 2, atol=1e-4)
+    assert result.name == "cells denoised"
+    assert panel.findings.text() != findings
 
-    dialog = "qtpy.QtWidgets.QFileDialog."
-    monkeypatch.setattr(dialog + "getSaveFileName", lambda parent, title, name, kinds: (name, ""))
-    monkeypatch.setattr(dialog + "getOpenFileName", lambda *_: ("recipe.json", ""))
     for button in (panel.save, panel.report, panel.load):
         press(panel, button)
     assert "Before and after" in Path("report.html").read_text()
@@ -81,37 +115,144 @@ def test_one_button_then_amount_and_files(window, panel, clean, noisy, monkeypat
     np.testing.assert_array_equal(window.layers[-1].data, result.data)
 
 
-@pytest.mark.parametrize("kind", ["rgba", "channels", "lazy"])
-def test_kinds_of_layer(window, panel, kind):
+@pytest.mark.parametrize("kind", ["rgba", "channels", "dask", "hdf5", "pyramid"])
+def test_kinds_of_layer(window, quick, kind):
     clean = (
         np.dstack([scenes.astronaut(48), np.full((48, 48), 200)])
         if kind == "rgba"
         else np.stack([scenes.camera(48)] * (2 if kind == "channels" else 5))
     )
-    noisy = scenes.as_bytes(scenes.white(clean))
-    window.add_image(da.from_array(noisy) if kind == "lazy" else noisy, name="in")
-    assert panel.axes.text() == {"rgba": "YXS", "channels": "CYX", "lazy": "ZYX"}[kind]
-    panel.denoiser.setCurrentText("tv")
-    press(panel, panel.run)
+    data = noisy = scenes.as_bytes(scenes.white(clean, 30))
+    if kind == "hdf5":
+        data = h5py.File("in.h5", "w").create_dataset("in", data=noisy)
+    window.add_image(
+        {"dask": da.from_array(noisy), "pyramid": [noisy, noisy[:, ::2, ::2]]}.get(kind, data), name="in"
+    )
+    assert quick.axes.text() == {"rgba": "YXS", "channels": "CYX"}.get(kind, "ZYX")
+    press(quick, quick.run)
     output = window.layers["in denoised"].data
-    assert isinstance(output, da.Array) == (kind == "lazy")
-    assert scenes.gain(clean, noisy, output) > 2
-    panel.removed.click()
-    panel.amount.setValue(30)
-    wait(lambda: "in preview" in window.layers)
-    wait(lambda: "in preview" not in window.layers)
+    assert scenes.gain(clean, noisy, output) > 1
+    quick.removed.click()
+    weaker = np.asarray(slide(window, quick, 0.5))
+    wait(lambda: not quick.busy)
+    shown = weaker != output
+    np.testing.assert_allclose(weaker[shown], window.layers["in denoised"].data[shown], atol=1)
+    assert 0 < scenes.mse(weaker, noisy) < scenes.mse(output, noisy)
+    output = window.layers["in denoised"].data
+    assert scenes.mse(slide(window, quick, 1.5), noisy) > scenes.mse(output, noisy)
+    wait(lambda: not quick.busy)
     assert scenes.mse(window.layers["in denoised"].data, noisy) > scenes.mse(output, noisy)
+    assert quick.colour.isHidden() == (kind != "rgba")
+
+
+@pytest.mark.parametrize("pyramid", [False, True])
+def test_a_large_layer_stays_lazy_and_is_not_denoised_by_the_interface(
+    window, quick, everything_is_large, monkeypatch, pyramid
+):
+    from autotune.viewer import tiles
+
+    calls, apply = [], tiles.apply
+    monkeypatch.setattr(tiles, "apply", lambda *given: calls.append(given[3][0].start) or apply(*given))
+    noisy = scenes.white(np.stack([scenes.camera(48)] * 7))
+    levels = [da.from_array(noisy), da.from_array(noisy[:, ::2, ::2])]
+    window.add_image(levels if pyramid else levels[0], name="in")
+    window.dims.set_current_step(0, 4)
+    press(quick, quick.run)
+    quick.removed.click()
+    assert calls == [4]
+    quick.save.click()
+    output = window.layers["in denoised"].data
+    np.testing.assert_array_equal(output[0] if pyramid else output, autotune.load("recipe.json")(noisy))
+    assert ("Zoom in" in quick.findings.text()) == pyramid
+    slide(window, quick, 0)
+    wait(lambda: not quick.busy)
+    output = window.layers["in denoised"].data
+    np.testing.assert_array_equal(output[0] if pyramid else output, noisy)
+
+
+def test_a_channel_takes_its_inputs_place_in_a_composite(window, quick, noisy):
+    first, second = window.add_image(np.stack([noisy, noisy.T]), channel_axis=0, name=["a", "b"])
+    for layer in (first, second):
+        window.layers.selection.active = layer
+        press(quick, quick.run)
+    assert names(window) == ["a", "a denoised", "b", "b denoised"]
+    assert [layer.visible for layer in window.layers] == [True, True, False, True]
+
+
+def test_cancelling_an_amount_puts_everything_back(window, quick, noisy):
+    window.add_image(noisy, name="in")
+    press(quick, quick.run)
+    tuned, findings = window.layers["in denoised"].data, quick.findings.text()
+    slide(window, quick, 0.3)
+    quick.cancel.click()
+    assert (quick.amounts, quick.findings.text(), quick.busy) == ((1, 1), findings, False)
+    assert window.layers["in denoised"].data is tuned
+    quick.save.click()
+    np.testing.assert_array_equal(autotune.load("recipe.json")(noisy), tuned)
+    quick.run.click()
+    assert not quick.amount.isEnabled()
+
+
+def test_layers_may_be_renamed_and_deleted(window, quick, noisy):
+    window.add_image(noisy).name = "in"
+    assert quick.layer.currentText() == "in"
+    press(quick, quick.run)
+    quick.removed.click()
+    window.layers["in removed"].visible = False
+    assert quick.removed.text().startswith("Show")
+    slide(window, quick, 0)
+    window.layers.remove("in denoised (preview)")
+    assert (quick.busy, quick.amount.isEnabled(), quick.findings.text()) == (False, False, "")
+
+
+def test_the_options_that_warnings_name(window, quick, clean, noisy):
+    noisy = np.rint(noisy).astype(np.int16)
+    noisy[40, 40] = 5000
+    window.add_image(noisy, name="in")
+    quick.noise.setCurrentText("loud")
+    press(quick, quick.run)
+    assert quick.status.text().startswith("Noise must be a sigma")
+    quick.noise.setCurrentText("14")
+    quick.hot_pixels.setCurrentText("remove")
+    quick.dtype.setCurrentText("float32")
+    press(quick, quick.run)
+    expected = autotune.denoise(noisy, "gaussian", noise=14, hot_pixels="remove", dtype="float32")
+    np.testing.assert_array_equal(window.layers["in denoised"].data, expected, strict=True)
+
+
+@pytest.mark.parametrize("large", [False, True])
+def test_a_loaded_recipe_keeps_its_amount_and_is_checked(window, panel, clean, noisy, large, request):
+    autotune.tune(noisy, "gaussian", amount=2.345).recipe.save("recipe.json")
+    saved = Path("recipe.json").read_text()
+    if large:
+        request.getfixturevalue("everything_is_large")
+    window.add_image(da.from_array(scenes.white(clean, 60)))
+    press(panel, panel.load)
+    assert "differs from the recipe's" in panel.findings.text()
+    assert panel.amounts[0] == pytest.approx(2.345, abs=0.01)
+    panel.save.click()
+    assert Path("recipe.json").read_text() == saved
 
 
 def test_region_bad_input_and_cancel(window, panel, noisy):
     press(panel, panel.run)
-    assert panel.message.text() == "Open an image first"
+    assert panel.status.text() == "Open an image first"
     window.add_image(noisy, scale=(2, 2))
     window.add_shapes([[[20, 20], [26, 26]]], shape_type="rectangle")
     panel.region.setCurrentIndex(1)
     press(panel, panel.run)
-    assert "solid 8 x 8" in panel.message.text()
+    assert "solid 8 x 8" in panel.status.text()
     panel.region.setCurrentIndex(0)
     panel.run.click()
     press(panel, panel.cancel)
-    assert (panel.message.text(), len(window.layers), panel.run.isEnabled()) == ("Cancelled.", 2, True)
+    assert (panel.status.text(), len(window.layers), panel.run.isHidden()) == ("Cancelled.", 2, False)
+
+
+def test_a_shape_is_found_in_any_order_of_axes(window):
+    from autotune.viewer.geometry import under_shape
+
+    empty(window)
+    layer = window.add_image(np.zeros((40, 50, 6)), scale=(2, 1, 1), translate=(10, 0, 0))
+    corners = [[20, 7, 3], [20, 30, 3], [50, 30, 3], [50, 7, 3]]
+    shapes = window.add_shapes([corners], shape_type="polygon")
+    assert under_shape(shapes, layer, "YXC") == (slice(5, 21), slice(7, 31))

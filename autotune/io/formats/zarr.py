@@ -12,12 +12,12 @@ from autotune.core.errors import AutotuneError, import_extra
 from autotune.core.plain import plain
 from autotune.core.space import is_number
 from autotune.core.threads import thread_count
+from autotune.image.frames import IN_MEMORY
 from autotune.image.pixels import cast
 from autotune.io.format import Format, Writer
 from autotune.io.on_disk import store_lazily
 from autotune.io.picture import Picture, check_size, several_or_coloured
 
-_IN_MEMORY = 256 * 2**20  # bytes
 _MOST_VALUES = 10**13
 _MICROMETRES = {"nanometer": 1e-3, "micrometer": 1.0, "millimeter": 1e3}
 _KINDS = {"t": "time", "c": "channel"}
@@ -62,7 +62,7 @@ def _read(node: Any, path: Path) -> Picture:
     check_size(array.chunks)
     letters = "".join(str(name).upper() if str(name).upper() in tuple("TCZYX") else "I" for name in names)
     known = len(letters) == array.ndim and {"Y", "X"} <= set(letters)
-    pixels = array[...] if array.nbytes <= _IN_MEMORY else array
+    pixels = array[...] if array.nbytes <= IN_MEMORY else array
     nodata = array.attrs.get("nodata", array.attrs.get("_FillValue"))
     own = set(node.attrs) - {"ome", "multiscales", "omero", "nodata"}
     return Picture(

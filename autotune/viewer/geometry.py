@@ -1,0 +1,79 @@
+"""What a layer's axes mean, and which of its pixels lie under a shape or on the screen."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from autotune.core.errors import AutotuneError
+from autotune.image.frames import Window
+from autotune.image.labelled import axes_from_names
+
+_MOST_CHANNELS = 4  # a shorter leading axis is taken for channels
+
+
+def levels_of(layer: Any) -> list[Any]:
+    """Return the layer's arrays, the full resolution first."""
+    return list(layer.data) if layer.multiscale else [layer.data]
+
+
+def guess_axes(layer: Any) -> str:
+    shape = levels_of(layer)[0].shape[: layer.ndim]
+    axes = axes_from_names([str(label).lower() for label in layer.axis_labels], shape)
+    if axes is None:
+        free = iter("ZT")
+        leading = [
+            "C" if length <= _MOST_CHANNELS and index == shape.index(min(shape)) else ""
+            for index, length in enumerate(shape[:-2])
+        ]
+        axes = "".join([letter or next(free, "I") for letter in leading[::-1]][::-1]) + "YX"
+    return axes + "S" * bool(layer.rgb)
+
+
+def under_shape(shapes: Any, layer: Any, axes: str) -> tuple[slice, slice]:
+    """Return the rows and columns of `layer` under the selected shape, or else the last one."""
+    if not len(shapes.data):
+        raise AutotuneError(f"draw a shape in {shapes.name} first, or choose the whole image")
+    points = shapes.data[max(shapes.selected_data, default=-1)]
+    padding = [0] * (layer.ndim - shapes.ndim)
+    corners = np.array([layer.world_to_data([*padding, *shapes.data_to_world(point)]) for point in points])
+    corners = corners[:, [axes.index("Y"), axes.index("X")]]
+    (top, left), (bottom, right) = np.rint([corners.min(0), corners.max(0)]).clip(0).astype(int).tolist()
+    return slice(top, bottom + 1), slice(left, right + 1)
+
+
+def shown_plane(layer: Any, viewer: Any, dims: int) -> Window:
+    """Return the whole of the last `dims` displayed axes, at the viewer's place along the others."""
+    point = np.rint(layer.world_to_data(viewer.dims.point)).astype(int).tolist()
+    shown, window = _shown_axes(layer, viewer)[-dims:], []
+    for axis, length in enumerate(levels_of(layer)[0].shape):
+        if axis in shown or axis == layer.ndim:
+            window.append(slice(0, length))
+        else:
+            at = min(max(point[axis], 0), length - 1)
+            window.append(slice(at, at + 1))
+    return tuple(window)
+
+
+def on_screen(layer: Any, viewer: Any, most_pixels: int | None = None) -> Window:
+    """Return the part of the shown plane that is in view, or its middle if that has too many pixels."""
+    window = list(shown_plane(layer, viewer, 2))
+    corners = layer.corner_pixels * (layer.downsample_factors[layer.data_level] if layer.multiscale else 1)
+    for axis in _shown_axes(layer, viewer)[-2:]:
+        (low, high), length = corners[:, axis].astype(int).tolist(), window[axis].stop
+        low, high = (low, min(high + 1, length)) if high > low else (0, length)
+        excess = max(high - low - math.isqrt(most_pixels), 0) if most_pixels else 0
+        window[axis] = slice(low + excess // 2, high - excess // 2)
+    return tuple(window)
+
+
+def read_by_viewer(layer: Any, viewer: Any) -> Window | None:
+    """Return what napari reads of the full resolution to draw the layer, if anything."""
+    if not layer.multiscale:
+        return shown_plane(layer, viewer, viewer.dims.ndisplay)
+    return None if layer.data_level else on_screen(layer, viewer)
+
+
+def _shown_axes(layer: Any, viewer: Any) -> list[int]:
+    extra = viewer.dims.ndim - layer.ndim
+    return [axis - extra for axis in viewer.dims.order if axis >= extra][-viewer.dims.ndisplay :]

@@ -1,0 +1,89 @@
+"""A result as the panel shows it. Making one is slow, so that is done off the interface's thread."""
+
+import io
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+from autotune.core.types import Array, Params
+from autotune.image.frames import Window, is_lazy
+from autotune.recipes.amount import TUNED, Amount
+from autotune.recipes.recipe import Recipe, program_of
+from autotune.report.plots import strength_figure
+from autotune.tuning.result import Result
+from autotune.viewer import views
+from autotune.viewer.job import Job
+
+
+@dataclass(frozen=True, eq=False)
+class Shown:
+    job: Job
+    recipe: Recipe
+    pixels: Any
+    result: Result | None = None  # None for a loaded recipe
+    curve: bytes = b""  # a PNG
+    at_one: Array | None = None  # the tuned choice's pixels, if they are in memory
+    mismatch: str | None = None  # between a loaded recipe's noise and the layer's
+
+    @classmethod
+    def tuned(cls, job: Job, options: Params, first: Window | None, check: Callable[..., None]) -> "Shown":
+        job = job.loaded()
+        result = job.tune(callback=check, **options)
+        strength_figure(result).savefig(curve := io.BytesIO(), format="png", dpi=100)
+        pixels = job.denoised(result.recipe, first)
+        return cls(job, result.recipe, pixels, result, curve.getvalue(), None if is_lazy(pixels) else pixels)
+
+    @classmethod
+    def applied(cls, job: Job, recipe: Recipe, first: Window | None) -> "Shown":
+        job = job.loaded()
+        return cls(job, recipe, job.denoised(recipe, first), mismatch=job.noise_warning(recipe))
+
+    def with_amount(self, amount: Amount, first: Window | None) -> "Shown":
+        recipe, result = self.recipe.with_amount(amount), self.result and self.result.with_amount(amount)
+        known = amount == TUNED and self.at_one is not None
+        pixels = self.at_one if known else self.job.denoised(recipe, first)
+        return replace(self, recipe=recipe, pixels=pixels, result=result)
+
+    def preview_pixels(self, amount: Amount) -> int:
+        return views.preview_pixels(self.job, self.recipe, mixing=self._can_mix(amount))
+
+    def previewed(self, amount: Amount, window: Window) -> Any:
+        window = self.job.of_colour(window)
+        if self.at_one is not None and self._can_mix(amount):
+            patch = views.mixed_window(self.job, self.at_one, amount, window)
+        else:
+            patch = views.denoised_window(self.job, self.recipe.with_amount(amount), window)
+        return views.patched(self.job, self.pixels, window, patch)
+
+    def _can_mix(self, amount: Amount) -> bool:
+        return self.at_one is not None and max(amount) <= 1
+
+    @property
+    def amount(self) -> Amount:
+        return program_of(self.recipe).settings[0].amount
+
+    def in_words(self) -> str:
+        if self.result is None:
+            lines = [f"The recipe was tuned for: {self.recipe.noise}.", self.mismatch or ""]
+        else:
+            lines = [*_noise(self.result, self.job.name), _gain(self.result), *self.result.warnings]
+        if is_lazy(self.pixels):
+            lines.append(
+                "This layer is large, so it is denoised as you look at it. To keep napari responsive "
+                "meanwhile, turn on Render Layers Asynchronously in Preferences > Experimental."
+            )
+        if self.job.lower_levels:
+            lines.append("Zoom in to see the result: the pyramid's lower levels are those of the input.")
+        return "\n\n".join(filter(None, lines))
+
+
+def _noise(result: Result, name: str) -> list[str]:
+    channels = enumerate(result.channels)
+    by_channel = [f"Noise in {name}, channel {index}: {each.noise}." for index, each in channels]
+    return by_channel or [f"Noise in {name}: {result.noise}."]
+
+
+def _gain(result: Result) -> str:
+    if result.estimated_gain is None:
+        return "No gain is estimated under this objective."
+    return "Estimated gain: {:+.1f} to {:+.1f} dB.".format(*result.estimated_gain)

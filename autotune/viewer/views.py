@@ -1,0 +1,81 @@
+"""Views of a result that must be ready at once: another amount in one window, and what was removed."""
+
+from dataclasses import replace
+from typing import Any
+
+import dask.array
+import numpy as np
+
+from autotune.core.types import Array
+from autotune.image.frames import Window, is_lazy
+from autotune.image.pixels import cast
+from autotune.recipes.amount import Amount, at_amount
+from autotune.recipes.apply import apply
+from autotune.recipes.recipe import Recipe, program_of
+from autotune.viewer.job import Job
+
+_DENOISED_AT_ONCE = 500_000  # values: about half a second of work
+_MIXED_AT_ONCE = 10_000_000  # the same, when nothing has to be denoised
+_STACK_COST = 14  # a preview of a stack works on seven slices, by two methods
+
+
+def preview_pixels(job: Job, recipe: Recipe, *, mixing: bool) -> int:
+    """Return how many pixels of a plane can be previewed without a wait."""
+    samples = int(job.picture.colour.shape[job.axes.index("S")]) if "S" in job.axes else 1
+    if mixing:
+        return _MIXED_AT_ONCE // samples
+    return _DENOISED_AT_ONCE // (samples * (_STACK_COST if job.layout(recipe).volume else 1))
+
+
+def denoised_window(job: Job, recipe: Recipe, window: Window) -> Array:
+    # The true ceiling of 16-bit data could only be found by reading all of it.
+    return apply(
+        program_of(recipe), job.picture.colour, job.layout(recipe), window, lambda _: 65535, preview=True
+    )[0]
+
+
+def mixed_window(job: Job, tuned: Array, amount: Amount, window: Window) -> Array:
+    """Up to an amount of 1, a result lies between the input and the tuned choice."""
+    samples = job.axes.find("S")
+
+    def framed(pixels: Array) -> Array:
+        part = pixels[window].astype(np.promote_types(pixels.dtype, np.float32))
+        return part[..., None] if samples < 0 else np.moveaxis(part, samples, -1)
+
+    mixed = at_amount(framed(job.picture.colour), amount, lambda _: framed(tuned))
+    return cast(mixed[..., 0] if samples < 0 else np.moveaxis(mixed, -1, samples), tuned.dtype)
+
+
+def patched(job: Job, denoised: Any, window: Window, patch: Array) -> Any:
+    """Return a lazy copy of a result, with other pixels in the window."""
+    copy = _in_planes(denoised, job.axes).copy()
+    copy[window] = patch
+    return copy
+
+
+def removed(job: Job, denoised: Any) -> Any:
+    """Return the input less the result, lazily if that would keep the interface waiting."""
+    before, after = job.picture.colour, replace(job.picture, pixels=denoised).colour
+    if is_lazy(after) or after.size > _MIXED_AT_ONCE:
+        before, after = _in_planes(before, job.axes), _in_planes(after, job.axes)
+    # A small change to a large value is lost if the values are rounded to float32 first.
+    exact = np.promote_types(before.dtype, np.float32)
+    return (before.astype(exact) - after.astype(exact)).astype(np.float32)
+
+
+def _in_planes(pixels: Any, axes: str) -> Any:
+    if is_lazy(pixels):
+        return pixels
+    chunks = tuple(-1 if letter in "YXS" else 1 for letter in axes)
+    empty = np.empty((0,) * len(axes), pixels.dtype)
+    return dask.array.from_array(_Uncopied(pixels), chunks, name=False, meta=empty)
+
+
+class _Uncopied:
+    """Given an array itself, Dask would copy it."""
+
+    def __init__(self, pixels: Array) -> None:
+        self._pixels, self.shape, self.dtype, self.ndim = pixels, pixels.shape, pixels.dtype, pixels.ndim
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._pixels[index]
