@@ -1,6 +1,5 @@
 """Figures of a result. They are built without pyplot, so no window opens and no backend is chosen."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ from autotune.noise.model import NoiseModel
 from autotune.recipes.recipe import program_of
 from autotune.search.loop import Trial
 from autotune.tuning.findings import Findings, members_of, outcome_of, source_of
-from autotune.tuning.taste import restated
+from autotune.tuning.taste import Taste
 
 _LINE, _CHOSEN, _BAND = "#1f5fa8", "#c2410c", "#fde8d7"
 _TITLES = {"sure": "Estimated MSE", "qpro": "Qpro", "h": "H", "mse": "MSE against the reference"}
@@ -152,10 +151,8 @@ def strength_figure(result: Findings) -> Figure:
         axes.set_xlabel(name, parse_math=False)
     elif outcome.errors and not outcome.unchanged:
         amounts = (0.0, 0.25, 0.5, 0.75, 1.0, 1.5, 2.0)
-        errors = [
-            restated(outcome, replace(setting, amount=(each, each)), source_of(part)).errors
-            for each in amounts
-        ]
+        taste = Taste(outcome, setting, source_of(part))
+        errors = [taste.at((each, each)).errors for each in amounts]
         axes.plot(
             amounts,
             [each[1] if each else np.nan for each in errors],

@@ -52,10 +52,7 @@ class Balance:
         if not problem.remedies:
             own, change, through = map(sample.mean, maps)
             return cls(own, change, through, doubt, rounding=rounding, volume=sample.context.layout.volume)
-        weights: Array | float = 1.0
-        if stretched := any(each.stretches for each in problem.remedies):
-            step = math.sqrt(max(sample.mean(passed), 1e-3 * sample.mean(variance))) or 1.0
-            weights = ((sample.restore(output + step) - sample.restore(output - step)) / (2 * step)) ** 2
+        weights = error_weights(problem, output, variance, passed)
         own, change, through = (sample.mean(weights * each) for each in maps)
         with np.errstate(invalid="ignore"):
             whole = float(((sample.restore(output) - sample.original) ** 2)[sample.counted].mean())
@@ -66,7 +63,7 @@ class Balance:
                 left += remedy.error_left(
                     prepared(problem.remedies[:index], finite_or_nan(sample.original), place)[0], noise
                 )
-        stretch = _STRETCH_DOUBT if stretched else 1.0
+        stretch = _STRETCH_DOUBT if any(each.stretches for each in problem.remedies) else 1.0
         return cls(own, change, through, doubt, whole, left, rounding, stretch, sample.context.layout.volume)
 
     def at(self, share: float) -> "Balance":
@@ -111,10 +108,25 @@ class Balance:
         # Texture only ever adds to an estimate, so the truth is more often below it.
         ends = ((1 / (1 + 2 * self.doubt), most, _LEFT_DOUBT), (1 + self.doubt, least, 1 / _LEFT_DOUBT))
         low, high = (
-            10 * math.log10(self._before(factor, after) / (after + left * self.left + self.rounding))
+            self._gain(self._before(factor, after), after + left * self.left + self.rounding)
             for factor, after, left in ends
         )
         return min(low, high), max(low, high)
+
+    def _gain(self, before: float, after: float) -> float:
+        """By the triangle inequality, a small change to the image can only change its error a little."""
+        moved = math.sqrt(self.change if self.whole is None else self.whole) + math.sqrt(self.rounding)
+        least, most = (max(math.sqrt(before) + sign * moved, 0) ** 2 for sign in (-1, 1))
+        return 10 * math.log10(before / min(max(after, least), most))
+
+
+def error_weights(problem: Problem, output: Array, variance: Array, passed: Array) -> Array | float:
+    """Return what turns squared errors near `output` into the image's units."""
+    if not any(each.stretches for each in problem.remedies):
+        return 1.0
+    sample = problem.sample
+    step = math.sqrt(max(sample.mean(passed), 1e-3 * sample.mean(variance))) or 1.0
+    return np.square((sample.restore(output + step) - sample.restore(output - step)) / (2 * step))
 
 
 def joint_gain(parts: Sequence[tuple[float, tuple[float, float]]]) -> tuple[float, float]:

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 from autotune.core.files import PathLike
 from autotune.core.plain import plain
 from autotune.core.types import Params
-from autotune.recipes.amount import TUNED
+from autotune.recipes.amount import TUNED, checked_amount
 from autotune.recipes.recipe import program_of
 from autotune.tuning.findings import Findings, members_of, outcome_of, source_of
 from autotune.tuning.outcome import of_channels
 from autotune.tuning.summary import summary
-from autotune.tuning.taste import restated
+from autotune.tuning.taste import Taste
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -54,7 +54,7 @@ class Result(Findings):
         if channels:
             outcome = of_channels(outcome, [outcome_of(each) for each in channels])
         else:
-            outcome = restated(outcome, program_of(recipe).settings[0], source)
+            outcome = Taste(outcome, program_of(tuned.recipe).settings[0], source).at(checked_amount(amount))
         parts: Params = {"ranking": tuned.ranking, "stages": tuned.stages, "members": members_of(tuned)}
         result = Result(
             tuned.denoiser,

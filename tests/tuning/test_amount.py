@@ -4,6 +4,7 @@ import scenes
 
 import autotune
 from autotune import AutotuneError, Blend, Chain, tune
+from autotune.tuning.balance import Balance
 
 
 @pytest.mark.parametrize("denoiser", ["auto", "tv", Blend("tv", "gaussian"), Chain("median", "tv")], ids=str)
@@ -38,6 +39,35 @@ def test_luminance_and_colour_apart(cli):
     )
     assert cli("apply", "r.json", "in.npy", "-o", "b.npy", "--amount", "1")[0] == 0
     np.testing.assert_allclose([np.load("a.npy"), np.load("b.npy")], [colour_only, full])
+
+
+def test_a_stronger_amount_never_states_more_than_the_tuned_choice():
+    y, x = np.indices((96, 96))
+    clean = 5.0 + 60 * (np.sin(y / 9) * np.sin(x / 9) > 0.4)
+    noisy = np.random.default_rng(0).poisson(clean).astype(float)
+    result = tune(noisy)
+    for amount in (1.001, 1.5, 2):
+        stronger = result.with_amount(amount)
+        assert np.all(np.less_equal(stronger.estimated_gain, np.add(result.estimated_gain, 1e-9)))
+        assert stronger.estimated_gain[0] < scenes.gain(clean, noisy, stronger.image)
+    assert result.with_amount(1.001).estimated_gain == pytest.approx(result.estimated_gain, abs=0.05)
+
+
+def test_the_stated_gain_counts_the_impulses_that_come_back():
+    clean = scenes.astronaut(96)
+    noisy = scenes.as_bytes(scenes.white(clean, 5))
+    noisy[np.random.default_rng(0).random(noisy.shape) < 0.03] = 255
+    result = tune(noisy, "tv")
+    assert scenes.gain(clean, noisy, result.image) > 10
+    result = result.with_amount((0, 1))
+    low, high = result.estimated_gain
+    assert low - 0.3 < scenes.gain(clean, noisy, result.image) < high + 0.3 < 7
+
+
+def test_a_small_change_states_a_small_gain():
+    balance = Balance(noise=1, change=0.01, passed=0.95, doubt=1)
+    low, high = balance.gain()
+    assert 20 * np.log10(1 / (1 + 0.1 * 3**0.5)) <= low + 1e-9 < 0 < high < 1
 
 
 def test_mistakes_are_named(noisy):
