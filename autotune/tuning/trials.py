@@ -8,7 +8,7 @@ import numpy as np
 
 from autotune import objectives, search
 from autotune.core.errors import AutotuneError
-from autotune.core.space import Choice
+from autotune.core.space import Choice, Space
 from autotune.core.types import Array, Params
 from autotune.denoisers.base import Denoiser
 from autotune.denoisers.calls import plan_search, run_frame, takes_user_dtype
@@ -86,29 +86,8 @@ def run_trials(
     space, values = plan_search(denoiser, request, sample.context)
     pipeline, prepare = earlier[:2] if earlier else (denoiser, np.asarray)
     objective, notes = objective_for(denoiser, pipeline, problem, options, prepare)
-    weakest = values | {
-        name: each.values[0] if isinstance(each, Choice) else each.low for name, each in space.items()
-    }
-    if isinstance(objective, objectives.Sure) and not objective.input_error:
-        notes.append(
-            "No noise was found"
-            + (" beyond what is named." if problem.remedies else ", so the image is unchanged.")
-        )
-        return Outcome(
-            weakest, objective.name, warnings=notes, errors=(0.0, 0.0), gain=(0.0, 0.0), unchanged=True
-        )
-    if (
-        isinstance(objective, Sharpening)
-        and space
-        and options.objective == "auto"
-        and objective.blur < SHARP
-        and not isinstance(denoiser, Chain)
-    ):
-        notes.append(
-            f"The picture is already sharp (its edges have a blur of {objective.blur:.1f} pixels), so it "
-            "is not sharpened. The objective 'qpro-sharpen' sharpens it anyway."
-        )
-        return Outcome(weakest, objective.name, warnings=notes, unchanged=True)
+    if reason := _reason_to_do_nothing(denoiser, bool(space), objective, problem, options):
+        return _unchanged(values | _weakest(space), objective, [*notes, reason])
     evaluate = _Evaluator(denoiser, problem, objective, prepare)
     if isinstance(denoiser, Ensemble) and space and not earlier and objective.input_error is not None:
         variance = objective.variance if isinstance(objective, objectives.Sure) else None
@@ -161,6 +140,31 @@ def run_trials(
     details = outcome.details = evaluate.details(best.params)
     judge(outcome, details.output, details.passed, objective, problem, guarded=options.objective == "auto")
     return outcome
+
+
+def _reason_to_do_nothing(
+    denoiser: Denoiser, searched: bool, objective: Objective, problem: Problem, options: Options
+) -> str | None:
+    if isinstance(objective, objectives.Sure) and not objective.input_error:
+        return "No noise was found" + (
+            " beyond what is named." if problem.remedies else ", so the image is unchanged."
+        )
+    free_to_refuse = searched and options.objective == "auto" and not isinstance(denoiser, Chain)
+    if free_to_refuse and isinstance(objective, Sharpening) and objective.blur < SHARP:
+        return (
+            f"The picture is already sharp (its edges have a blur of {objective.blur:.1f} pixels), so it "
+            "is not sharpened. The objective 'qpro-sharpen' sharpens it anyway."
+        )
+    return None
+
+
+def _weakest(space: Space) -> Params:
+    return {name: each.values[0] if isinstance(each, Choice) else each.low for name, each in space.items()}
+
+
+def _unchanged(params: Params, objective: Objective, notes: list[str]) -> Outcome:
+    zeros = (0.0, 0.0) if isinstance(objective, objectives.Sure) else None
+    return Outcome(params, objective.name, warnings=notes, errors=zeros, gain=zeros, unchanged=True)
 
 
 def objective_for(

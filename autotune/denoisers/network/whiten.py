@@ -13,16 +13,21 @@ _FLOOR = 0.15  # of the mean power: lifting quieter frequencies further only mak
 
 def loudness(noise: NoiseModel) -> float:
     """Return the factor by which whitening raises sigma."""
+    if not _needs_whitening(noise):
+        return 1.0
     return float(np.sqrt(_filter(noise, (32, 32, len(noise.components)))[1].max()))
+
+
+def _needs_whitening(noise: NoiseModel) -> bool:
+    # A camera's uneven noise has another spectrum in detail than where it was measured.
+    parts = noise.components
+    return any(part.spectrum is not None for part in parts) and not any(part.uneven for part in parts)
 
 
 def _filter(noise: NoiseModel, shape: tuple[int, ...]) -> tuple[Array, Array]:
     """Return each cosine coefficient's gain, and the gain in variance, for each component."""
     height, width, channels = shape
     parts = noise.components_for(channels)
-    # A camera's uneven noise has another spectrum in detail than where it was measured.
-    if any(part.uneven for part in parts):
-        return np.ones(shape), np.ones(channels)
     power = np.stack([part.power(2 * height, 2 * width)[:height, :width] for part in parts], axis=-1)
     gain = np.sqrt((power[0, 0] + _FLOOR) / (power + _FLOOR))
     return gain, (gain**2 * power).mean((0, 1))
@@ -32,9 +37,9 @@ def whitened(
     image: Array, variance: Array, noise: NoiseModel, denoise: Callable[[Array, Array], Array]
 ) -> Array:
     """Call `denoise(image, variance)` on a (Y, X, channel) image whose noise is close to white."""
-    (gain, louder), basis = _filter(noise, image.shape), noise.basis(image.shape[-1])
-    if np.allclose(gain, 1):
+    if not _needs_whitening(noise):
         return denoise(image, variance)
+    (gain, louder), basis = _filter(noise, image.shape), noise.basis(image.shape[-1])
 
     def filtered(pixels: Array, by: Array) -> Array:
         return np.asarray(fft.idctn(fft.dctn(pixels @ basis.T, axes=(0, 1)) * by, axes=(0, 1)) @ basis)
