@@ -7,10 +7,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 import scenes
+from autotune.adapters._stack import METHODS
 
 import autotune
 from autotune import Choice, Float, Int
 from autotune.batch import journal
+from autotune.prepare.kinds import KINDS
 
 FIXTURES = Path(__file__).parent / "fixtures"
 IMAGES = dict(np.load(FIXTURES / "images-v1.npz"))
@@ -45,10 +47,22 @@ def test_saved_recipes(name):
         assert_same_image(each(IMAGES[f"{name}.input"]), name)
 
 
-@pytest.mark.parametrize("name", sorted({name.partition(".")[0] for name in IMAGES_2}))
+@pytest.mark.parametrize("name", sorted({name.partition(".")[0] for name in IMAGES_2} - {"network"}))
 def test_version_2_recipes(name):
     for each in (autotune.load(FIXTURES / f"recipe-v2-{name}.json"), unpickle("recipes-v2.pickle")[name]):
-        assert_same_image(each(IMAGES_2[f"{name}.input"]), name, IMAGES_2)
+        assert_same_image(each(IMAGES_2[f"{name}.input"], check_noise=False), name, IMAGES_2)
+
+
+def test_version_2_network():
+    shutil.copy(FIXTURES / "tiny-v2.onnx", ".")
+    recipe = autotune.load(FIXTURES / "recipe-v2-network.json")
+    assert_same_image(recipe(IMAGES_2["network.input"]), "network", IMAGES_2)
+
+
+def test_every_step_and_stack_method_has_a_fixture():
+    stored = "".join(path.read_text() for path in FIXTURES.glob("recipe-*.json"))
+    wanted = [f'"kind": "{kind.name}"' for kind in KINDS] + [f'"method": "{name}"' for name in METHODS]
+    assert [each for each in wanted if each not in stored] == []
 
 
 def test_pickled_transformer():
@@ -68,7 +82,8 @@ def test_ranges_keep_the_spelling_by_which_studies_know_them():
     )
 
 
-def test_journal(monkeypatch, cli, noisy):
+@pytest.mark.parametrize(("version", "recipe"), [(1, "recipe-v1.json"), (2, "recipe-v2-stripes.json")])
+def test_journal(monkeypatch, cli, noisy, version, recipe):
     # The fixture was written with this stand-in for the files' places and times.
     monkeypatch.setattr(journal, "_state", lambda path: [f"{path.parent.name}/{path.name}", 1, 0])
     for folder in ("in", "out"):
@@ -77,8 +92,8 @@ def test_journal(monkeypatch, cli, noisy):
             np.save(f"{folder}/{name}.npy", noisy)
     place = journal.location(Path("out"))
     place.parent.mkdir(parents=True, exist_ok=True)
-    shutil.copy(FIXTURES / "journal-v1.jsonl", place)
-    recipe = FIXTURES / "recipe-v1.json"
+    shutil.copy(FIXTURES / f"journal-v{version}.jsonl", place)
+    recipe = FIXTURES / recipe
     for options in (
         {"denoiser": "tv", "space": {"weight": Float(1, 50, log=True)}},
         {"recipe": autotune.load(recipe)},

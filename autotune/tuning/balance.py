@@ -126,7 +126,8 @@ def error_weights(problem: Problem, output: Array, variance: Array, passed: Arra
         return 1.0
     sample = problem.sample
     step = math.sqrt(max(sample.mean(passed), 1e-3 * sample.mean(variance))) or 1.0
-    return np.square((sample.restore(output + step) - sample.restore(output - step)) / (2 * step))
+    slope: Array = (sample.restore(output + step) - sample.restore(output - step)) / (2 * step)
+    return slope**2
 
 
 def joint_gain(parts: Sequence[tuple[float, tuple[float, float]]]) -> tuple[float, float]:
