@@ -3,6 +3,7 @@
 python benchmarks/hard_pairs.py FOLDER     write them out
 """
 
+import string
 import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -10,7 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from pairs import Pair, write
-from scipy import ndimage
+from PIL import Image, ImageDraw
+from scipy import fft, ndimage, spatial
 from skimage import color, data, transform
 from sklearn.datasets import load_sample_image
 
@@ -189,6 +191,27 @@ def lookalikes() -> dict[str, np.ndarray]:
     }
 
 
+def dense_scenes(rng: Rng) -> Iterator[tuple[str, np.ndarray]]:
+    """Clean pictures without a flat area, which resemble correlated noise."""
+    shape = (SIDE, SIDE)
+    for size in (10, 14):
+        page = Image.new("L", shape, 220)
+        for top in range(0, SIDE, size + 1):
+            line = "".join(rng.choice(list(string.ascii_lowercase + "    "), 60))
+            ImageDraw.Draw(page).text((0, top), line, fill=30, font_size=size)
+        yield f"print-{size}", ndimage.gaussian_filter(np.array(page, float), 0.5)
+    for share in (0.02, 0.06):
+        yield f"beads-{share}", ndimage.gaussian_filter((rng.random(shape) < share) * 1200.0, 1.2)
+    for count in (600, 2400):
+        nearest = spatial.KDTree(rng.random((count, 2)) * SIDE).query(np.indices(shape).T)[1]
+        yield f"cells-{count}", ndimage.gaussian_filter(rng.uniform(50, 200, count)[nearest], 0.8)
+    for power in (1.3, 1.8):
+        ground = fft.idctn(rng.normal(size=shape) / (np.hypot(*np.indices(shape)) + 1) ** power)
+        yield f"terrain-{power}", 12 * ground / np.diff(ground).std()
+    for width in (0.9, 1.6):
+        yield f"foam-{width}", ndimage.gaussian_filter(150.0 * (_grain(shape, width, rng) > 0), 0.7)
+
+
 def cases(seed: int = 0, pictures: dict[str, np.ndarray] | None = None) -> Iterator[Case]:
     rng, pictures = np.random.default_rng(seed), pictures or scenes()
     names = list(pictures)
@@ -200,6 +223,8 @@ def cases(seed: int = 0, pictures: dict[str, np.ndarray] | None = None) -> Itera
             yield Case(suite, f"{name}-{turn}", *make(pictures[name], turn, rng), options)
     for name, clean in lookalikes().items():
         yield Case("lookalike", name, _bytes(clean + rng.normal(0, 4, clean.shape)), clean, {})
+    for name, clean in dense_scenes(rng):
+        yield Case("dense", name, rng.normal(clean, 4), clean, {})
 
 
 if __name__ == "__main__":

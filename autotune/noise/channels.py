@@ -14,6 +14,7 @@ from autotune.core.types import Array
 from autotune.noise import spectrum as spectra
 from autotune.noise.blocks import Blocks, Tiles, split
 from autotune.noise.component import BLOCK, NoiseComponent
+from autotune.noise.dense import Suspicion, suspicion_of
 from autotune.noise.evidence import (
     CONFIRMED_DOUBT,
     Checked,
@@ -37,6 +38,7 @@ _UNCLIPPED, _FEW_UNCLIPPED = (
 _TEXTURE_SHARE = 0.4  # the most of what busier blocks add that may also be in the quietest
 _HEAVY_TAILS = 0.9  # normality: Gaussian noise stays above 0.95
 _SKEW_SHARES = (0.1, 0.3, 0.7)  # of the blocks: the fewest, the surest, and the most that are measured
+_ONLY_GRAIN = 0.9  # of the variance: with no scene beside it, correlated grain may itself be the scene
 _QUIET = 0.25  # of the blocks, in which tails are those of the noise
 
 
@@ -47,11 +49,16 @@ class _Fit(NamedTuple):
     energy: Array | None = None
     heavy_tailed: bool = False
     blocks: Blocks | None = None  # the small ones, if the image has enough
+    suspicion: Suspicion = Suspicion.NONE
 
 
 def fit_grey(tiles: Tiles, textured: bool) -> Checked:
     fit = _fit(tiles, "grey", textured)
-    return checked_grey(fit.component, fit.blocks) if textured and fit.blocks else _unchecked(fit)
+    if not (textured and fit.blocks):
+        return _unchecked(fit)
+    checked = checked_grey(fit.component, fit.blocks, fit.suspicion)
+    only_grain = checked.component.sigma**2 > _ONLY_GRAIN * tiles.values[~tiles.dead].var()
+    return checked._replace(doubt=1.0) if checked.component.spectrum and only_grain else checked
 
 
 def fit_colour(luminance: Tiles, differences: list[Tiles], textured: bool, step: float) -> list[Checked]:
@@ -61,9 +68,9 @@ def fit_colour(luminance: Tiles, differences: list[Tiles], textured: bool, step:
     parts = [luma, *_without_colour_texture(luma, [fit.component for fit in others])]
     blocks = [fit.blocks for fit in (first, *others) if fit.blocks]
     if textured and len(blocks) == len(parts):
-        return checked_colour(parts, blocks, step)
+        return checked_colour(parts, blocks, [fit.suspicion for fit in (first, *others)], step)
     if textured and first.blocks:  # grey stored as colour
-        return [checked_grey(luma, first.blocks), *(Checked(part, 0) for part in parts[1:])]
+        return [checked_grey(luma, first.blocks, first.suspicion), *(Checked(part, 0) for part in parts[1:])]
     return [
         _unchecked(fit._replace(component=part)) for fit, part in zip((first, *others), parts, strict=True)
     ]
@@ -147,7 +154,12 @@ def _fit(
     component = replace(component, spectrum=table)
     if textured and busy is None and component.sigma and overstates_coarse_noise(component, small):
         return _white(tiles, small, fit_level(small, None), large.brightness[unclipped], role)
-    return _Fit(component, curve.texture, energy / spectrum, _normality(tiles, large) < _HEAVY_TAILS, small)
+    # Colour noise is often wide, so it is examined only if the luminance leaves the question open.
+    suspicion = guide.suspicion if guide else Suspicion.NONE
+    if textured and (guide is None or suspicion == Suspicion.POWER_LAW):
+        suspicion = suspicion_of(tiles, large, energy / spectrum, quiet.energy)
+    heavy_tailed = _normality(tiles, large) < _HEAVY_TAILS
+    return _Fit(component, curve.texture, energy / spectrum, heavy_tailed, small, suspicion)
 
 
 def _white(tiles: Tiles, blocks: Blocks, curve: Curve, brightness: Array, role: str) -> _Fit:

@@ -1,7 +1,7 @@
 """Keep a fitted noise model only as far as the picture gives evidence that texture cannot give.
 
 There are two kinds of such evidence. The energy is the same in the quieter half of the blocks as in the
-very quietest, or it falls ever faster with frequency. Scenes do neither.
+very quietest, or it falls ever faster with frequency. Only the scenes that `dense` suspects do either.
 """
 
 import math
@@ -13,7 +13,8 @@ import numpy as np
 from autotune.core.types import Array
 from autotune.noise.blocks import Blocks, brightness_bins
 from autotune.noise.component import NoiseComponent
-from autotune.noise.floor import Floor, fit_floor
+from autotune.noise.dense import Suspicion
+from autotune.noise.floor import Floor, fit_floor, fit_white_floor
 from autotune.noise.quietest import BANDS, expected, falls, quietest
 
 _BINS, _BLOCKS_A_BIN = 8, 45  # independent blocks; fewer cannot show a plateau
@@ -28,6 +29,7 @@ _MOSTLY = 0.5  # the share of blocks whose level must be confirmed for the spect
 _NEARLY_ALL = 0.75  # with less confirmed, the blocks that measure skew include texture
 _SLOPE = 1.3  # confirmed levels this far apart show that the noise follows brightness
 _UNCLIPPED = 0.3  # blocks with more clipped pixels are quiet for the wrong reason
+_CLIPPED = 0.03  # of the pixels: fewer leave the noise close to Gaussian
 _DEMOSAICED = 1.2  # the fall in log energy past half the finest frequency, where demosaicing cuts noise off
 _UNSEEN = 6  # steps: cameras smooth their JPEGs to about this, so more must show in a flat area
 _WIPED = 0.8  # squared steps of the pixel type: what rounding in JPEG leaves of smoothed colour noise
@@ -54,8 +56,18 @@ class _Bin(NamedTuple):
     rise: float
 
 
-def checked_grey(part: NoiseComponent, blocks: Blocks) -> Checked:
+def checked_grey(part: NoiseComponent, blocks: Blocks, suspicion: Suspicion) -> Checked:
     blocks = _unclipped(blocks)
+    checked = _on_evidence(part, blocks)
+    if checked.component.spectrum and suspicion >= (
+        Suspicion.DENSE if checked.floor else Suspicion.POWER_LAW
+    ):
+        floor = fit_white_floor(blocks.energy, blocks.overlap)
+        return Checked(floor.component, floor.doubt, floor)
+    return checked
+
+
+def _on_evidence(part: NoiseComponent, blocks: Blocks) -> Checked:
     if not part.sigma or len(blocks.energy) < _BLOCKS_A_BIN * blocks.overlap:
         return Checked(part, _MENDED_DOUBT)
     bins = _bins(part, blocks)
@@ -81,20 +93,26 @@ def overstates_coarse_noise(part: NoiseComponent, blocks: Blocks) -> bool:
     return bool(quiet[2] < _WHITE * quiet[-1] and ratios[:3].min() < _AGREES * ratios[3:].mean())
 
 
-def checked_colour(parts: list[NoiseComponent], blocks: list[Blocks], step: float) -> list[Checked]:
+def checked_colour(
+    parts: list[NoiseComponent], blocks: list[Blocks], suspicions: list[Suspicion], step: float
+) -> list[Checked]:
     """Luminance comes first. `step` is the least difference between two pixel values."""
+    # Grain that the colours share is a sensor's, unless it fills a picture and clipping cannot explain it.
+    shared = min(part.sigma for part in parts[1:]) > _COLOUR_GRAIN * parts[0].sigma
+    if shared and (suspicions[0] < Suspicion.DENSE or blocks[0].clipped.mean() > _CLIPPED):
+        suspicions = [Suspicion.NONE] * len(parts)
     if _from_a_camera(blocks, step):
         return [
-            Checked(_capped(parts[0], blocks[0], step), _CAMERA_DOUBT),
+            Checked(_capped(parts[0], blocks[0], suspicions[0], step), _CAMERA_DOUBT),
             *(Checked(part, _CAMERA_DOUBT) for part in parts[1:]),
         ]
-    luma = checked_grey(parts[0], blocks[0])
+    luma = checked_grey(parts[0], blocks[0], suspicions[0])
     # Colours have less texture than the luminance, so its confirmation covers those with no more noise.
     chroma = [
         Checked(part, luma.doubt)
         if not luma.floor and part.sigma < luma.component.sigma
-        else checked_grey(part, own)
-        for part, own in zip(parts[1:], blocks[1:], strict=True)
+        else checked_grey(part, own, suspicion)
+        for part, own, suspicion in zip(parts[1:], blocks[1:], suspicions[1:], strict=True)
     ]
     if luma.floor and luma.floor.is_level and luma.component.spectrum:
         # Grain that is confirmed in the luminance is in the colours too, even if too wide to show a floor
@@ -192,10 +210,10 @@ def _from_a_camera(blocks: list[Blocks], step: float) -> bool:
     return bool(falls(fifth)[2] > _DEMOSAICED or fifth[2] < _FAINT * step**2)
 
 
-def _capped(part: NoiseComponent, blocks: Blocks, step: float) -> NoiseComponent:
+def _capped(part: NoiseComponent, blocks: Blocks, suspicion: Suspicion, step: float) -> NoiseComponent:
     fifth, flattest = quietest(blocks.energy, _CAMERA_SHARES, blocks.overlap)
     claimed = part.sigma**2 * (BANDS @ expected(part))
     factor = _SMOOTHED * fifth[1:4].sum() / (claimed[1:4].sum() or 1e-30)
-    if flattest[0] > _CAMERA_TOP * flattest[1]:
+    if suspicion == Suspicion.DENSE or flattest[0] > _CAMERA_TOP * flattest[1]:
         factor = min(factor, (_UNSEEN * step / (part.sigma or 1e-30)) ** 2)
     return part.scaled(min(factor, 1))

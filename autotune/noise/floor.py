@@ -18,6 +18,8 @@ _SHRINK = 3  # beyond that, the power of the rise by which the floor is lowered:
 _STEEPER, _STEEP = 1.1, 0.55  # a fall that outdoes the one before it, and nearly halves the energy
 _FLAT_TOP = 2.5  # scenes have over four times the energy in the coarsest band that they have in the next
 _STILL_FALLING = 0.85  # white noise is level over the two finest bands, to within sampling
+_SLOWEST_FALL = 0.7  # over those bands, of a 1/f² scene: at this, no noise is needed to explain them
+_LEAST_TRUST = 0.03  # of the finest band: removing this much of a scene does no harm that shows
 _WIDTHS = (0.4, 0.45, 0.5, 0.55, 0.6, 0.7, 0.8, 0.9, 1.0, 1.15, 1.3)  # of grain, in pixels
 _WHITE_SHARES = (0.003, 0.02, 0.1)  # under the grain, as rounding leaves
 _SURE_DOUBT, _MOST_DOUBT = 0.2, 1.0  # see `NoiseModel.doubt`
@@ -53,6 +55,14 @@ def fit_floor(energy: Array, overlap: float) -> Floor:
         trust *= min(lowest[-1] / lowest[-2] / _STILL_FALLING, 1) ** 2
     component = replace(NoiseComponent.white(math.sqrt(variance * trust)), spectrum=spectrum)
     return Floor(component, min(_SURE_DOUBT + 1 / trust - 1, _MOST_DOUBT))
+
+
+def fit_white_floor(energy: Array, overlap: float) -> Floor:
+    """Fit white noise under a dense scene, whose spectrum must not be taken for grain."""
+    lowest, bands = quietest(energy, _SHARES, overlap)
+    level = min(bands[-1] / bands[-2], 1)
+    trust = max((level - _SLOWEST_FALL) / (1 - _SLOWEST_FALL), _LEAST_TRUST)
+    return Floor(NoiseComponent.white(math.sqrt(min(lowest.min(), bands.min()) * trust)), _MOST_DOUBT)
 
 
 @cache

@@ -143,9 +143,12 @@ class Evidence:
 
     @cached_property
     def fitted(self) -> NoiseModel:
+        return self.fit(textured=True)
+
+    def fit(self, *, textured: bool) -> NoiseModel:
         if all(remedy.keeps_pixels for remedy in self.remedies):
-            return estimate(self.frames)
-        return estimate([piece for piece, _ in self.pieces(_NOISE_SIDE, _NOISE_PIXELS)])
+            return estimate(self.frames, textured=textured)
+        return estimate([piece for piece, _ in self.pieces(_NOISE_SIDE, _NOISE_PIXELS)], textured=textured)
 
     @cached_property
     def noise(self) -> NoiseModel:

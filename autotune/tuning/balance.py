@@ -23,6 +23,7 @@ _TOO_STRONG = 1.5
 _NARROWEST = 1.3  # the probe is one draw of the noise, which makes for about 1 dB
 _SAMPLING = 3  # standard errors
 _STRETCH_DOUBT = 1.1  # a curved inverse adds to the error that its slope alone would carry
+_FACTORS = 9  # on the variance, tried over the range that its doubt allows
 _LEFT_DOUBT = 1.5  # the factor to which a remedy knows the error that it leaves
 
 
@@ -54,6 +55,10 @@ class Balance:
             return cls(own, change, through, doubt, rounding=rounding, volume=sample.context.layout.volume)
         weights = error_weights(problem, output, variance, passed)
         own, change, through = (sample.mean(weights * each) for each in maps)
+        if all(each.keeps_pixels for each in problem.remedies if each.stretches):
+            # A bias is steepest near a limit, where the model's variance is least exact. Weighing by place
+            # turns that slip into error, so an excess counts only as far as it also shows unweighted.
+            change = min(change, own * sample.mean(maps[1]) / max(sample.mean(variance), 1e-300))
         with np.errstate(invalid="ignore"):
             whole = float(((sample.restore(output) - sample.original) ** 2)[sample.counted].mean())
         left = 0.0
@@ -106,17 +111,16 @@ class Balance:
         least, most = self.after()
         most *= self.stretch_doubt
         # Texture only ever adds to an estimate, so the truth is more often below it.
-        ends = ((1 / (1 + 2 * self.doubt), most, _LEFT_DOUBT), (1 + self.doubt, least, 1 / _LEFT_DOUBT))
-        low, high = (
-            self._gain(self._before(factor, after), after + left * self.left + self.rounding)
-            for factor, after, left in ends
-        )
+        factors = np.geomspace(1 / (1 + 2 * self.doubt), 1 + self.doubt, _FACTORS)
+        low = min(self._gain(factor, most, _LEFT_DOUBT) for factor in factors)
+        high = max(self._gain(factor, least, 1 / _LEFT_DOUBT) for factor in factors)
         return min(low, high), max(low, high)
 
-    def _gain(self, before: float, after: float) -> float:
-        """By the triangle inequality, a small change to the image can only change its error a little."""
-        moved = math.sqrt(self.change if self.whole is None else self.whole) + math.sqrt(self.rounding)
-        least, most = (max(math.sqrt(before) + sign * moved, 0) ** 2 for sign in (-1, 1))
+    def _gain(self, factor: float, after: float, left: float) -> float:
+        """The input, the output and the truth form a triangle, whose sides bound each other."""
+        before, after = self._before(factor, after), after + left * self.left + self.rounding
+        moved = math.sqrt((self.change if self.whole is None else self.whole) + self.rounding)
+        least, most = ((math.sqrt(before) + sign * moved) ** 2 for sign in (-1, 1))
         return 10 * math.log10(before / min(max(after, least), most))
 
 

@@ -156,11 +156,22 @@ def test_skewed_noise_leaves_no_specks():
 
 
 def test_an_overestimated_level_is_refuted_by_negative_risk(monkeypatch, clean, noisy):
-    monkeypatch.setattr("autotune.prepare.remedy.estimate", lambda frames: autotune.NoiseModel.white(24))
+    monkeypatch.setattr("autotune.prepare.remedy.estimate", lambda frames, **_: autotune.NoiseModel.white(24))
     result = tune(noisy, "tv")
     assert "risk was negative" in result.warnings[-1]
     assert result.noise.sigma < 21
     assert scenes.gain(clean, noisy, result.image) > 4
+
+
+def test_a_steep_bias_does_not_hide_the_gain():
+    clean = scenes.blur(scenes.astronaut(160), (12, 12, 0)) * [0.25, 0.15, 0.1] + 5
+    linear = (clean / 255) ** 2.2 + scenes.blur(
+        np.random.default_rng(0).normal(0, 0.02, clean.shape), (0.6, 0.6, 0)
+    )
+    noisy = scenes.as_bytes(255 * linear.clip(0) ** (1 / 2.2))
+    result = tune(noisy)
+    assert "tone curve" in dict(result.noise.kinds)
+    assert result.estimated_gain[1] > scenes.gain(clean, noisy, result.image) - 1 > 5
 
 
 def test_means_agree_with_the_distributions():

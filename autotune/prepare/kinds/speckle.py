@@ -17,6 +17,8 @@ _LEAST = 0.12  # noise over brightness, or 70 looks: under this the level map se
 _RANGE = 2  # the brighter blocks over the darker, to tell proportional noise from shot noise
 _EXPONENT = (0.8, 1.25)  # of the level against brightness: 1 for speckle, 0.5 for shot noise
 _EVEN = 1.5  # speckle's strength is the same in most blocks, to this factor; texture's is not
+_SAME_SIZE = 0.5  # speckle is as fine in bright blocks as in dark ones; beads on a dark ground are wider
+_MOSTLY_FOUND = 0.6  # of the spread in flat blocks; raising the dark tail leaves about 0.9
 _DEEPEST = 2.2  # sigmas: the logarithm has a long dark tail, which would survive as black specks
 _TARGET = 3.5  # sigmas above its surroundings in the logarithm, where speckle's short bright tail has ended
 
@@ -56,6 +58,9 @@ class Speckle(Remedy):
             ratio = np.median(grain[means >= bright]) / np.median(grain[means <= dark])
             if not _EXPONENT[0] < 1 + math.log(ratio) / math.log(bright / dark) < _EXPONENT[1]:
                 return None
+            fine = grain * means / blocks.std((1, 2))
+            if np.median(fine[means >= bright]) < _SAME_SIZE * np.median(fine[means <= dark]):
+                return None
         darkest = float(np.quantile(pixels[pixels > 0], 0.0005))
         logs = np.log(np.maximum(blocks, darkest))
         # Blocks without a slope or an edge hold speckle alone.
@@ -87,6 +92,11 @@ class Speckle(Remedy):
             )
 
         return raised * self.scale, undo
+
+    def model(self, evidence: Evidence) -> NoiseModel | None:
+        """Coarse speckle fails the tests against texture. Left in, it would be brightened by the way back."""
+        found = evidence.fitted.sigma > _MOSTLY_FOUND * self.spread * self.scale
+        return None if found else evidence.fit(textured=False)
 
     def words(self) -> str:
         return f"multiplicative speckle, {self.contrast:.0%} of the brightness"

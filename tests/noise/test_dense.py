@@ -1,0 +1,70 @@
+"""A scene that is busy everywhere is not correlated noise, and correlated noise on a scene still is."""
+
+import numpy as np
+import pytest
+import scenes
+from PIL import Image, ImageDraw
+from scipy import fft, ndimage, spatial
+from skimage import data
+
+from autotune import estimate_noise, tune
+
+SIDE = 160
+
+
+def dense_scene(name, rng):
+    grain = rng.normal(size=(SIDE, SIDE))
+    if name == "print":
+        page = Image.new("L", (SIDE, SIDE), 220)
+        for top in range(0, SIDE, 11):
+            ImageDraw.Draw(page).text((0, top), "".join(rng.choice(list("aeinorst "), 40)), fill=30)
+        return scenes.blur(np.array(page, float), 0.5)
+    if name == "beads":
+        return scenes.blur((rng.random(grain.shape) < 0.05) * 1500.0, 1.1)
+    if name == "cells":
+        nearest = spatial.KDTree(rng.random((900, 2)) * SIDE).query(np.indices(grain.shape).T)[1]
+        return scenes.blur(rng.uniform(50, 200, 900)[nearest], 0.8)
+    if name == "foam":
+        return scenes.blur(150.0 * (scenes.blur(grain, 0.8) > 0), 0.7)
+    if name == "brushed":
+        return 150 * scenes.blur(grain, (0.5, 8))
+    radius = np.hypot(*np.indices(grain.shape)) + 1
+    return 5000 * fft.idctn(grain / radius**1.6, norm="ortho")
+
+
+@pytest.mark.parametrize("colour", [False, True])
+@pytest.mark.parametrize("name", ["print", "beads", "cells", "foam", "brushed", "terrain"])
+def test_a_dense_scene_is_left_no_worse(name, colour):
+    rng = np.random.default_rng(3)
+    clean = dense_scene(name, rng)
+    clean = clean[..., None] * [1, 0.8, 0.6] if colour else clean
+    noisy = rng.normal(clean, 6 if name == "print" else 2)
+    result = tune(noisy, "auto-fast")
+    gain = scenes.gain(clean, noisy, result.image)
+    assert gain > max(-0.3, result.estimated_gain[0] - 1)
+
+
+@pytest.mark.parametrize("width", [0.7, 1.0, (0, 1.5)])
+def test_heavy_grain_on_a_smooth_scene_is_still_noise(width):
+    noisy = scenes.correlated(data.clock()[:200, 100:300] * 1.0, 25, width)
+    assert estimate_noise(noisy).sigma == pytest.approx(25, rel=0.1)
+
+
+def test_a_picture_of_nothing_but_grain_warns():
+    assert "cannot settle" in " ".join(
+        tune(scenes.correlated(np.zeros((128, 128)), 10, 0.7), "gaussian").warnings
+    )
+
+
+@pytest.mark.parametrize("share", [0.003, 0.01, 0.02])
+def test_beads_are_not_speckle(share):
+    rng = np.random.default_rng(0)
+    clean = ndimage.gaussian_filter((rng.random((SIDE, SIDE)) < share) * 2000.0, 1.1) + 10
+    assert "speckle" not in dict(estimate_noise(rng.poisson(clean)).kinds)
+
+
+def test_coarse_speckle_is_removed():
+    clean = data.moon()[100:260, 100:260] + 1.0
+    waves = scenes.blur(np.random.default_rng(0).normal(size=(2, SIDE, SIDE)), (0, 1, 1))
+    noisy = clean * (waves**2).sum(0) / (waves**2).sum(0).mean()
+    assert scenes.gain(clean, noisy, tune(noisy, noise="speckle").image) > 10
