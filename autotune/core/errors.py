@@ -1,10 +1,13 @@
 """The package's error and warning."""
 
 import importlib
+import inspect
+import traceback
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from itertools import takewhile
 from types import ModuleType
 
 
@@ -20,11 +23,15 @@ _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
 def warn(message: str) -> None:
-    """Warn at the line that called the public function that calls this."""
-    if (collected := _collected.get()) is None:
-        warnings.warn(message, AutotuneWarning, stacklevel=3)
-    else:
+    """Warn at the nearest line outside this package."""
+    if (collected := _collected.get()) is not None:
         collected.append(message)
+        return
+    modules = (
+        str(frame.f_globals.get("__name__")) for frame, _ in traceback.walk_stack(inspect.currentframe())
+    )
+    inside = takewhile(lambda name: name.partition(".")[0] == "autotune", modules)
+    warnings.warn(message, AutotuneWarning, stacklevel=len(list(inside)) + 1)
 
 
 @contextmanager

@@ -203,3 +203,10 @@ def test_the_median_filter_is_shown_salt_and_pepper(clean):
 def test_a_path_is_not_an_image():
     with pytest.raises(autotune.AutotuneError, match="denoise_files"):
         autotune.denoise("noisy.tif")
+
+
+@pytest.mark.parametrize("call", [autotune.tune, autotune.denoise])
+def test_a_warning_points_at_the_callers_line(call):
+    with pytest.warns(autotune.AutotuneWarning, match="No noise") as caught:
+        call(np.zeros((16, 16)))
+    assert caught[0].filename == __file__
