@@ -19,6 +19,7 @@ class Tiles:
     brightness: Array
     dead: Array  # missing, or in an area without any variation
     clipped: Array
+    channels: tuple[Array, ...] = ()  # the unclipped ones that `values` mixes
 
 
 @dataclass(frozen=True)

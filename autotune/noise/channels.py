@@ -13,15 +13,10 @@ from autotune.core.threads import thread_map
 from autotune.core.types import Array
 from autotune.noise import spectrum as spectra
 from autotune.noise.blocks import Blocks, Tiles, split
+from autotune.noise.colour import checked_colour
 from autotune.noise.component import BLOCK, NoiseComponent
 from autotune.noise.dense import Suspicion, suspicion_of
-from autotune.noise.evidence import (
-    CONFIRMED_DOUBT,
-    Checked,
-    checked_colour,
-    checked_grey,
-    overstates_coarse_noise,
-)
+from autotune.noise.evidence import CONFIRMED_DOUBT, Checked, checked_grey, overstates_coarse_noise
 from autotune.noise.level import Curve, fit_level
 from autotune.noise.mad import mad_sigma
 

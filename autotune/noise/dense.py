@@ -57,8 +57,20 @@ def _is_streaked(energy: Array) -> bool:
 
 
 def _is_gaussian(tiles: Tiles, blocks: Blocks, chosen: Array) -> bool:
-    detail = tiles.values - ndimage.gaussian_filter(tiles.values, _DETAIL, axes=(1, 2))
+    """A mixture of unrelated channels is more Gaussian than they are, so each is tested too.
+
+    A tone curve skews a channel's noise towards the dark, so there only a skew towards the light counts.
+    """
+    skew, kurtosis = np.transpose(
+        [_moments(each, blocks, chosen) for each in (tiles.values, *tiles.channels)]
+    )
+    return bool(skew[0] > -_SKEWED and skew.max() < _SKEWED and kurtosis.min() > _TWO_TONE)
+
+
+def _moments(values: Array, blocks: Blocks, chosen: Array) -> tuple[float, float]:
+    """The median skew and kurtosis of the detail in the chosen blocks."""
+    detail = values - ndimage.gaussian_filter(values, _DETAIL, axes=(1, 2))
     square = detail * detail
     second, third, fourth = (blocks.average(square * each)[chosen] for each in (1, detail, square))
     second += 1e-30
-    return bool(abs(np.median(third / second**1.5)) < _SKEWED and np.median(fourth / second**2) > _TWO_TONE)
+    return float(np.median(third / second**1.5)), float(np.median(fourth / second**2))

@@ -24,22 +24,12 @@ _AGREES = 0.72  # below this, a plateau is of less noise than the model claims
 _CONCAVE = 0.3  # by how much a fall in log energy must outdo an earlier one
 _SCENE_TOP = 5  # coarsest band over the next: above this, the scene dominates even the quieter blocks
 _WHITE = 1.6  # middle band over the finest: even the finest grain gives 2
-_STRONG = 0.1  # a band with less of the noise's mean power says little about it
+STRONG = 0.1  # a band with less of the noise's mean power says little about it
 _MOSTLY = 0.5  # the share of blocks whose level must be confirmed for the spectrum to stand
 _NEARLY_ALL = 0.75  # with less confirmed, the blocks that measure skew include texture
 _SLOPE = 1.3  # confirmed levels this far apart show that the noise follows brightness
 _UNCLIPPED = 0.3  # blocks with more clipped pixels are quiet for the wrong reason
-_CLIPPED = 0.03  # of the pixels: fewer leave the noise close to Gaussian
-_DEMOSAICED = 1.2  # the fall in log energy past half the finest frequency, where demosaicing cuts noise off
-_UNSEEN = 6  # steps: cameras smooth their JPEGs to about this, so more must show in a flat area
-_WIPED = 0.8  # squared steps of the pixel type: what rounding in JPEG leaves of smoothed colour noise
-_FAINT = 4  # squared steps: under this the shape of the spectrum is that of rounding
-_SMOOTHED = 6  # how much a camera may have calmed its flattest areas, in power
-_COLOUR_GRAIN = 0.5  # of the luminance's: what is left after a camera's usual smoothing of colour
-_EQUAL = 1.3  # luminance and colour noise this close are one noise
-_CAMERA_SHARES = (0.2, 0.02)  # clear of the areas that a camera wipes, and the flattest that it leaves
-_CAMERA_TOP = 4  # as `_SCENE_TOP`, for the flattest blocks
-CONFIRMED_DOUBT, _MENDED_DOUBT, _CAMERA_DOUBT = 0.03, 0.12, 0.5  # see `NoiseModel.doubt`
+CONFIRMED_DOUBT, _MENDED_DOUBT = 0.03, 0.12  # see `NoiseModel.doubt`
 
 
 class Checked(NamedTuple):
@@ -93,49 +83,6 @@ def overstates_coarse_noise(part: NoiseComponent, blocks: Blocks) -> bool:
     return bool(quiet[2] < _WHITE * quiet[-1] and ratios[:3].min() < _AGREES * ratios[3:].mean())
 
 
-def checked_colour(
-    parts: list[NoiseComponent], blocks: list[Blocks], suspicions: list[Suspicion], step: float
-) -> list[Checked]:
-    """Luminance comes first. `step` is the least difference between two pixel values."""
-    # Grain that the colours share is a sensor's, unless it fills a picture and clipping cannot explain it.
-    shared = min(part.sigma for part in parts[1:]) > _COLOUR_GRAIN * parts[0].sigma
-    if shared and (suspicions[0] < Suspicion.DENSE or blocks[0].clipped.mean() > _CLIPPED):
-        suspicions = [Suspicion.NONE] * len(parts)
-    if _from_a_camera(blocks, step):
-        return [
-            Checked(_capped(parts[0], blocks[0], suspicions[0], step), _CAMERA_DOUBT),
-            *(Checked(part, _CAMERA_DOUBT) for part in parts[1:]),
-        ]
-    luma = checked_grey(parts[0], blocks[0], suspicions[0])
-    # Colours have less texture than the luminance, so its confirmation covers those with no more noise.
-    chroma = [
-        Checked(part, luma.doubt)
-        if not luma.floor and part.sigma < luma.component.sigma
-        else checked_grey(part, own, suspicion)
-        for part, own, suspicion in zip(parts[1:], blocks[1:], suspicions[1:], strict=True)
-    ]
-    if luma.floor and luma.floor.is_level and luma.component.spectrum:
-        # Grain that is confirmed in the luminance is in the colours too, even if too wide to show a floor
-        # there.
-        most = _COLOUR_GRAIN * luma.component.sigma
-        chroma = [
-            each
-            if each.component.sigma > most or not part.spectrum
-            else Checked(part.scaled(min(most / part.sigma, 1) ** 2), _CAMERA_DOUBT)
-            for each, part in zip(chroma, parts[1:], strict=True)
-        ]
-    # Texture is mostly in the luminance, so the colours show what is noise.
-    calmest = min(chroma, key=lambda each: each.component.sigma)
-    if luma.floor and not luma.floor.is_level and not _has_wiped_colour(blocks, step):
-        luma = calmest
-    elif (
-        luma.doubt > CONFIRMED_DOUBT
-        and 1 < (luma.component.sigma / (calmest.component.sigma or 1e-30)) < _EQUAL
-    ):
-        luma = calmest if calmest.doubt <= luma.doubt else luma
-    return [luma, *chroma]
-
-
 def _unclipped(blocks: Blocks) -> Blocks:
     kept = blocks.clipped < _UNCLIPPED
     if kept.mean() < _UNCLIPPED:  # the zeros are measurements
@@ -154,7 +101,7 @@ def _bins(part: NoiseComponent, blocks: Blocks) -> list[_Bin]:
         members = labels == label
         half, tenth = quietest(energy[members], _SHARES, blocks.overlap)
         # The two bands in which the model explains most are the fairest test of it.
-        best = np.argsort(np.where(power > _STRONG, half / power, np.inf))[:2]
+        best = np.argsort(np.where(power > STRONG, half / power, np.inf))[:2]
         level, rise = float(np.mean((tenth / power)[best])), float(np.mean((half / tenth)[best]))
         # A white floor must not vouch for a hump of blurred texture above it.
         coarse = half[1] / tenth[1] if power[1] > _WHITE * power[-2] else 1.0
@@ -196,24 +143,3 @@ def _mended(part: NoiseComponent, bins: list[_Bin], blocks: Blocks) -> NoiseComp
     variance = np.where(np.interp(knots, at, factors) < 1, np.minimum(variance, levels), variance)
     sigma = math.sqrt(np.interp(blocks.brightness, knots, variance).mean())
     return replace(part, sigma=sigma, brightness=tuple(knots.tolist()), variance=tuple(variance.tolist()))
-
-
-def _has_wiped_colour(blocks: list[Blocks], step: float) -> bool:
-    return any(quietest(each.energy, (0.5,), each.overlap)[0, 2] < _WIPED * step**2 for each in blocks[1:])
-
-
-def _from_a_camera(blocks: list[Blocks], step: float) -> bool:
-    """A camera's JPEG has no plateau, as its flat areas are smoothed more than the rest."""
-    if not _has_wiped_colour(blocks, step):
-        return False
-    (fifth,) = quietest(blocks[0].energy, _CAMERA_SHARES[:1], blocks[0].overlap)
-    return bool(falls(fifth)[2] > _DEMOSAICED or fifth[2] < _FAINT * step**2)
-
-
-def _capped(part: NoiseComponent, blocks: Blocks, suspicion: Suspicion, step: float) -> NoiseComponent:
-    fifth, flattest = quietest(blocks.energy, _CAMERA_SHARES, blocks.overlap)
-    claimed = part.sigma**2 * (BANDS @ expected(part))
-    factor = _SMOOTHED * fifth[1:4].sum() / (claimed[1:4].sum() or 1e-30)
-    if suspicion == Suspicion.DENSE or flattest[0] > _CAMERA_TOP * flattest[1]:
-        factor = min(factor, (_UNSEEN * step / (part.sigma or 1e-30)) ** 2)
-    return part.scaled(min(factor, 1))

@@ -28,6 +28,7 @@ _SHARPEST = 4  # skewed noise has a peak up to 2.5 times sharper than a Gaussian
 _FEW_SIGMAS = 6  # noise itself spans more than this; a two-tone pattern spans two to five
 _HOT_SIGMAS = 3  # times the rough level, which is too low for correlated noise
 _NO_EDGES = 0.9  # the share of the finest detail that is left once edges are dropped
+_CLIPPED = 0.001  # of the pixels: noise that reaches a limit more often is skewed by it
 _MIXED = 0.5  # opponent colours that correlate less than this can be treated as independent
 
 
@@ -78,7 +79,8 @@ def fit_tiles(values: Array, scene: Array, *, opponent: bool | None = None, text
         return Tiles(values[..., own].mean(-1), scene[..., own].mean(-1), dead, clipped[..., own].mean(-1))
 
     if opponent and channels > 1:
-        shared = tiles(slice(None))
+        unclipped = clipped[~missing].mean(0) < _CLIPPED
+        shared = replace(tiles(slice(None)), channels=tuple(np.moveaxis(values[..., unclipped], -1, 0)))
         luminance, *differences = (replace(shared, values=values @ row) for row in opponent_basis(channels))
         levels = np.unique(values[..., 0][alive][: _PIXELS // 10])
         components = fit_colour(luminance, differences, textured, float(np.diff(levels).min(initial=np.inf)))
@@ -86,10 +88,15 @@ def fit_tiles(values: Array, scene: Array, *, opponent: bool | None = None, text
         components = [fit_grey(tiles(slice(index, index + 1)), textured) for index in range(channels)]
     if textured and (room := _room_in_histogram(values[alive & ~clipped.any(-1)], components)):
         components = [Checked(NoiseComponent.white(room), 1.0)] * len(components)
-    doubt = np.average(
-        [each.doubt for each in components], weights=[each.component.sigma**2 + 1e-30 for each in components]
-    )
-    return tuple(_in_units(each.component, unit, offset) for each in components), opponent, 0.0, float(doubt)
+    parts = tuple(_in_units(each.component, unit, offset) for each in components)
+    return parts, opponent, 0.0, _joint_doubt(components)
+
+
+def _joint_doubt(components: list[Checked]) -> float:
+    """A floor errs low, so it counts for as much as the strongest component."""
+    powers = np.array([each.component.sigma**2 + 1e-30 for each in components])
+    weights = np.where([each.floor is not None for each in components], powers.max(), powers)
+    return float(np.average([each.doubt for each in components], weights=weights))
 
 
 def _room_in_histogram(values: Array, components: list[Checked]) -> float | None:
