@@ -12,6 +12,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from autotune.core.types import Array
+from autotune.noise.mad import mad_sigma
+from autotune.objectives.sample import Sample
 from autotune.prepare.remedy import Place, Remedy, finite_or_nan, prepared
 from autotune.tuning.problem import Problem
 
@@ -24,6 +26,7 @@ _NARROWEST = 1.3  # the probe is one draw of the noise, which makes for about 1 
 _SAMPLING = 3  # standard errors
 _STRETCH_DOUBT = 1.1  # a curved inverse adds to the error that its slope alone would carry
 _FACTORS = 9  # on the variance, tried over the range that its doubt allows
+_UNBOUNDED = 0.99  # doubt stops at 1, where the picture bounds the noise only loosely
 _LEFT_DOUBT = 1.5  # the factor to which a remedy knows the error that it leaves
 
 
@@ -40,6 +43,7 @@ class Balance:
     rounding: float = 0.0
     stretch_doubt: float = 1.0
     volume: bool = False
+    hidden: float = 0.0  # noise that the model may have missed, which would be there before and after
 
     @classmethod
     def of(
@@ -50,9 +54,10 @@ class Balance:
         doubt = math.hypot(noise.doubt, _SAMPLING * math.sqrt(2 / independent))
         with np.errstate(invalid="ignore"):  # infinite pixels are not counted
             maps = variance, (output - sample.image) ** 2, passed
+        volume, hidden = sample.context.layout.volume, _hidden_share(sample, variance)
         if not problem.remedies:
             own, change, through = map(sample.mean, maps)
-            return cls(own, change, through, doubt, rounding=rounding, volume=sample.context.layout.volume)
+            return cls(own, change, through, doubt, rounding=rounding, volume=volume, hidden=hidden * own)
         weights = error_weights(problem, output, variance, passed)
         own, change, through = (sample.mean(weights * each) for each in maps)
         if all(each.keeps_pixels for each in problem.remedies if each.stretches):
@@ -69,7 +74,7 @@ class Balance:
                     prepared(problem.remedies[:index], finite_or_nan(sample.original), place)[0], noise
                 )
         stretch = _STRETCH_DOUBT if any(each.stretches for each in problem.remedies) else 1.0
-        return cls(own, change, through, doubt, whole, left, rounding, stretch, sample.context.layout.volume)
+        return cls(own, change, through, doubt, whole, left, rounding, stretch, volume, hidden * own)
 
     def at(self, share: float) -> "Balance":
         """The balance if only this share of the change is applied."""
@@ -113,15 +118,29 @@ class Balance:
         # Texture only ever adds to an estimate, so the truth is more often below it.
         factors = np.geomspace(1 / (1 + 2 * self.doubt), 1 + self.doubt, _FACTORS)
         low = min(self._gain(factor, most, _LEFT_DOUBT) for factor in factors)
-        high = max(self._gain(factor, least, 1 / _LEFT_DOUBT) for factor in factors)
+        low = min(low, self._gain(1, most, _LEFT_DOUBT, self.hidden))
+        # The two doubts are independent. The low end allows for both at their worst; the high end does not
+        # count on both at their best.
+        middle, best = self._gain(1, math.sqrt(least * most), 1), self._gain(1, least, 1 / _LEFT_DOUBT)
+        by_variance = max(self._gain(factor, least, 1 / _LEFT_DOUBT) for factor in factors) - best
+        high = middle + math.hypot(best - middle, by_variance)
         return min(low, high), max(low, high)
 
-    def _gain(self, factor: float, after: float, left: float) -> float:
+    def _gain(self, factor: float, after: float, left: float, hidden: float = 0.0) -> float:
         """The input, the output and the truth form a triangle, whose sides bound each other."""
-        before, after = self._before(factor, after), after + left * self.left + self.rounding
+        before = self._before(factor, after) + hidden
+        after += left * self.left + self.rounding + hidden
         moved = math.sqrt((self.change if self.whole is None else self.whole) + self.rounding)
         least, most = ((math.sqrt(before) + sign * moved) ** 2 for sign in (-1, 1))
         return 10 * math.log10(before / min(max(after, least), most))
+
+
+def _hidden_share(sample: Sample, variance: Array) -> float:
+    """By how many times the model's variance the noise may exceed it. At most, all fine detail is noise."""
+    if sample.context.noise.doubt < _UNBOUNDED:
+        return 0.0
+    finest = mad_sigma(np.moveaxis(np.where(sample.counted[..., None], sample.image, np.nan), -1, 0))
+    return max(finest**2 / max(sample.mean(variance), 1e-300) - 1, 0)
 
 
 def error_weights(problem: Problem, output: Array, variance: Array, passed: Array) -> Array | float:

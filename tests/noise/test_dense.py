@@ -1,5 +1,7 @@
 """A scene that is busy everywhere is not correlated noise, and correlated noise on a scene still is."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import scenes
@@ -68,3 +70,11 @@ def test_coarse_speckle_is_removed():
     waves = scenes.blur(np.random.default_rng(0).normal(size=(2, SIDE, SIDE)), (0, 1, 1))
     noisy = clean * (waves**2).sum(0) / (waves**2).sum(0).mean()
     assert scenes.gain(clean, noisy, tune(noisy, noise="speckle").image) > 10
+
+
+def test_noise_that_a_doubtful_model_misses_lowers_the_stated_gain():
+    clean, rng = scenes.camera(), np.random.default_rng(0)
+    noisy = rng.normal(clean, 20) + (rng.random(clean.shape) < 0.002) * 5000
+    floor = replace(estimate_noise(rng.normal(0, 4, clean.shape)), doubt=1.0)
+    result = tune(noisy, "tv", noise=floor, hot_pixels="remove")
+    assert result.estimated_gain[0] - 1 < scenes.gain(clean, noisy, result.image) < result.estimated_gain[1]
