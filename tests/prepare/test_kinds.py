@@ -180,6 +180,15 @@ def test_means_agree_with_the_distributions():
     np.testing.assert_allclose(clipped_mean(values), [stats.norm.expect(loc=each, lb=0) for each in values])
 
 
+def test_a_given_sigma_keeps_lines_that_belong_to_the_scene():
+    rng = np.random.default_rng(0)
+    kymograph = np.tile(rng.normal(100, 20, 96), (96, 1))
+    noisy = rng.normal(kymograph, 4)
+    assert "kymograph" in " ".join(tune(noisy, "tv").warnings)
+    assert scenes.gain(kymograph, noisy, tune(noisy, noise=4).image) > 3
+    assert names(tune(noisy, "tv", noise=estimate_noise(noisy)).noise) == ["stripes"]
+
+
 def test_named_kinds_are_checked(noisy, cli):
     with pytest.raises(AutotuneError, match="never negative"):
         tune(noisy - 100, noise="rician")

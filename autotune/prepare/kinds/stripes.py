@@ -33,6 +33,8 @@ class Stripes(Remedy):
     @classmethod
     def recognise(cls, evidence: Evidence) -> Self | None:
         pixels = evidence.pixels
+        if evidence.given and cls.name not in evidence.named:  # lines can differ in the scene too
+            return None
         if min(pixels.shape[1:3]) < _SHORTEST or evidence.has("photons"):
             return None
         rows, columns = (_strength(each, evidence.rough_sigma) for each in (pixels, pixels.swapaxes(1, 2)))
@@ -57,6 +59,12 @@ class Stripes(Remedy):
         found = {"rows": self.rows, "columns": self.columns}
         return "stripes along " + " and ".join(
             f"{name} (sigma {short(sigma, 2)})" for name, sigma in found.items() if sigma
+        )
+
+    def advice(self) -> str:
+        return (
+            "Stripes are removed. If the lines differ in the scene itself, as in a kymograph, give the "
+            "noise's sigma (noise=, --noise) to keep them."
         )
 
     def error_left(self, frame: Array, noise: NoiseModel) -> float:
