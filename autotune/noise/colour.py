@@ -1,14 +1,11 @@
 """Weigh the evidence of a colour picture's components together, since they mix the same sensor noise."""
 
-import math
-from dataclasses import replace
-
 import numpy as np
 
 from autotune.noise.blocks import Blocks
 from autotune.noise.component import NoiseComponent
 from autotune.noise.dense import Suspicion
-from autotune.noise.evidence import CONFIRMED_DOUBT, STRONG, Checked, checked_grey
+from autotune.noise.evidence import CONFIRMED_DOUBT, STRONG, Checked, checked_grey, with_level
 from autotune.noise.quietest import BANDS, expected, falls, quietest
 
 _CLIPPED = 0.03  # of the pixels: fewer leave the noise close to Gaussian
@@ -20,7 +17,7 @@ _SMOOTHED = 6  # how much a camera may have calmed its flattest areas, in power
 _COLOUR_GRAIN = 0.5  # of the luminance's: what is left after a camera's usual smoothing of colour
 _EQUAL = 1.3  # luminance and colour noise this close are one noise
 _CAMERA_SHARES = (0.2, 0.02)  # clear of the areas that a camera wipes, and the flattest that it leaves
-_CAMERA_TOP = 4  # as `_SCENE_TOP`, for the flattest blocks
+_CAMERA_TOP = 4  # coarsest band over the next: above this, the scene dominates even the flattest blocks
 _ROOM = 0.7  # of another component's noise: with less room for it, this one does not share it
 _DRIFT = 3  # in power: colour matrices and tone curves move luminance against colour by less than this
 _BORROWED_DOUBT, _CAMERA_DOUBT = 0.2, 0.5  # see `NoiseModel.doubt`
@@ -57,11 +54,11 @@ def checked_colour(
             else Checked(part.scaled(min(most / part.sigma, 1) ** 2), _CAMERA_DOUBT)
             for each, part in zip(chroma, parts[1:], strict=True)
         ]
-    if confirmed := [each for each in chroma if not each.floor and each.doubt < _BORROWED_DOUBT]:
-        witness = min(confirmed, key=lambda each: each.component.sigma)
+    if confirmed := [each.component for each in chroma if not each.floor and each.doubt < _BORROWED_DOUBT]:
+        witness = min(confirmed, key=lambda part: part.sigma)
         chroma = [_borrowed(each, own, witness) for each, own in zip(chroma, blocks[1:], strict=True)]
         if not luma.floor:
-            luma = luma._replace(component=_in_step(luma.component, witness.component, blocks[0]))
+            luma = luma._replace(component=_in_step(luma.component, witness, blocks[0]))
     # Texture is mostly in the luminance, so the colours show what is noise.
     calmest = min(chroma, key=lambda each: each.component.sigma)
     if luma.floor and not luma.floor.is_level and not _has_wiped_colour(blocks, step):
@@ -74,9 +71,8 @@ def checked_colour(
     return [luma, *chroma]
 
 
-def _borrowed(own: Checked, blocks: Blocks, witness: Checked) -> Checked:
+def _borrowed(own: Checked, blocks: Blocks, part: NoiseComponent) -> Checked:
     """Give a component whose noise is hidden by texture that of a confirmed one, if it has room for it."""
-    part = witness.component
     if not own.floor or own.floor.is_level or own.component.sigma >= part.sigma:
         return own
     (half,) = quietest(blocks.energy, (0.5,), blocks.overlap)
@@ -93,9 +89,7 @@ def _in_step(luma: NoiseComponent, chroma: NoiseComponent, blocks: Blocks) -> No
     guide = np.interp(luma.brightness, chroma.brightness, chroma.variance)
     if np.min(luma.variance - _EQUAL**2 * guide) > 0 or np.max(luma.variance - _DRIFT * guide) < 0:
         return luma
-    variance = np.minimum(luma.variance, _EQUAL**2 * guide)
-    sigma = math.sqrt(np.interp(blocks.brightness, luma.brightness, variance).mean())
-    return replace(luma, sigma=sigma, variance=tuple(variance.tolist()))
+    return with_level(luma, np.array(luma.brightness), np.minimum(luma.variance, _EQUAL**2 * guide), blocks)
 
 
 def _has_wiped_colour(blocks: list[Blocks], step: float) -> bool:

@@ -141,5 +141,10 @@ def _mended(part: NoiseComponent, bins: list[_Bin], blocks: Blocks) -> NoiseComp
     variance = np.interp(knots, part.brightness, part.variance)
     levels = np.interp(knots, at, factors * claimed)
     variance = np.where(np.interp(knots, at, factors) < 1, np.minimum(variance, levels), variance)
+    return with_level(part, knots, variance, blocks)
+
+
+def with_level(part: NoiseComponent, knots: Array, variance: Array, blocks: Blocks) -> NoiseComponent:
+    """Give the component another variance at each brightness, and the sigma that this makes over `blocks`."""
     sigma = math.sqrt(np.interp(blocks.brightness, knots, variance).mean())
     return replace(part, sigma=sigma, brightness=tuple(knots.tolist()), variance=tuple(variance.tolist()))

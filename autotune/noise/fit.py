@@ -17,7 +17,7 @@ from autotune.noise.blocks import Tiles, flat_areas
 from autotune.noise.channels import fit_colour, fit_grey
 from autotune.noise.component import NoiseComponent, opponent_basis
 from autotune.noise.evidence import Checked
-from autotune.noise.mad import mad_sigma
+from autotune.noise.mad import masked_mad_sigma
 
 Fitted = tuple[tuple[NoiseComponent, ...], bool, float, float]  # as the fields of a `NoiseModel`
 
@@ -61,7 +61,7 @@ def fit_tiles(values: Array, scene: Array, *, opponent: bool | None = None, text
     alive = ~missing & ~flat_areas(values)
     if not alive.any():
         return _NO_NOISE
-    if textured and (rough := mad_sigma(np.moveaxis(np.where(alive[..., None], values, np.nan), -1, 0))):
+    if textured and (rough := masked_mad_sigma(values, alive)):
         # One hot pixel would outweigh the noise of a thousand others.
         values = np.where(missing[..., None], np.median(values[alive], axis=0), values)
         values = scene = fill(values, hot_pixels(values, _HOT_SIGMAS * rough))

@@ -21,3 +21,8 @@ def mad_sigma(planes: Array) -> float:
     if np.count_nonzero(varying) <= _DRAWN * np.count_nonzero(known):
         return 0.0
     return float(np.median(detail[varying]) / _NORMAL_QUARTILE)
+
+
+def masked_mad_sigma(pixels: Array, counted: Array) -> float:
+    """The same for (..., row, column, channel), from the pixels that `counted` marks."""
+    return mad_sigma(np.moveaxis(np.where(counted[..., None], pixels, np.nan), -1, 0))

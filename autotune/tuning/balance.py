@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from autotune.core.types import Array
-from autotune.noise.mad import mad_sigma
+from autotune.noise.mad import masked_mad_sigma
 from autotune.objectives.sample import Sample
 from autotune.prepare.remedy import Place, Remedy, finite_or_nan, prepared
 from autotune.tuning.problem import Problem
@@ -139,7 +139,7 @@ def _hidden_share(sample: Sample, variance: Array) -> float:
     """By how many times the model's variance the noise may exceed it. At most, all fine detail is noise."""
     if sample.context.noise.doubt < _UNBOUNDED:
         return 0.0
-    finest = mad_sigma(np.moveaxis(np.where(sample.counted[..., None], sample.image, np.nan), -1, 0))
+    finest = masked_mad_sigma(sample.image, sample.counted)
     return max(finest**2 / max(sample.mean(variance), 1e-300) - 1, 0)
 
 
