@@ -14,6 +14,8 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from autotune.core.stored import Stored
+
 _PLAIN = (
     type(None),
     type(...),
@@ -75,7 +77,7 @@ class _Digest:
                 self._code_seen[id(value)] = len(self._code_seen)
             self._open.append(id(value))
             parts = self._parts(value)
-            self._write(f"{type(value).__name__} {len(parts)}")
+            self._write(f"{_stored_name(type(value), type(value).__name__)} {len(parts)}")
             for part in parts:
                 self.add(part)
             self._open.pop()
@@ -171,6 +173,8 @@ def _object_parts(value: Any) -> list[Any]:
     reduced = value.__reduce_ex__(4)
     if isinstance(reduced, str):
         _unknown()
+    if isinstance(value, Stored):
+        reduced = (*reduced[:2], value.stored_state() or None, *reduced[3:])
     outside = value.outside_state() if hasattr(type(value), "outside_state") else None
     return [*(list(each) if isinstance(each, Iterator) else each for each in reduced), outside]
 
@@ -187,7 +191,15 @@ def _library_name(value: Any) -> list[Any] | None:
         return None
     if (found := _library_version(module)) is None:
         return None
-    return [module.partition(".")[0], name] if found == "own" else [module, name, found]
+    return [module.partition(".")[0], _stored_name(value, name)] if found == "own" else [module, name, found]
+
+
+def _stored_name(value: Any, name: str) -> str:
+    return (
+        str(vars(value).get("stored_name", name))
+        if isinstance(value, type) and issubclass(value, Stored)
+        else name
+    )
 
 
 def _library_version(module: str) -> str | None:

@@ -33,6 +33,7 @@ __all__ = [
 ]
 
 MASK_SUFFIX = ".msk"  # GDAL keeps a mask beside its image, as a TIFF in which 0 is missing
+_COMPLEX = ("tiff", "npy", "nifti", "hdf5")
 _START = 2048  # bytes: enough for any signature
 _UNSUPPORTED = re.compile(
     "not supported|unsupported|cannot handle|not implemented|requires|not a known", re.I
@@ -105,15 +106,19 @@ def _read(path: Path, found: Format | None = None, part: str | None = None) -> P
         raise AutotuneError("there is not enough memory to read it") from None
     except Exception as error:  # decoders share no base class
         raise AutotuneError(_cause(error, found.name.upper() if found else "")) from error
-    if picture.pixels.dtype.kind not in "uif" or picture.pixels.ndim < 2 or 0 in picture.pixels.shape:
+    if picture.pixels.dtype.kind not in "uifc" or picture.pixels.ndim < 2 or 0 in picture.pixels.shape:
         raise AutotuneError(
             f"it holds {picture.pixels.dtype} of shape {picture.pixels.shape}, not a grey or colour image"
         )
     return picture
 
 
+def _first_line(error: Exception) -> str:
+    return str(error).strip().partition("\n")[0][:200] or type(error).__name__
+
+
 def _cause(error: Exception, name: str) -> str:
-    said = " ".join(str(error).split())[:200] or type(error).__name__
+    said = _first_line(error)
     if isinstance(error, OSError) and error.strerror and not _CUT_SHORT.search(said):
         return error.strerror
     if isinstance(error, EOFError | struct.error) or _CUT_SHORT.search(said):
@@ -136,8 +141,10 @@ def _mask(sidecar: Path, picture: Picture) -> Array:
 
 def check_writable(path: Path, picture: Picture) -> None:
     """Refuse a target that cannot hold the pixels."""
+    picture = picture.developed_as or picture
     found, writer = _writer(path, picture)
-    if problem := writer.problem(picture):
+    complex_pixels = picture.pixels.dtype.kind == "c" and found.name not in _COMPLEX
+    if problem := "complex pixels" if complex_pixels else writer.problem(picture):
         advice = "" if found.name == "tiff" else "; write a .tif instead"
         raise AutotuneError(f"{path}: {found.name.upper()} cannot hold {problem}{advice}")
     if path.is_dir() and not (writer.folder and (writer.replaces(path) or not os.listdir(path))):
@@ -159,6 +166,7 @@ def write(path: PathLike, picture: Picture) -> list[str]:
     path, picture = Path(path), picture.develop(picture) if picture.develop else picture
     check_writable(path, picture)
     found, writer = _writer(path, picture)
+    picture = picture if writer.premultiplies else picture.straight()
     given = picture if picture.format == found.name else replace(picture, native=None)
     with draft_of(path) as draft:
         try:
@@ -174,7 +182,9 @@ def write(path: PathLike, picture: Picture) -> list[str]:
         except (AutotuneError, OSError, MemoryError):
             raise
         except Exception as error:  # encoders share no base class
-            raise AutotuneError(f"cannot write {path} as {found.name.upper()}: {error}") from error
+            raise AutotuneError(
+                f"cannot write {path} as {found.name.upper()}: {_first_line(error)}"
+            ) from error
         try:
             written = _read(draft, found, given.part if given.native else None)
         except AutotuneError as error:
@@ -184,8 +194,9 @@ def write(path: PathLike, picture: Picture) -> list[str]:
         if picture.mask is not None and written.mask is None:
             write_mask(_sidecar(path), picture)
             written = replace(written, mask=picture.mask)
-    lost = readback.losses(picture, written)
-    return [f"{found.name.upper()} output does not keep the input's {', '.join(lost)}."] if lost else []
+    lost, name = readback.losses(picture, written), found.name.upper()
+    messages = [f"{name} output does not keep the input's {', '.join(lost)}."] if lost else []
+    return messages + [f"{name} output {each}." for each in readback.additions(picture, written)]
 
 
 def _writer(path: Path, picture: Picture) -> tuple[Format, Writer]:

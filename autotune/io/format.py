@@ -16,6 +16,7 @@ class Writer:
     write: Callable[[Any, Picture, Path], None]
     problem: Callable[[Picture], str | None]  # what in the picture it cannot hold
     folder: bool = False
+    premultiplies: bool = False  # whether it can say that colours are multiplied by alpha
     replaces: Callable[[Path], bool] = lambda path: False  # whether a folder in the way is an earlier output
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -11,6 +12,7 @@ from autotune.core.errors import AutotuneError
 from autotune.core.types import Array
 from autotune.image.layout import Layout
 from autotune.image.pixels import cast
+from autotune.io.xmp import with_record
 
 MOST_VALUES = 4_000_000_000
 
@@ -38,6 +40,14 @@ class Picture:
     part: str | None = None  # the dataset, in a file that has several
     noise: str | None = None  # a kind that the file declares
     develop: Callable[["Picture"], "Picture"] | None = None  # from raw data to what is written
+    developed_as: "Picture | None" = None  # a stand-in for that, to ask whether a format could hold it
+    affine: Array | None = None  # from the indices along X, Y and Z to mm right, forward and up in a patient
+    interval: float | None = None  # seconds between the frames along T
+    cicp: tuple[int, int] | None = None  # primaries and transfer (ITU-T H.273), unless they are sRGB's
+    inverted: bool = False  # the lowest value is shown as white
+    flipped: bool = False  # the file stores such greys, but `pixels` has them the usual way round
+    premultiplied: bool = False  # the colours are multiplied by the alpha
+    record: str = ""  # what made the pixels, for the file's own metadata
     retyped: bool = False  # the user chose the type, so the file's way of storing values no longer holds
 
     @classmethod
@@ -60,10 +70,13 @@ class Picture:
 
     @property
     def colour(self) -> Any:
-        """The pixels without transparency, masked if the file has a mask."""
-        pixels = self.pixels
-        if self.mask is not None:
-            pixels = np.ma.MaskedArray(pixels, np.broadcast_to(self.mask, pixels.shape))
+        """The pixels without transparency, masked where the file has a mask or is wholly transparent."""
+        pixels, mask = self.pixels, self.mask
+        if self.alpha and isinstance(pixels, np.ndarray):
+            hidden = pixels.take([-1], (self.axes or "").index("S")) == 0
+            mask = (hidden if mask is None else mask | hidden) if hidden.any() and not hidden.all() else mask
+        if mask is not None:
+            pixels = np.ma.MaskedArray(pixels, np.broadcast_to(mask, pixels.shape))
         return pixels[self._colour_window] if self.alpha else pixels
 
     def with_colour(self, colour: Any) -> "Picture":
@@ -101,6 +114,31 @@ class Picture:
         for letter, length in zip(self.with_axes(None).axes or "", self.pixels.shape, strict=True):
             sizes[letter] = sizes.get(letter, 1) * length
         return sizes
+
+    @property
+    def orientation(self) -> int:
+        """EXIF's code for how viewers turn the pixels; 1 if they do not."""
+        if not self.exif:
+            return 1
+        from PIL import Image
+
+        with suppress(Exception):  # damaged EXIF data is carried over, but says nothing
+            (tags := Image.Exif()).load(self.exif or b"")
+            return int(tags.get(274, 1))
+        return 1
+
+    def straight(self) -> "Picture":
+        """Divide premultiplied colours by their alpha."""
+        if not (self.premultiplied and self.alpha):
+            return self
+        alpha = np.take(self.pixels, [-1], (self.axes or "").index("S")) / _opaque(self.pixels.dtype)
+        colour = cast(np.ma.getdata(self.colour) / np.where(alpha > 0, alpha, 1), self.pixels.dtype)
+        return replace(self.with_colour(colour), premultiplied=False)
+
+    def xmp(self) -> bytes:
+        """Return the file's own XMP packet, or a new one, with the record in it."""
+        own = self.native.get("xmp") if isinstance(self.native, dict) else None
+        return with_record(own.encode() if isinstance(own, str) else own or b"", self.record)
 
     def plane(self) -> Array:
         """Return a single picture as rows, columns and any samples, in this machine's byte order."""
@@ -161,6 +199,25 @@ def micrometres(unit: Any) -> float:
     return _MICROMETRES.get(str(unit), 0.0)
 
 
+def colour_space(primaries: int, transfer: int) -> tuple[int, int] | None:
+    """Return `Picture.cicp`. 2 stands for unspecified, which viewers take for sRGB."""
+    return None if primaries in (1, 2) and transfer in (2, 13) else (primaries, transfer)
+
+
+def seconds(unit: Any) -> float:
+    """Return how many a unit of time is, or 0 for any other."""
+    return {
+        "s": 1.0,
+        "sec": 1.0,
+        "second": 1.0,
+        "ms": 1e-3,
+        "msec": 1e-3,
+        "usec": 1e-6,
+        "µs": 1e-6,
+        "min": 60.0,
+    }.get(str(unit), 0.0)
+
+
 def of_scenes(scenes: Sequence[Picture]) -> Picture:
     if not scenes:
         raise AutotuneError("it holds no image")
@@ -168,14 +225,14 @@ def of_scenes(scenes: Sequence[Picture]) -> Picture:
 
 
 def of_instrument(pixels: Array, axes: str, name: str, spacing: Mapping[str, float], **facts: Any) -> Picture:
-    """Wrap a vendor's array so that OME-TIFF can hold it: no empty axes, and others as a free Z, T or C."""
+    """Wrap a vendor's array without its empty axes. E is wavelength or energy, and Q any other kind of axis."""
     kept = [axis for axis, letter in enumerate(axes) if pixels.shape[axis] > 1 or letter in "YX"]
     pixels, axes = pixels.reshape([pixels.shape[axis] for axis in kept]), "".join(axes[axis] for axis in kept)
-    free = iter(letter for letter in "ZTC" if letter not in axes)
     spacing = {
         axis: float(size) for axis, size in spacing.items() if axis in axes and axis in "ZYX" and size > 0
     }
-    axes = "".join(letter if letter in "TCZYXS" else next(free, "I") for letter in axes)
+    axes = "".join(letter if letter in "TCZYXSEI" else "Q" for letter in axes)
+    axes = axes.replace("Q", "I", max(axes.count("Q") - 1, 0))
     return Picture(
         pixels,
         axes,

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from autotune.core.numbers import short
 from autotune.io.picture import Picture
 
@@ -18,7 +20,29 @@ def faults(wanted: Picture, found: Picture) -> list[str]:
             wrong.append(f"shape {after.pixels.shape} in place of {before.pixels.shape}")
         if before.colours != after.colours:
             wrong.append(f"{after.colours or 'plain'} colours in place of {before.colours or 'plain'}")
+        if after.affine is not None and (
+            before.affine is None or not np.allclose(before.affine, after.affine, _CLOSE, _CLOSE)
+        ):
+            wrong.append("an orientation or position that the input does not have")
+        if after.cicp not in (None, before.cicp):
+            wrong.append("a colour space that the input does not have")
+        if after.alpha and after.premultiplied != before.premultiplied:
+            wrong.append("its transparency applied in the wrong way")
     return wrong
+
+
+def additions(wanted: Picture, found: Picture) -> list[str]:
+    """Return, in words, what the output says and the input does not."""
+    said = []
+    for before, after in zip(wanted.images, found.images, strict=True):
+        if sizes := [
+            axis for axis in after.spacing if axis not in before.spacing and after.sizes().get(axis, 1) > 1
+        ]:
+            said.append(f"states a step along {' and '.join(sizes)}, which the input does not give")
+        gone = [letter for letter, _ in _named_axes(before) - _named_axes(after)]
+        if gone and "Z" in (after.axes or "") and "Z" not in (before.axes or ""):
+            said.append(f"has the input's {gone[0]} axis as Z, though it is not depth")
+    return list(dict.fromkeys(said))
 
 
 def losses(wanted: Picture, found: Picture) -> list[str]:
@@ -30,6 +54,15 @@ def losses(wanted: Picture, found: Picture) -> list[str]:
             f"pixel size ({sizes} µm)": all(
                 _close(size, after.spacing.get(axis)) for axis, size in before.spacing.items()
             ),
+            "orientation and position": before.affine is None or after.affine is not None,
+            f"time step ({short(before.interval or 0)} s)": not before.interval
+            or _close(before.interval, after.interval),
+            f"colour space ({_named_space(before.cicp)}), so its colours will look wrong": before.cicp
+            == after.cicp,
+            "inverted greys (the lowest value is white), so it shows as a negative": not before.inverted
+            or after.inverted
+            or after.flipped,
+            "mean values": _same_means(before, after),
             "resolution": not before.dpi or all(map(_close, before.dpi, after.dpi or (None, None))),
             "ICC profile": not before.icc or before.icc == after.icc,
             "EXIF data": not before.exif or bool(after.exif),
@@ -61,7 +94,28 @@ def _same_plane(before: Picture, after: Picture) -> bool:
 
 def _named_axes(picture: Picture) -> set[tuple[str, int]]:
     pairs = zip(picture.axes or "", picture.pixels.shape, strict=False)
-    return {(letter, length) for letter, length in pairs if letter in "TC" and length > 1}
+    return {(letter, length) for letter, length in pairs if letter in "TCEQ" and length > 1}
+
+
+def _named_space(cicp: tuple[int, int] | None) -> str:
+    primaries, transfer = cicp or (1, 13)
+    gamut = {1: "Rec. 709", 9: "Rec. 2020", 12: "Display P3"}.get(primaries, f"primaries {primaries}")
+    return f"{gamut}, " + {13: "sRGB curve", 16: "PQ", 18: "HLG"}.get(transfer, f"transfer {transfer}")
+
+
+def _same_means(before: Picture, after: Picture) -> bool:
+    """Swapped channels, a wrong sign and a wrong scale all move a channel's mean, as lossy coding does not."""
+    alike = (before.axes, before.pixels.shape) == (after.axes, after.pixels.shape) and not before.inverted
+    if not (alike and isinstance(before.pixels, np.ndarray) and isinstance(after.pixels, np.ndarray)):
+        return True
+    samples = before.pixels.shape[-1] if (before.axes or "").endswith("S") else 1
+    rows = (
+        each.pixels.reshape(-1, samples)[:: before.pixels.size // 300_000 + 1].real
+        for each in (before, after)
+    )
+    wanted, found = (np.ma.masked_invalid(each.astype(float)) for each in rows)
+    slack = 0.05 * (wanted.ptp() + abs(wanted.mean())) + 1
+    return not np.ma.filled(abs(wanted.mean(0) - found.mean(0)) > slack, False).any()
 
 
 def _close(wanted: float, found: float | None) -> bool:

@@ -160,6 +160,7 @@ def test_czi_scenes_are_assembled_apart():
         return Object(
             start=(scene, 0, 0, left, 0),
             shape=data.shape,
+            compression=0,
             stored_shape=data.shape,
             data_segment=lambda: Object(data=lambda: data),
         )
@@ -184,6 +185,7 @@ def test_nd2_positions_become_scenes():
     sizes = {"P": 3, "Z": 4, "C": 2, "Y": 8, "X": 9}
     file = Object(
         sizes=sizes,
+        is_rgb=False,
         metadata=Object(channels=channels),
         voxel_size=lambda: (0.1, 0.2, 1),
         asarray=lambda: np.ones([*sizes.values()], "u2"),
@@ -193,7 +195,7 @@ def test_nd2_positions_become_scenes():
     assert found == [("ZCYX", {"X": 0.1, "Y": 0.2}, ("a", "b"))] * 3
 
 
-def test_lif_sweeps_take_a_free_axis():
+def test_lif_sweeps_are_wavelengths():
     sizes, places = {"λ": 3, "Z": 4, "Y": 8, "X": 8}, np.arange(8) * -1e-7
     image = Object(
         sizes=sizes,
@@ -202,7 +204,10 @@ def test_lif_sweeps_take_a_free_axis():
         asarray=lambda: np.ones([*sizes.values()], "u1"),
     )
     (picture,) = lif.from_library(image)
-    assert (picture.axes, picture.spacing) == ("TZYX", pytest.approx({"Z": 0.5, "X": 0.1}))
+    assert (picture.axes, picture.spacing) == ("EZYX", pytest.approx({"Z": 0.5, "X": 0.1}))
+    io.write("out.ome.tif", picture)
+    with tifffile.TiffFile("out.ome.tif") as file:
+        assert (file.series[0].axes, file.series[0].shape) == ("EZYX", (3, 4, 8, 8))
 
 
 def test_a_spectrum_image_has_its_energy_last():
@@ -210,7 +215,7 @@ def test_a_spectrum_image_has_its_energy_last():
     picture = electron.from_library(
         [{"data": np.ones((8, 9, 20)), "axes": axes}, {"data": np.ones(5), "axes": axes[2:]}], "dm"
     )
-    assert (picture.axes, picture.spacing) == ("YXZ", pytest.approx({"Y": 0.002, "X": 0.003}))
+    assert (picture.axes, picture.spacing) == ("YXE", pytest.approx({"Y": 0.002, "X": 0.003}))
     assert "step of 0.5 eV" in io.write("out.ome.tif", picture)[0]
     assert "1 spectra" in picture.notes[0]
 

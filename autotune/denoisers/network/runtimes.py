@@ -3,6 +3,7 @@
 import hashlib
 import inspect
 import os
+import re
 import sys
 from abc import ABC, abstractmethod
 from pathlib import Path
@@ -15,6 +16,19 @@ from autotune.core.files import PathLike
 from autotune.core.types import Array
 
 Shape = tuple[int | None, ...]  # None where the model does not say
+
+
+_FLOATS = {"tensor(float)": np.float32, "tensor(double)": np.float64, "tensor(float16)": np.float16}
+_LOCATION = re.compile(rb"\x0a\x08location\x12([\x01-\x7f]|[\x80-\xff][\x01-\x7f])")
+
+
+def _external_files(model: bytes, folder: Path) -> list[Path]:
+    """Return the files that hold a model's weights. Each tensor names its own under the key "location"."""
+    names = set()
+    for found in _LOCATION.finditer(model):
+        length = sum((byte & 127) << (7 * at) for at, byte in enumerate(found[1]))
+        names.add(os.fsdecode(model[found.end() : found.end() + length]))
+    return [folder / name for name in sorted(names) if (folder / name).is_file()]
 
 
 class Runtime(ABC):
@@ -43,17 +57,26 @@ class Onnx(Runtime):
             content = self.path.read_bytes()
         except OSError as error:
             raise AutotuneError(f"{self.path}: {error.strerror}") from error
-        found = hashlib.sha256(content).hexdigest()
+        digest = hashlib.sha256(content)
+        for weights in _external_files(content, self.path.parent):
+            with weights.open("rb") as file:
+                digest.update(hashlib.file_digest(file, "sha256").digest())
+        found = digest.hexdigest()
         if self.sha256 not in (None, found):
             raise AutotuneError(f"{self.path} is not the model that was tuned: its SHA-256 differs")
         self.sha256, options = found, runtime.SessionOptions()
         options.intra_op_num_threads, options.log_severity_level = 1, 4  # tiles and trials have the cores
         try:
-            return runtime.InferenceSession(content, options, ["CPUExecutionProvider"])
+            session = runtime.InferenceSession(str(self.path), options, ["CPUExecutionProvider"])
         except Exception as error:  # the runtime's errors share no base class
             raise AutotuneError(
-                f"{self.path} is not a self-contained ONNX model that can run here: {error}"
+                f"{self.path} is not an ONNX model that can run here: {' '.join(str(error).split())}"
             ) from error
+        if odd := [each.type for each in session.get_inputs() if each.type not in _FLOATS]:
+            raise AutotuneError(
+                f"{self.path} takes {odd[0]}, but tuning needs floats: export it with float inputs"
+            )
+        return session
 
     def __getstate__(self) -> dict[str, Any]:
         return {"path": str(self.path), "sha256": self.sha256}
@@ -70,9 +93,8 @@ class Onnx(Runtime):
         ]
 
     def __call__(self, *arrays: Array) -> Array:
-        types = {"tensor(double)": np.float64, "tensor(float16)": np.float16}
         feed = {
-            each.name: np.asarray(array, types.get(each.type, np.float32))
+            each.name: np.asarray(array, _FLOATS[each.type])
             for each, array in zip(self._session.get_inputs(), arrays, strict=True)
         }
         return np.asarray(self._session.run(None, feed)[0])

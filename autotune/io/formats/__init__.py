@@ -16,6 +16,7 @@ _MODULES = (
     "zarr",
     "jpeg",
     "photo",
+    "avif",
     "heif",
     "czi",
     "nd2",

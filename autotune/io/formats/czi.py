@@ -1,5 +1,6 @@
 """Zeiss CZI, through czifile."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,8 @@ from autotune.core.errors import import_extra
 from autotune.core.types import Array
 from autotune.io.format import Format, starts_with
 from autotune.io.picture import Picture, check_size, of_instrument, of_scenes, split_along
+
+_ZSTD, _ZSTD_WITH_HEADER = 5, 6
 
 
 def read(path: Path) -> Picture:
@@ -32,7 +35,7 @@ def from_library(file: Any) -> Picture:
     names = tuple(
         each.get("Name", "") for each in facts.iterfind(".//Information/Image/Dimensions/Channels/Channel")
     )
-    axes = file.axes.replace("S", "I").replace("0", "S")
+    axes = re.sub("[^TCZYX0]", "I", file.axes).replace("0", "S")
     pictures = [
         of_instrument(
             _assembled(scenes[number], file.dtype),
@@ -58,8 +61,23 @@ def _assembled(entries: list[Any], dtype: Any) -> Array:
     check_size(extent := tuple((starts + shapes).max(0).tolist()))
     pixels = np.zeros(extent, dtype)
     for entry, start, shape in zip(entries, starts, shapes, strict=True):
-        pixels[tuple(map(slice, start, start + shape))] = entry.data_segment().data()
+        pixels[tuple(map(slice, start, start + shape))] = _decoded(entry)
     return pixels
+
+
+def _decoded(entry: Any) -> Array:
+    """czifile lacks Zstandard, with which ZEN compresses by default."""
+    if entry.compression not in (_ZSTD, _ZSTD_WITH_HEADER):
+        return np.asarray(entry.data_segment().data())
+    import imagecodecs
+
+    content, split = entry.data_segment().data(raw=True), False
+    if entry.compression == _ZSTD_WITH_HEADER:  # its length, then a chunk that says if low bytes come first
+        content, split = content[content[0] :], content[0] >= 3 and content[1] == 1 and content[2] & 1
+    plain = np.frombuffer(imagecodecs.zstd_decode(content), np.uint8)
+    plain = plain.reshape(2, -1).T.ravel() if split else plain
+    values: Array = plain.view(np.dtype(entry.dtype).base).reshape(entry.stored_shape)
+    return values[..., [2, 1, 0, 3][: values.shape[-1]]] if values.shape[-1] > 2 else values  # stored as BGR
 
 
 FORMATS = [Format("czi", (), starts_with(b"ZISRAWFILE"), read, None, (".czi",), ".ome.tif")]

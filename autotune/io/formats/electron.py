@@ -10,7 +10,7 @@ import numpy as np
 
 from autotune.core.errors import import_extra
 from autotune.io.format import Format
-from autotune.io.picture import Picture, micrometres, of_instrument, of_scenes, split_along
+from autotune.io.picture import Picture, micrometres, of_instrument, of_scenes, seconds, split_along
 
 
 def _reader(module: str, name: str) -> Callable[[Path], Picture]:
@@ -38,20 +38,33 @@ def _picture(signal: dict[str, Any], name: str) -> Picture:
     # Rows and columns are the last two lengths. In a spectrum image, the last axis is energy.
     lengths = [index for index, size in enumerate(sizes) if size]
     rows, columns = lengths[-2:] if len(lengths) > 1 else (len(axes) - 2, len(axes) - 1)
-    letters = ["Y" if index == rows else "X" if index == columns else "L" for index in range(len(axes))]
-    if len(lengths) > 2:
-        letters[lengths[-3]] = "Z"
+    names = [str(axis.get("name")).lower() for axis in axes]
+    if "x" in names and "y" in names:
+        rows, columns = names.index("y"), names.index("x")
+    steps = [abs(axis.get("scale", 0)) * seconds(axis.get("units")) for axis in axes]
+    letters = [
+        "T" if step else "E" if str(axis.get("units")).endswith("eV") else "L"
+        for axis, step in zip(axes, steps, strict=True)
+    ]
+    letters[rows], letters[columns] = "Y", "X"
+    if others := [index for index in lengths if index not in (rows, columns)]:
+        letters[others[-1]] = "Z"
+    interval = steps[letters.index("T")] if "T" in letters else None
     if pixels.dtype.names:
         pixels = np.stack([pixels[channel] for channel in "RGB"], axis=-1)
     picture = of_instrument(
-        pixels, "".join(letters).ljust(pixels.ndim, "S"), name, dict(zip(letters, sizes, strict=True))
+        pixels,
+        "".join(letters).ljust(pixels.ndim, "S"),
+        name,
+        dict(zip(letters, sizes, strict=True)),
+        interval=interval,
     )
-    others = [
+    lost = [
         f"step of {axis['scale']:.6g} {axis['units']}"
-        for axis, size in zip(axes, sizes, strict=True)
-        if not size and axis.get("units") not in (None, "", "[]") and "scale" in axis
+        for axis, size, letter in zip(axes, sizes, letters, strict=True)
+        if not size and letter != "T" and axis.get("units") not in (None, "", "[]") and "scale" in axis
     ]
-    return replace(picture, extras=picture.extras | set(others))
+    return replace(picture, extras=picture.extras | set(lost))
 
 
 def _is_gatan(path: Path, start: bytes) -> bool:

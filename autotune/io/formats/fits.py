@@ -93,6 +93,8 @@ def write(file: BinaryIO, picture: Picture, target: Path) -> None:
             and as_stored(picture.nodata, pixels.dtype) is not None
         ):
             unit.header["BLANK"] = int(picture.nodata or 0) - int(unit.header.get("BZERO", 0))
+        if picture.record:
+            unit.header.add_history(f"autotune {picture.record}")
         units.writeto(buffer, output_verify="ignore", checksum="CHECKSUM" in unit.header)
     zipped = target.suffix.lower() == ".gz"
     file.write(gzip.compress(buffer.getbuffer(), 6, mtime=0) if zipped else buffer.getbuffer())

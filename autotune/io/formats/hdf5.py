@@ -14,6 +14,9 @@ from autotune.io.format import Format, Writer
 from autotune.io.picture import Picture, check_size, several_or_coloured
 
 _SPACING = "element_size_um"  # as Fiji and ilastik write it, along Z, Y and X
+_RECORD = "autotune"
+_UNDERSTOOD = {_SPACING, _RECORD, "_FillValue", "DIMENSION_LABELS"}
+_SCALES = "DIMENSION_LIST"  # references, which only the library may set
 _LISTED = 8
 
 
@@ -23,12 +26,16 @@ def _h5py() -> Any:
 
 def read(path: Path, name: str | None = None) -> Picture:
     with _h5py().File(path, "r") as file:
-        images = _images(file)
-        if not images:
-            raise AutotuneError("it holds no image")
+        links = _links(file)
+        nodes = {label: file.get(label) for label in links}
+        images = list({node: label for label, node in reversed(nodes.items()) if _is_image(node)}.values())[
+            ::-1
+        ]
         if name is None and len(images) == 1:
             name = images[0]
-        if name is None or (name := name.strip("/")) not in images:
+        if name is None or not _is_image(file.get(name := name.strip("/"))):
+            if not images:
+                raise AutotuneError("it holds no image")
             cause = f"it has no image called {name!r}" if name else "it holds several images"
             raise AutotuneError(f"{cause}: name one with --dataset, from {', '.join(images[:_LISTED])}")
         dataset = file[name]
@@ -37,11 +44,14 @@ def read(path: Path, name: str | None = None) -> Picture:
         axes = axes if len(axes) == dataset.ndim and {"Y", "X"} <= set(axes) else ""
         sizes = np.ravel(dataset.attrs.get(_SPACING, []))[::-1][: min(dataset.ndim, 3)]
         nodata = next(iter(np.ravel(dataset.attrs.get("_FillValue", [])).tolist()), None)
+        others = [node for node in (file, *nodes.values()) if node is not None and node != dataset]
         has_more = (
-            len(file) > 1
-            or len(file.attrs) > 0
-            or not set(dataset.attrs) <= {_SPACING, "_FillValue", "DIMENSION_LABELS"}
+            any(node.attrs or hasattr(node, "shape") for node in others) or set(dataset.attrs) - _UNDERSTOOD
         )
+        outside = [
+            label for label, link in links.items() if hasattr(link, "filename") and nodes[label] != dataset
+        ]
+        note = f"The link {next(iter(outside), '')} leads to another file, which is not copied or denoised."
         return Picture(
             dataset[...],
             axes or None,
@@ -51,24 +61,22 @@ def read(path: Path, name: str | None = None) -> Picture:
             format="hdf5",
             native=path,
             nodata=nodata if is_number(nodata) else None,
-            extras=frozenset(["HDF5 attributes and other datasets"] * has_more),
+            extras=frozenset(["HDF5 attributes and other datasets"] * bool(has_more)),
+            notes=(note,) * any(not name.startswith(f"{label}/") for label in outside),
             part=name,
         )
 
 
-def _images(file: Any) -> list[str]:
-    found: list[str] = []
-
-    def note(name: str, node: Any) -> None:
-        if (
-            len(getattr(node, "shape", None) or ()) >= 2
-            and node.dtype.kind in "uif"
-            and sorted(node.shape)[-2] >= 8
-        ):
-            found.append(name)
-
-    file.visititems(note)
+def _links(file: Any) -> dict[str, Any]:
+    """Every name in the file. An object may have several, and may lie in another file."""
+    found: dict[str, Any] = {}
+    file.visititems_links(found.__setitem__)
     return found
+
+
+def _is_image(node: Any) -> bool:
+    shape = getattr(node, "shape", None) or ()
+    return len(shape) >= 2 and node.dtype.kind in "uifc" and sorted(shape)[-2] >= 8
 
 
 def problem(picture: Picture) -> str | None:
@@ -83,7 +91,8 @@ def write(file: BinaryIO, picture: Picture, target: Path) -> None:
             shutil.copyfileobj(source, file)
     with _h5py().File(file, "r+" if picture.native else "w") as output:
         if picture.native:
-            dataset = _replaced(output, picture.part or "", pixels)
+            with _h5py().File(picture.native, "r") as original:
+                dataset = _replaced(original, output, picture.part or "", pixels)
         else:
             dataset = output.create_dataset("image", data=pixels)
             for dimension, letter in zip(dataset.dims, picture.axes or "", strict=False):
@@ -92,24 +101,48 @@ def write(file: BinaryIO, picture: Picture, target: Path) -> None:
                 dataset.attrs[_SPACING] = [picture.spacing[axis] for axis in "ZYX" if axis in picture.spacing]
         if (value := as_stored(picture.nodata, pixels.dtype)) is not None:
             dataset.attrs["_FillValue"] = value
+        if picture.record:
+            dataset.attrs[_RECORD] = picture.record
 
 
-def _replaced(output: Any, name: str, pixels: Array) -> Any:
-    old = output[name]
-    if (
-        old.dtype == pixels.dtype and not old.is_virtual and not old.external
-    ):  # those would write to the input
-        old[...] = pixels
-        return old
-    options = {
-        "chunks": old.chunks,
-        "compression": old.compression if old.compression in ("gzip", "lzf") else None,
-    }
-    attributes = dict(old.attrs)
-    del output[name]
-    dataset = output.create_dataset(name, data=pixels, **options)
-    dataset.attrs.update(attributes)
+def _replaced(original: Any, output: Any, name: str, pixels: Array) -> Any:
+    """Links are followed in `original` alone, so that nothing is ever written through one to an input."""
+    old = original[name]
+    inside = old.file == original
+    if inside and old.dtype == pixels.dtype and not old.is_virtual and not old.external:
+        output[name][...] = pixels
+        return output[name]
+    compression = old.compression if old.compression in ("gzip", "lzf") else None
+    dataset = output.create_dataset(None, data=pixels, chunks=old.chunks, compression=compression)
+    dataset.attrs.update({key: old.attrs[key] for key in old.attrs if key != _SCALES})
+    parts = name.split("/")
+    for group in ("/".join(parts[:count]) for count in range(1, len(parts))):
+        if original[group].file != original:  # it becomes a group of its own, with links to the rest
+            _unlink(output, group)
+            output.create_group(group).attrs.update(original[group].attrs)
+            for member in original[group]:
+                place = str(Path(original[group].file.filename).absolute())
+                output[f"{group}/{member}"] = _h5py().ExternalLink(place, f"{original[group].name}/{member}")
+    scales = [(axis, scale.name) for axis, each in enumerate(old.dims) for scale in each.values() if inside]
+    for axis, scale in scales:
+        output[name].dims[axis].detach_scale(output[scale])
+    links = _links(original).items()
+    aliases = [
+        label
+        for label, link in links
+        if not isinstance(link, _h5py().SoftLink) and original.get(label) == old
+    ]
+    for label in aliases or [name]:
+        _unlink(output, label)
+        output[label] = dataset
+    for axis, scale in scales:
+        dataset.dims[axis].attach_scale(output[scale])
     return dataset
+
+
+def _unlink(output: Any, name: str) -> None:
+    group, _, last = name.rpartition("/")
+    output[group or "/"].id.unlink(last.encode())
 
 
 def _recognises(path: Path, start: bytes) -> bool:

@@ -23,7 +23,8 @@ _PILLOW_FRAMES = (0xC0, 0xC1, 0xC2)
 _END, _APP0, _APP1, _APP2, _APP14, _COMMENT = 0xD9, 0xE0, 0xE1, 0xE2, 0xEE, 0xFE
 _INDEX = b"MPF\0"  # the segment that lists the file's images
 _INDEX_ENTRIES = 0xB002
-_REWRITTEN = (b"Exif\0", b"ICC_PROFILE\0")
+_RECORD = b"autotune "
+_REWRITTEN = (b"Exif\0", b"ICC_PROFILE\0", _RECORD)
 
 
 class _Segment(NamedTuple):
@@ -86,7 +87,8 @@ def read(path: Path) -> Picture:
         picture,
         format="jpeg",
         native=_Native(kept, end, trailer),
-        extras=picture.extras | {*["other JPEG metadata"] * bool(kept), *[appended] * bool(trailer)},
+        extras=picture.extras - ({"comment"} if all(each.marker != _COMMENT for each in kept) else set())
+        | {*["other JPEG metadata"] * bool(kept), *[appended] * bool(trailer)},
         notes=(f"Only the main picture is denoised, not the file's {appended}.",) * bool(trailer),
     )
 
@@ -100,6 +102,7 @@ def problem(picture: Picture) -> str | None:
 
 def write(file: BinaryIO, picture: Picture, target: Path) -> None:
     native: _Native = picture.native or _Native([], 0, b"")
+    native = native._replace(segments=_with_record(native.segments, picture.record))
     encoded = _encode(picture)
     segments, _ = _parse(encoded)
     split = next(each.start - 4 for each in segments if not _APP0 <= each.marker < _APP0 + 16)
@@ -111,6 +114,12 @@ def write(file: BinaryIO, picture: Picture, target: Path) -> None:
             segment = segment._replace(body=_INDEX + _moved_index(segment.body[4:], size, moved))
         file.write(segment.encoded())
     file.write(encoded[split:] + native.trailer)
+
+
+def _with_record(segments: list[_Segment], record: str) -> list[_Segment]:
+    """In a comment, since the XMP segment may be full, and other images in the file depend on it."""
+    body = _RECORD + record.encode()
+    return [*segments, _Segment(_COMMENT, 0, body)] if record and len(body) < 2**16 - 2 else segments
 
 
 def _encode(picture: Picture) -> bytes:

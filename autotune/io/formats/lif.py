@@ -23,16 +23,19 @@ def from_library(image: Any) -> list[Picture]:
     }
     spacing = {axis: 1e6 * abs(values[-1] - values[0]) / (len(values) - 1) for axis, values in steps.items()}
     described = image.xml_element.findall("./Data/Image/ImageDescription/Channels/ChannelDescription")
-    names = tuple(each.get("LUTName", "") for each in described) if "C" in image.sizes else ()
-    # A sweep of wavelengths takes the place of a free axis, and M counts the tiles of a scan.
-    whole = Picture(
-        image.asarray(), "".join(name if name in tuple("TCZYXSM") else "L" for name in image.sizes)
-    )
+    # The look-up table's name is only the colour in which a channel was shown.
+    names = tuple(each.findtext("./ChannelProperty[Key='DyeName']/Value", "") for each in described)
+    names = names if "C" in image.sizes and all(names) else ()
+    times = image.coords.get("T", ())
+    interval = float(times[-1] - times[0]) / (len(times) - 1) if len(times) > 1 else None
+    # M counts the tiles of a scan, and the lambdas are sweeps of emission and of excitation.
+    letters = {"λ": "E", "Λ": "L" if "λ" in image.sizes else "E"} | {name: name for name in "TCZYXSM"}
+    whole = Picture(image.asarray(), "".join(letters.get(name, "L") for name in image.sizes))
     if not {"Y", "X"} <= set(whole.axes or ""):  # a line scan, or a cut along Z
         whole = replace(whole, axes=(whole.axes or "")[:-2].replace("Y", "L").replace("X", "L") + "YX")
         spacing = {new: spacing.get(old, 0) for new, old in zip("YX", list(image.sizes)[-2:], strict=False)}
     pictures = [
-        of_instrument(each.pixels, each.axes or "", "lif", spacing, channel_names=names)
+        of_instrument(each.pixels, each.axes or "", "lif", spacing, channel_names=names, interval=interval)
         for each in split_along(whole, "M")
     ]
     return [scene for each in pictures for scene in split_along(each, "I")]

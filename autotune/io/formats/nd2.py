@@ -1,5 +1,6 @@
 """Nikon ND2, through nd2."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +25,8 @@ def from_library(file: Any) -> Picture:
     }
     names = tuple(each.channel.name for each in channels)
     whole = Picture(np.array(file.asarray()), "".join(file.sizes))  # a copy: the library maps the file
+    if file.is_rgb and not file.is_legacy:  # stored as blue, green, red
+        whole = replace(whole, pixels=np.flip(whole.pixels, list(file.sizes).index("S")))
     return of_scenes(
         [
             of_instrument(each.pixels, each.axes or "", "nd2", spacing, channel_names=names)

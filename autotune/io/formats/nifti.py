@@ -1,6 +1,7 @@
 """NIfTI 1 and 2, through NiBabel. Values are in real units, and are stored with the file's own scaling."""
 
 import gzip
+import re
 import zlib
 from contextlib import suppress
 from pathlib import Path
@@ -12,9 +13,10 @@ from autotune.core.errors import import_extra
 from autotune.core.types import Array
 from autotune.image.pixels import cast
 from autotune.io.format import Format, Writer
-from autotune.io.picture import Picture, check_size, micrometres, several_or_coloured
+from autotune.io.picture import Picture, check_size, micrometres, seconds, several_or_coloured
 
 _STORED_ORDER = "XYZTC"
+_RECORD = b"autotune "
 
 
 def _nibabel() -> Any:
@@ -25,14 +27,33 @@ def _version(start: bytes) -> int:
     if start.startswith(b"\x1f\x8b"):
         with suppress(zlib.error):
             start = zlib.decompressobj(wbits=31).decompress(start, 352)
-    return 1 if start[344:348] == b"n+1\0" else 2 if start[4:8] == b"n+2\0" else 0
+    return 1 if start[344:348] in (b"n+1\0", b"ni1\0") else 2 if start[4:8] in (b"n+2\0", b"ni2\0") else 0
+
+
+def _header_of(path: Path) -> Path:
+    """A pair keeps its values in an .img file, and its header in an .hdr file beside it."""
+    header = path.with_suffix(".hdr")
+    return header if path.suffix == ".img" and header.is_file() else path
+
+
+def _recognises(path: Path, start: bytes) -> bool:
+    return bool(_version(start if _header_of(path) == path else _header_of(path).read_bytes()))
+
+
+def _opened(path: Path) -> tuple[Any, int]:
+    """Return the image as a single file's, and how many bytes its values can take."""
+    nibabel, content = _nibabel(), _header_of(path).read_bytes()
+    content = gzip.decompress(content) if content.startswith(b"\x1f\x8b") else content
+    kind = nibabel.Nifti1Image if _version(content) == 1 else nibabel.Nifti2Image
+    if b"n+" in (content[344:346], content[4:6]):
+        return kind.from_bytes(content), len(content)
+    pair = nibabel.load(path, mmap=False)
+    return kind(pair.dataobj, None, pair.header), Path(pair.get_filename()).stat().st_size
 
 
 def read(path: Path) -> Picture:
-    nibabel, content = _nibabel(), path.read_bytes()
-    content = gzip.decompress(content) if content.startswith(b"\x1f\x8b") else content
-    image = (nibabel.Nifti1Image if _version(content) == 1 else nibabel.Nifti2Image).from_bytes(content)
-    check_size(image.shape, most_in_file=len(content) / image.get_data_dtype().itemsize)
+    image, size = _opened(path)
+    check_size(image.shape, most_in_file=size / image.get_data_dtype().itemsize)
     pixels, axes = (
         np.asarray(image.dataobj.get_unscaled()).T,
         _STORED_ORDER.ljust(image.ndim, "I")[: image.ndim][::-1],
@@ -43,20 +64,25 @@ def read(path: Path) -> Picture:
         pixels = (pixels * float(scaling[0]) + float(scaling[1])).astype(
             np.result_type(pixels.dtype, np.float32)
         )
-    unit = micrometres(image.header.get_xyzt_units()[0]) or micrometres("mm")
+    header, (length, time) = image.header, image.header.get_xyzt_units()
+    placed, zooms = bool(header["sform_code"] or header["qform_code"]), header.get_zooms()
+    # Lengths without a unit are taken for millimetres, unless they are only the header's defaults.
+    unit = micrometres(length) or micrometres("mm") * (placed or any(size != 1 for size in zooms[:3]))
     spacing = {
         axis: float(size) * unit
-        for axis, size in zip("XYZ", image.header.get_zooms(), strict=False)
-        if size > 0 and (axis != "Z" or image.shape[2] > 1)
+        for axis, size in zip("XYZ", zooms, strict=False)
+        if size * unit > 0 and (axis != "Z" or image.shape[2] > 1)
     }
     return Picture(
         pixels,
         axes,
         int(pixels.shape[-1] == 4 and "S" in axes),
         spacing=spacing,
+        affine=np.diag([unit / 1e3] * 3 + [1]) @ header.get_best_affine() if placed else None,
+        interval=(float(zooms[3]) * seconds(time) or None) if image.ndim > 3 and image.shape[3] > 1 else None,
         format="nifti",
         native=image,
-        extras=frozenset(["affine and NIfTI header"]),
+        extras=frozenset(["NIfTI header"]),
     )
 
 
@@ -83,24 +109,31 @@ def write(file: BinaryIO, picture: Picture, target: Path) -> None:
             pixels = cast((pixels.astype(float) - scaling[1]) / scaling[0], dtype)
         image = type(source)(pixels.T, None, source.header, dtype=dtype)  # no affine: the header's stand
         image.header.set_slope_inter(*scaling)
+    if picture.record:
+        extensions, comment = image.header.extensions, _nibabel().nifti1.Nifti1Extension
+        extensions[:] = [each for each in extensions if not each.content.startswith(_RECORD)]
+        extensions.append(comment("comment", _RECORD + picture.record.encode()))
+        image.header["vox_offset"] = 0  # to be worked out again
     content = image.to_bytes()
     file.write(gzip.compress(content, 6, mtime=0) if target.suffix.lower() == ".gz" else content)
 
 
 def _afresh(picture: Picture, pixels: Array) -> Any:
     axes = picture.with_axes(None).working_axes or ""
+    if "C" not in axes:  # the first four dimensions are space and time, and nothing else may pass for those
+        axes = re.sub("[^XYZTS]", "C", axes, count=1)
     order = sorted(range(len(axes)), key=lambda axis: _STORED_ORDER.find(axes[axis]) % 9)
     used = _STORED_ORDER[: max(_STORED_ORDER.find(letter) for letter in axes) + 1]
     shape = [picture.pixels.shape[axes.index(letter)] if letter in axes else 1 for letter in used]
     shape += [pixels.shape[axis] for axis in order if axes[axis] not in used]
-    affine = np.diag([picture.spacing.get(axis, 1e3) / 1e3 for axis in "XYZ"] + [1])
-    image = _nibabel().Nifti1Image(pixels.transpose(order).reshape(shape), affine, dtype=pixels.dtype)
-    image.header.set_xyzt_units("mm")
+    image = _nibabel().Nifti1Image(pixels.transpose(order).reshape(shape), picture.affine, dtype=pixels.dtype)
+    steps = {axis: size / 1e3 for axis, size in picture.spacing.items()} | {"T": picture.interval or 1}
+    zooms = zip(_STORED_ORDER.ljust(len(shape)), image.header.get_zooms(), strict=False)
+    image.header.set_zooms([steps.get(axis, size) for axis, size in zooms])
+    image.header.set_xyzt_units("mm" if picture.spacing else None, "sec" if picture.interval else None)
+    if picture.affine is not None:
+        image.header.set_sform(picture.affine, "scanner")
     return image
 
 
-FORMATS = [
-    Format(
-        "nifti", (".nii", ".nii.gz"), lambda path, start: bool(_version(start)), read, Writer(write, problem)
-    )
-]
+FORMATS = [Format("nifti", (".nii", ".nii.gz"), _recognises, read, Writer(write, problem), written_as=".nii")]

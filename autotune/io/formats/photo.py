@@ -57,7 +57,11 @@ def with_pillow_facts(picture: Picture, image: Image.Image) -> Picture:
         exif=(info.get("exif") or b"").removeprefix(_EXIF) or None,
         dpi=(float(info["dpi"][0]), float(info["dpi"][1])) if all(info.get("dpi", [0])) else None,
         native=native,
-        extras=frozenset(text for name, text in words.items() if info.get(name)),
+        extras=frozenset(
+            text
+            for name, text in words.items()
+            if info.get(name) and (name != "duration" or "T" in (picture.axes or ""))
+        ),
     )
 
 
@@ -92,9 +96,8 @@ def _read_gif(path: Path) -> Picture:
 
 def _writer(name: str, samples: tuple[int, ...], side: int, **options: Any) -> Writer:
     def write(file: BinaryIO, picture: Picture, target: Path) -> None:
-        Image.fromarray(picture.plane()).save(
-            file, name, **options, **(picture.native or {}), **pillow_options(picture)
-        )
+        native = (picture.native or {}) | {"xmp": picture.xmp()}
+        Image.fromarray(picture.plane()).save(file, name, **options, **native, **pillow_options(picture))
 
     return Writer(write, lambda picture: plane_problem(picture, ("uint8",), samples, side))
 

@@ -12,17 +12,18 @@ import imagecodecs
 
 from autotune.core.errors import AutotuneError
 from autotune.io.format import Format, Writer, starts_with
-from autotune.io.picture import Picture, check_size, plane_problem
+from autotune.io.picture import Picture, check_size, colour_space, plane_problem
 
 Chunk = tuple[bytes, bytes]
 
 _INCH = 0.0254
 _PALETTE = 3
 _BEST_RATIO = 1032 * 8  # of deflate, at one bit a pixel
+_RECORD = b"autotune\0"  # the keyword of our own text
 _ANIMATION = (b"acTL", b"fcTL")
 _COMMON = (b"iCCP", b"eXIf", b"pHYs")
 # Chunks that still hold when pixel values change, besides those whose name says so.
-_STILL_TRUE = (b"gAMA", b"cHRM", b"sRGB", b"cICP", b"sCAL", b"pCAL", b"tIME")
+_STILL_TRUE = (b"gAMA", b"cHRM", b"sRGB", b"sCAL", b"pCAL", b"tIME")
 
 
 def read(path: Path) -> Picture:
@@ -30,6 +31,7 @@ def read(path: Path) -> Picture:
     width, height, _, colour_type = struct.unpack(">IIBB", data[16:26])
     check_size((height, width), most_in_file=_BEST_RATIO * len(data))
     chunks = [(kind, bytes(body)) for kind, body in _chunks(data) if kind != b"IDAT"]
+    chunks = [(kind, body) for kind, body in chunks if not body.startswith(_RECORD)]
     found = dict(chunks)
     if b"acTL" in found:
         frames = struct.unpack(">I", found[b"acTL"][:4])[0]
@@ -61,6 +63,7 @@ def read(path: Path) -> Picture:
         icc=profile and zlib.decompressobj().decompress(profile, 1 << 26),
         exif=found.get(b"eXIf"),
         dpi=(dots[0] * _INCH, dots[1] * _INCH) if dots[2] else None,
+        cicp=colour_space(*found[b"cICP"][:2]) if b"cICP" in found else None,
         format="png",
         native=kept + [(kind, body) for kind, body in chunks if kind in _ANIMATION],
         extras=frozenset(["PNG text and colour chunks"] * bool(kept) + timing[:3]),
@@ -99,6 +102,10 @@ def write(file: BinaryIO, picture: Picture, target: Path) -> None:
     chunks = [(kind, body) for kind, body in native or [] if kind not in _ANIMATION]
     if picture.icc:
         chunks.append((b"iCCP", b"ICC profile\0\0" + zlib.compress(picture.icc)))
+    if picture.cicp:
+        chunks.append((b"cICP", bytes([*picture.cicp, 0, 1])))  # RGB, of the full range
+    if picture.record:
+        chunks.append((b"iTXt", _RECORD + bytes(4) + picture.record.encode()))
     if picture.exif:
         chunks.append((b"eXIf", picture.exif))
     if picture.dpi:

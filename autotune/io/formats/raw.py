@@ -1,5 +1,7 @@
 """Camera raw files and DNG, through rawpy. The mosaic is denoised, and then developed to 16-bit sRGB."""
 
+import io
+import struct
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -47,7 +49,15 @@ def read(path: Path) -> Picture:
     with _opened(path) as raw:
         if raw.raw_image.ndim == 2 and raw.raw_pattern.shape == (2, 2):
             mosaic = np.array(raw.raw_image_visible)
-            return Picture(mosaic, "YX", format="raw", noise="mosaic", develop=partial(_developed, path))
+            colour = Picture.of(np.broadcast_to(np.uint16(0), (*mosaic.shape, 3)))
+            return Picture(
+                mosaic,
+                "YX",
+                format="raw",
+                noise="mosaic",
+                develop=partial(_developed, path),
+                developed_as=colour,
+            )
         note = "This is not a 2 x 2 mosaic, so it is developed first and denoised afterwards."
         return replace(_rendered(raw, path), notes=(note,))
 
@@ -55,27 +65,62 @@ def read(path: Path) -> Picture:
 def _developed(path: Path, mosaic: Picture) -> Picture:
     with _opened(path) as raw:
         raw.raw_image_visible[...] = cast(np.asarray(mosaic.pixels, float), raw.raw_image.dtype)
-        return _rendered(raw, path)
+        return replace(_rendered(raw, path), record=mosaic.record)
 
 
 def _rendered(raw: Any, path: Path) -> Picture:
-    """With the camera's white balance, upright, and without any automatic brightening."""
-    pixels = raw.postprocess(use_camera_wb=True, no_auto_bright=True, output_bps=16, gamma=(2.4, 12.92))
+    """With the camera's white balance and crop, upright, and at a brightness that the scene does not set."""
+    sizes = raw.sizes
+    pixels = raw.postprocess(
+        use_camera_wb=True,
+        no_auto_bright=True,
+        adjust_maximum_thr=0,
+        output_bps=16,
+        gamma=(2.4, 12.92),
+        user_flip=0,
+    )
+    top, left = sizes.crop_top_margin - sizes.top_margin, sizes.crop_left_margin - sizes.left_margin
+    crop = pixels[max(top, 0) :, max(left, 0) :][: sizes.crop_height, : sizes.crop_width]
+    if min(top, left) >= 0 and crop.size and pixels.shape[:2] == (sizes.height, sizes.width):
+        pixels = crop
+    # LibRaw's flags mirror the columns, mirror the rows, and then exchange them.
+    pixels = pixels[:: -1 if sizes.flip & 2 else 1, :: -1 if sizes.flip & 1 else 1]
+    pixels = np.ascontiguousarray(pixels.swapaxes(0, 1) if sizes.flip & 4 else pixels)
+    grey, exif = pixels.shape[-1] == 1, _exif(raw, path)
     return replace(
-        Picture.of(pixels[..., 0] if pixels.shape[-1] == 1 else pixels), format="raw", exif=_exif(path)
+        Picture.of(pixels[..., 0] if grey else pixels),
+        format="raw",
+        icc=None if grey else _srgb_profile(),
+        exif=exif,
+        extras=frozenset(["camera metadata"] * (exif is None)),
     )
 
 
-def _exif(path: Path) -> bytes | None:
+def _srgb_profile() -> bytes:
+    from PIL import ImageCms
+
+    profile = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
+    return (
+        profile[:24] + struct.pack(">6H", 2000, 1, 1, 0, 0, 0) + profile[36:]
+    )  # a date that does not change
+
+
+def _exif(raw: Any, path: Path) -> bytes | None:
+    """Files that are built like TIFF have it themselves. Others, such as RAF, may have it in their preview."""
     from PIL import Image
 
     from autotune.io.formats.tiff import exif
 
-    with suppress(Exception):  # only files that are built like TIFF have it there
-        tags = Image.Exif()
-        tags.load(exif.read(path) or b"")
-        tags.pop(_ORIENTATION, None)
-        return tags.tobytes().removeprefix(b"Exif\0\0") if tags else None
+    for source in (
+        lambda: exif.read(path),
+        lambda: Image.open(io.BytesIO(raw.extract_thumb().data)).info["exif"],
+    ):
+        with suppress(Exception):  # neither need be there
+            tags = Image.Exif()
+            tags.load(source() or b"")
+            tags.pop(_ORIENTATION, None)
+            if tags:
+                return tags.tobytes().removeprefix(b"Exif\0\0")
     return None
 
 

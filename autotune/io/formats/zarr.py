@@ -64,7 +64,7 @@ def _read(node: Any, path: Path) -> Picture:
     known = len(letters) == array.ndim and {"Y", "X"} <= set(letters)
     pixels = array[...] if array.nbytes <= IN_MEMORY else array
     nodata = array.attrs.get("nodata", array.attrs.get("_FillValue"))
-    own = set(node.attrs) - {"ome", "multiscales", "omero", "nodata"}
+    own = set(node.attrs) - {"ome", "multiscales", "omero", "nodata", "autotune"}
     return Picture(
         pixels,
         letters if known else None,
@@ -119,6 +119,8 @@ def _write(zarr: Any, folder: Path, picture: Picture) -> None:
             array = _retyped(zarr, folder / level, array, pixels.dtype)
         if picture.nodata is not None and not index and "_FillValue" not in array.attrs:
             array.attrs["nodata"] = plain(picture.nodata)
+        if picture.record and not index:
+            array.attrs["autotune"] = picture.record
         if index:
             pixels = _shrunk(dask_array, pixels, array.shape)
         _fill(array, pixels)
@@ -172,7 +174,7 @@ def _shrunk(dask_array: Any, source: Any, shape: tuple[int, ...]) -> Any:
 def _ome_names(picture: Picture) -> str | None:
     """Name the axes from t, c, z, y and x, if they fit."""
     axes = (picture.with_axes(None).axes or "").replace("S", "C").lower()
-    spare = iter(letter for letter in "zt" if letter not in axes)
+    spare = iter(letter for letter in ("czt" if "e" in axes else "zt") if letter not in axes)
     names = "".join(letter if letter in "tczyx" else next(spare, "y") for letter in axes)
     return names if len(set(names)) == len(names) else None
 
@@ -201,7 +203,8 @@ def _write_afresh(zarr: Any, folder: Path, picture: Picture) -> None:
             min(size, 1024 if name in "yx" else 1) for name, size in zip(names, pixels.shape, strict=True)
         ),
         dimension_names=names,
-        attributes={} if picture.nodata is None else {"nodata": plain(picture.nodata)},
+        attributes=({} if picture.nodata is None else {"nodata": plain(picture.nodata)})
+        | ({"autotune": picture.record} if picture.record else {}),
     )
     _fill(array, pixels)
 

@@ -6,5 +6,12 @@ from autotune.io.formats.tiff.writing import problem, write
 
 _SIGNATURES = starts_with(b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 FORMATS = [
-    Format("tiff", (".tif", ".tiff", ".btf"), _SIGNATURES, read, Writer(write, problem), (".lsm", ".stk"))
+    Format(
+        "tiff",
+        (".tif", ".tiff", ".btf"),
+        _SIGNATURES,
+        read,
+        Writer(write, problem, premultiplies=True),
+        (".lsm", ".stk"),
+    )
 ]

@@ -8,9 +8,10 @@ from xml.etree import ElementTree
 import tifffile
 
 from autotune.io.formats.tiff.colours import is_indexed
-from autotune.io.picture import Picture, micrometres
+from autotune.io.picture import Picture, micrometres, seconds
 
 GDAL_NODATA = 42113
+RECORD = 65020  # in the range that TIFF leaves free for private use
 _LAYOUT_FLAGS = {
     "uniform", "shaped", "subifd", "reduced", "mask", "tiled", "contiguous", "final", "memmappable",
     "subsampled", "jfif", "frame", "multipage", "volumetric", "virtual", "mmstack", "bigtiff",
@@ -38,7 +39,14 @@ def described(picture: Picture, file: tifffile.TiffFile, number: int) -> Picture
         for axis, size in spacing.items()
         if size > 0 and (axis != "Z" or "Z" in (picture.axes or ""))
     }
-    return replace(picture, spacing=spacing, channel_names=names, nodata=nodata(file.series[number].keyframe))
+    interval = _interval(file, number) if "T" in (picture.axes or "") else 0
+    return replace(
+        picture,
+        interval=interval or None,
+        spacing=spacing,
+        channel_names=names,
+        nodata=nodata(file.series[number].keyframe),
+    )
 
 
 def extras(file: tifffile.TiffFile, page: Any) -> frozenset[str]:
@@ -54,6 +62,16 @@ def extras(file: tifffile.TiffFile, page: Any) -> frozenset[str]:
     if page.description and not (file.is_ome or file.is_imagej or file.is_shaped):
         found.add("description")
     return frozenset(found)
+
+
+def _interval(file: tifffile.TiffFile, number: int) -> float:
+    with suppress(IndexError, TypeError, ValueError, ElementTree.ParseError):
+        if file.series[number].kind == "ome":
+            pixels = ElementTree.fromstring(file.ome_metadata or "").findall("{*}Image/{*}Pixels")[number]
+            return float(pixels.get("TimeIncrement", 0)) * seconds(pixels.get("TimeIncrementUnit", "s"))
+        imagej = file.imagej_metadata or {}
+        return float(imagej.get("finterval", 0)) * seconds(imagej.get("tunit", "s"))
+    return 0
 
 
 def _ome(file: tifffile.TiffFile, number: int) -> tuple[dict[str, float], tuple[str, ...]]:

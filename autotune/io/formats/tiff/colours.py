@@ -28,7 +28,9 @@ def is_indexed(page: Any) -> bool:
 
 def decode(series: Any, pixels: Any = None) -> Picture:
     """Return a series as grey, RGB, CMYK or Lab. `pixels` stands in for those of a large plain one."""
-    page, axes = series.keyframe, re.sub("[^YXZCST]", "I", series.axes)
+    page, axes = series.keyframe, re.sub("[^YXZCSTE]", "I", series.axes)
+    if series.kind == "ome" and series.axes.count("Q") == 1:  # declared to be none of the usual kinds
+        axes = "".join("Q" if own == "Q" else letter for own, letter in zip(series.axes, axes, strict=True))
     alpha = sum(kind != EXTRASAMPLE.UNSPECIFIED for kind in page.extrasamples[-1:]) * ("S" in axes)
     if page.photometric == PHOTOMETRIC.YCBCR and page.compression not in _DECODED_AS_RGB:
         pixels = _as_rgb(series)
@@ -42,7 +44,17 @@ def decode(series: Any, pixels: Any = None) -> Picture:
         axes = "YXI"
     colours = "Lab" if page.photometric in _LAB else "CMYK" * (page.photometric == PHOTOMETRIC.SEPARATED)
     pixels = swap_coding(pixels, page.photometric, page.bitspersample, axes.find("S"))
-    return Picture(pixels, axes, alpha, format="tiff", colours=colours)
+    inverted, unsigned = page.photometric == PHOTOMETRIC.MINISWHITE, pixels.dtype.kind == "u"
+    return Picture(
+        pixels,
+        axes,
+        alpha,
+        format="tiff",
+        colours=colours,
+        inverted=inverted and not unsigned,
+        flipped=inverted and unsigned,
+        premultiplied=bool(alpha) and page.extrasamples[-1] == EXTRASAMPLE.ASSOCALPHA,
+    )
 
 
 def swap_coding(pixels: Array, photometric: Any, bits: int, samples_axis: int) -> Array:

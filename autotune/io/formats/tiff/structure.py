@@ -9,7 +9,7 @@ from typing import Any, Literal, NamedTuple
 import tifffile
 from tifffile import COMPRESSION, PHOTOMETRIC
 
-from autotune.io.formats.tiff.calibration import GDAL_NODATA
+from autotune.io.formats.tiff.calibration import GDAL_NODATA, RECORD
 from autotune.io.formats.tiff.colours import is_indexed
 from autotune.io.picture import Picture
 
@@ -21,7 +21,7 @@ TVIPS, _TVIPS_BYTES = 37706, 6312  # a tag that points to a header, and the most
 _REWRITTEN = {
     254, 255, *range(256, 260), 262, 266, 270, 273, *range(277, 285), 296, 305, 317, 320,
     *range(322, 326), 330, *range(338, 342), 347, *range(512, 533), 32997, 32998, 34665, 34675, 34853,
-    40965, GDAL_NODATA,
+    40965, GDAL_NODATA, RECORD,
 }  # fmt: skip
 SECOND_DESCRIPTION = 271  # tifffile writes only one, so this tag stands in until the file is written
 _IMAGEJ_TAGS = (50838, 50839)

@@ -14,7 +14,7 @@ from tifffile import PHOTOMETRIC
 from autotune.core.types import Array
 from autotune.image.pixels import cast
 from autotune.io.formats.tiff import exif
-from autotune.io.formats.tiff.calibration import GDAL_NODATA
+from autotune.io.formats.tiff.calibration import GDAL_NODATA, RECORD
 from autotune.io.formats.tiff.colours import swap_coding
 from autotune.io.formats.tiff.structure import SECOND_DESCRIPTION, TVIPS, Page, Structure
 from autotune.io.on_disk import Raw, part_of
@@ -41,8 +41,18 @@ def write(file: BinaryIO, picture: Picture, target: Path) -> None:
     if native and ((ome and not was_ome) or not (native.pages or imagej)):
         native, imagej = None, False
     pointers = [] if big else exif.placeholders(picture.exif)
-    fresh_ome = not native and (ome or was_ome or bool(picture.spacing or picture.channel_names))
-    fresh_ome &= not picture.colours
+    record = [(RECORD, "s", 0, picture.record, True)] * bool(picture.record)
+    fresh_ome = not native and (
+        ome
+        or was_ome
+        or bool(
+            picture.spacing
+            or picture.channel_names
+            or picture.interval
+            or set("EQ") & set(picture.axes or "")
+        )
+    )
+    fresh_ome &= not picture.colours and picture.pixels.dtype.kind != "c"
     with tifffile.TiffWriter(
         file,
         bigtiff=big and not imagej,
@@ -52,7 +62,7 @@ def write(file: BinaryIO, picture: Picture, target: Path) -> None:
     ) as writer:
         if native and native.pages:
             for index, page in enumerate(native.pages):
-                _write_page(writer, pictures, page, [] if index else pointers, picture.retyped)
+                _write_page(writer, pictures, page, [] if index else pointers + record, picture.retyped)
         elif native:
             facts = {
                 name: value for name, value in (native.imagej or {}).items() if name not in _IMAGEJ_DERIVED
@@ -61,9 +71,9 @@ def write(file: BinaryIO, picture: Picture, target: Path) -> None:
                 "description": None,
                 "metadata": facts | {"axes": re.sub("[IQ]", "Z", native.axes)},
             }
-            _write(writer, picture.pixels, options, pointers + _nodata_tag(picture), picture.retyped)
+            _write(writer, picture.pixels, options, pointers + record + _nodata_tag(picture), picture.retyped)
         else:
-            tags = exif.top_level_tags(picture.exif) + pointers
+            tags = exif.top_level_tags(picture.exif) + pointers + record
             for each in picture.images:
                 _write_afresh(
                     writer,
@@ -183,13 +193,18 @@ def _write_afresh(writer: tifffile.TiffWriter, picture: Picture, tags: list[Any]
         if not axes.endswith("SYX"):
             pixels, axes = np.asarray(pixels).transpose(order), "".join(axes[axis] for axis in order)
     samples = picture.sizes().get("S", 1)
-    if ome:  # it knows no other kinds of axis
+    if ome:  # it has no place for unnamed pages
         spare = iter(letter for letter in "ZTC" if letter not in axes)
-        axes = "".join(letter if letter in "TCZYXS" else next(spare, letter) for letter in axes)
+        axes = "".join(letter if letter in "TCZYXSEQ" else next(spare, letter) for letter in axes)
     facts: dict[str, Any] = {f"PhysicalSize{axis}": size for axis, size in picture.spacing.items()}
+    facts |= {"TimeIncrement": picture.interval} if picture.interval else {}
     if len(picture.channel_names) == picture.sizes().get("C", 1):
         facts["Channel"] = {"Name": list(picture.channel_names)}
     options = _samples(samples, picture.alpha, picture.colours, planar=not axes.endswith("S"))
+    if picture.inverted and options["photometric"] == "minisblack":
+        options["photometric"] = "miniswhite"
+    if picture.premultiplied and picture.alpha:
+        options["extrasamples"][-1] = "assocalpha"
     writer.write(
         **_data(pixels, options),
         **options,

@@ -1,0 +1,110 @@
+"""AVIF, through Pillow, and through imagecodecs where it has more than 8 bits. Those are held as 16."""
+
+import io
+import struct
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+from PIL import Image
+
+from autotune.io.format import Format, Writer
+from autotune.io.formats.heif import MOST_BITS, QUALITY, widened
+from autotune.io.formats.photo import from_pillow, pillow_options
+from autotune.io.picture import Picture, colour_space, plane_problem
+
+_CONTAINERS = {b"meta": 4, b"iinf": 6, b"iprp": 0, b"ipco": 0}  # with the bytes before their first box
+
+
+def _boxes(content: bytes, at: int, end: int) -> Iterator[tuple[bytes, int, bytes]]:
+    """Yield the kind, place and body of the boxes that describe the items (ISO/IEC 23008-12)."""
+    while at + 8 <= end:
+        size, kind = struct.unpack_from(">I4s", content, at)
+        size = struct.unpack_from(">Q", content, at + 8)[0] if size == 1 else size or end - at
+        if kind in _CONTAINERS:
+            yield from _boxes(content, at + 8 + _CONTAINERS[kind], at + size)
+        yield kind, at + 8, content[at + 8 : at + min(size, 1 << 16)]
+        at += max(size, 8)
+
+
+def _properties(content: bytes) -> list[tuple[bytes, int, bytes]]:
+    """Return those of the primary image, since its transparency and its gain map have others."""
+    boxes = list(_boxes(content, 0, len(content)))
+    found = {kind: (at, body) for kind, at, body in boxes}
+    if not {b"ipco", b"ipma", b"pitm"} <= found.keys():
+        return []
+    (start, body), links = found[b"ipco"], io.BytesIO(found[b"ipma"][1])
+    listed = list(_boxes(content, start, start + len(body)))
+    version, _, wide, count = struct.unpack(">BHBI", links.read(8))
+    for _ in range(min(count, 1 << 14)):
+        item = int.from_bytes(links.read(4 if version else 2))
+        indices = [int.from_bytes(links.read(1 + wide % 2)) for _ in range(int.from_bytes(links.read(1)))]
+        if item == int.from_bytes(found[b"pitm"][1][4:]):
+            # The top bit only says that the property is essential.
+            return [listed[place - 1] for index in indices if (place := index % (1 << (7 + 8 * (wide % 2))))]
+    return []
+
+
+def read(path: Path) -> Picture:
+    from PIL import AvifImagePlugin
+
+    with AvifImagePlugin.AvifImageFile(path) as image:
+        picture = from_pillow(image, "avif")
+    content = path.read_bytes()
+    own = {kind: body for kind, _, body in _properties(content) if kind != b"colr" or body[:4] == b"nclx"}
+    if b"pixi" in own and (bits := own[b"pixi"][5]) > 8:
+        import imagecodecs
+
+        pixels = widened(np.asarray(imagecodecs.avif_decode(content)), bits)
+        frames = "T" * (picture.axes or "").startswith("T")
+        frame = Picture.of(pixels[0] if frames else pixels)
+        picture = replace(picture, pixels=pixels, axes=f"{frames}{frame.axes}", alpha=frame.alpha, bits=bits)
+    has_gain_map = any(
+        kind == b"infe" and b"tmap" in body[8:14] for kind, _, body in _boxes(content, 0, len(content))
+    )
+    return replace(
+        _cropped(picture, own[b"clap"]) if b"clap" in own else picture,
+        cicp=colour_space(*struct.unpack_from(">HH", own[b"colr"], 4)) if b"colr" in own else None,
+        extras=picture.extras | ({"gain map"} if has_gain_map else set()),
+    )
+
+
+def _cropped(picture: Picture, aperture: bytes) -> Picture:
+    """The clean aperture is a width, a height and the offsets of its centre, each as a fraction."""
+    numbers, sizes, window = struct.unpack(">8i", aperture), picture.sizes(), {}
+    for letter, at in (("X", 0), ("Y", 2)):
+        length, offset = numbers[at] / numbers[at + 1], numbers[at + 4] / numbers[at + 5]
+        start = max(round((sizes[letter] - length) / 2 + offset), 0)
+        window[letter] = slice(start, start + round(length))
+    return replace(
+        picture, pixels=picture.pixels[tuple(window.get(each, slice(None)) for each in picture.axes or "")]
+    )
+
+
+def write(file: BinaryIO, picture: Picture, target: Path) -> None:
+    pixels, buffer = picture.plane(), io.BytesIO()
+    if pixels.itemsize == 1:
+        options = {"xmp": picture.xmp()} | pillow_options(picture)
+        Image.fromarray(pixels).save(buffer, "avif", quality=QUALITY, subsampling="4:4:4", **options)
+    else:
+        import imagecodecs
+
+        bits = picture.bits or MOST_BITS
+        values = np.rint(pixels * ((2**bits - 1) / 65535)).astype(np.uint16)
+        buffer.write(imagecodecs.avif_encode(values, 100, bitspersample=bits))
+    # Pillow cannot be told the colour space, and what the container says overrides the coded stream.
+    for kind, at, body in _properties(buffer.getvalue()) if picture.cicp else ():
+        if kind == b"colr" and body[:4] == b"nclx":
+            buffer.seek(at + 4)
+            buffer.write(struct.pack(">HH", *picture.cicp or ()))
+    file.write(buffer.getvalue())
+
+
+def _recognises(path: Path, start: bytes) -> bool:
+    return start[4:8] == b"ftyp" and (b"avif" in start[8:32] or b"avis" in start[8:32])
+
+
+_WRITER = Writer(write, lambda picture: plane_problem(picture, ("uint8", "uint16"), (1, 3, 4), 16_384))
+FORMATS = [Format("avif", (".avif",), _recognises, read, _WRITER)]
