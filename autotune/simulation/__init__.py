@@ -1,0 +1,1 @@
+"""Simulated scenes and noise, on which the noise estimator is trained and measured."""

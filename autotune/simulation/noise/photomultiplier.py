@@ -1,0 +1,24 @@
+"""Point scanning: each photon is a pulse of random height, which the amplifier smears along the line."""
+
+import numpy as np
+from scipy import ndimage
+
+from autotune.core.types import Array
+from autotune.simulation.chance import Chance
+from autotune.simulation.exposures import Exposures, twice
+
+
+def expose(scene: Array, chance: Chance) -> Exposures:
+    full = chance.log_uniform(0.12, 40) / (scene.mean() + 0.02)
+    light, evenness = scene * full + chance.log_uniform(0.002, 0.1), chance.log_uniform(1, 10)
+    pulses = chance.gamma(evenness * chance.poisson(twice(light))) / evenness
+    lags, width = np.arange(-8, 9), chance.log_uniform(0.15, 2.2)
+    response = (
+        np.exp(-0.5 * (lags / width) ** 2)
+        if chance.maybe(0.5)
+        else (lags >= 0) * np.exp(-np.abs(lags) / width)
+    )
+    signal = ndimage.convolve1d(Exposures.of(light, pulses).pixels, response / response.sum(), axis=2)
+    signal[1:] += chance.maybe(0.8) * chance.log_uniform(0.005, 0.3) * chance.white(pulses.shape)
+    top = max(full, float(np.quantile(signal[1, ::2, ::2], chance.uniform(0.97, 1))))
+    return Exposures((signal / top).astype(np.float32))

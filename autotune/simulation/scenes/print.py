@@ -1,0 +1,24 @@
+"""Pages of print, down to letters of a few pixels."""
+
+import string
+
+import numpy as np
+from PIL import Image, ImageDraw, ImageFont
+
+from autotune.core.types import Array
+from autotune.simulation.chance import Chance, blurred, stretched
+
+_LETTERS = list(3 * string.ascii_lowercase + string.ascii_uppercase + string.digits + 16 * " " + ".,-")
+
+
+def draw(side: int, chance: Chance) -> Array:
+    scale = 1 if chance.maybe(0.4) else 2  # as a screen shows it, or as a scanner sees it
+    size = round(chance.log_uniform(7, 22) * scale)
+    page, font = Image.new("L", (scale * side, scale * side)), ImageFont.load_default(size)
+    pen, bold = ImageDraw.Draw(page), int(size > 20 and chance.maybe(0.3))
+    for top in range(0, page.height, round(size * chance.uniform(0.9, 1.5))):
+        line = "".join(chance.choice(_LETTERS, int(2.3 * page.width / size)))
+        pen.text((-chance.uniform(0, size), top), line, fill=255, font=font, stroke_width=bold)
+    if chance.maybe(0.3):
+        page = page.rotate(chance.normal(0, 8), Image.Resampling.BICUBIC)
+    return 1 - stretched(blurred(np.array(page.reduce(scale), np.float32), chance.log_uniform(0.2, 1.2)))

@@ -1,0 +1,1 @@
+"""Train the noise estimator on simulated pictures: `python -m autotune.training --help`."""

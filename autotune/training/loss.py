@@ -1,0 +1,75 @@
+"""What training minimises.
+
+Errors are absolute and in the logarithm, which makes the estimate a median. A likelihood in the variance
+would lean high when in doubt, and high is the side that removes the scene.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import torch
+from torch.nn import functional
+
+from autotune.noise import bands
+from autotune.noise.network import Prediction
+
+_BAND_WEIGHTS = torch.tensor(
+    bands.SHARES**0.15 / (bands.SHARES**0.15).sum()
+)  # coarse noise is hardest to remove
+_UNSEEN = 0.01  # of the mean power: no denoiser cares how far below this a band or a block lies
+_BRIGHTNESS_GROUPS = 4
+
+
+def level_error(prediction: Prediction, batch: Mapping[str, Any], members: Any = None) -> Any:
+    """The logarithm of the estimated variance over the true one, for each picture or group of its blocks."""
+    members = batch["counted"][..., None] if members is None else members
+    said, true = (
+        (each.exp()[..., None] * members).sum((1, 2)) for each in (prediction.level, batch["true_level"])
+    )
+    return ((said + 1e-20) / (true + 1e-20)).log()
+
+
+def loss(prediction: Prediction, batch: Mapping[str, Any]) -> Any:
+    counted = batch["counted"]
+    count = counted.sum((1, 2))
+    said_mean, true_mean = (
+        (each.exp() * counted).sum((1, 2)) / count for each in (prediction.level, batch["true_level"])
+    )
+    floor = (_UNSEEN * true_mean).log()[:, None]
+    power = prediction.spectrum + said_mean.log()[:, None]
+    by_band = _cost(power.logaddexp(floor) - batch["true_power"].logaddexp(floor)) @ _BAND_WEIGHTS
+    floor = floor[..., None]
+    by_block = (prediction.level.logaddexp(floor) - batch["true_level"].logaddexp(floor)).abs()
+    # One block's variance is a skewed sample, so it is the sums over groups that make the level unbiased.
+    group = ((batch["shape"][..., -1] + 1) / 2 * _BRIGHTNESS_GROUPS).long().clip(0, _BRIGHTNESS_GROUPS - 1)
+    by_group = level_error(
+        prediction, batch, functional.one_hot(group, _BRIGHTNESS_GROUPS) * counted[..., None]
+    )
+    error = level_error(prediction, batch)[:, 0]
+    total = (
+        by_band
+        + 0.5 * _cost(error)
+        + 0.5 * _cost(by_group).mean(1)
+        + 0.5 * (by_block * counted).sum((1, 2)) / count
+        + _traits(prediction.traits, batch["true_traits"], error.detach())
+    )
+    return total.mean()
+
+
+def _cost(error: Any) -> Any:
+    """Steeper near zero, since a risk estimate needs the variance to a few percent, and when far too high."""
+    return error.abs() + 0.06 * torch.log1p(error.abs() / 0.04) + 0.5 * (error - 0.7).relu()
+
+
+def _traits(said: Any, true: Any, error: Any) -> Any:
+    """The uncertainty is the two scales of an asymmetric Laplace distribution of the truth."""
+    below, above, skew, kurtosis, speckle, uneven = said.unbind(1)
+    below, above = below.exp() + 0.005, above.exp() + 0.005
+    surprise = error.relu() / below + (-error).relu() / above + (below + above).log()
+    return (
+        0.04 * surprise.clip(max=20)
+        + 0.25 * (skew - true[:, 0]).abs()
+        + 0.15 * (kurtosis - true[:, 1]).abs()
+        + 0.2 * functional.binary_cross_entropy_with_logits(speckle, true[:, 2], reduction="none")
+        + 0.2 * functional.binary_cross_entropy_with_logits(uneven, true[:, 3], reduction="none")
+    )
