@@ -15,6 +15,7 @@ from ._types import Array, Params
 _GRID = 64  # the side of the spectra that the BM3D stages take
 _EVENT_WIDTHS = (0.8, 1.8)  # pixels: a point, and a small spot
 _EVENT = (4.0, 5.5)  # sigmas over which a departure goes from ignored to kept; noise reaches 4 once in 16,000
+_BRIEF = 0.05  # if more of the pixels depart from the median slice, the scene itself changes
 _ABOVE_NOISE = 1.05  # times the largest eigenvalue that noise alone gives (Marchenko and Pastur)
 
 
@@ -87,14 +88,22 @@ def _subspace(stack: _Stack, params: Params) -> Array:
     # Each slice is scaled to equal noise, so that a bright one's noise is not taken for a component.
     scales = np.sqrt(stack.variance.mean((0, 2, 3), keepdims=True)) + 1e-300
     planes /= scales
-    samples = planes.swapaxes(0, 1).reshape(depth, -1)
+    steady = planes
+    if params.get("robust"):
+        # A moving spot would make components of its own, whose negative lobes show in the other slices.
+        brief = stack.events(stack.planes - np.median(stack.planes, 1, keepdims=True))
+        steady = planes - brief / scales * (np.mean(brief != 0) < _BRIEF)
+    samples = steady.swapaxes(0, 1).reshape(depth, -1)
     powers, vectors = np.linalg.eigh(samples @ samples.T / samples.shape[1])
     edge = (1 + np.sqrt(depth * np.mean(stack.spectra**2) / samples.shape[1])) ** 2
     transform = vectors.T[::-1][: max(1, np.count_nonzero(powers > _ABOVE_NOISE * edge))]
     # Events are taken out first, or a share of each would show in every slice.
-    outside = np.einsum("ab,kbyx->kayx", np.eye(depth) - transform.T @ transform, planes, optimize=True)
+    outside = planes - np.einsum("ab,kbyx->kayx", transform.T @ transform, steady, optimize=True)
     events = stack.events(outside * scales)
     inside = stack.coefficients(planes - events / scales, stack.variance / scales**2, transform)
+    if params.get("robust"):  # the events have had no denoising; one that this erases is found again afterwards
+        for index in map(tuple, np.argwhere(events.any((2, 3)))):
+            events[index] = ndimage.median_filter(events[index], 3)
     return np.asarray(inside * scales + means + events)
 
 

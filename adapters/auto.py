@@ -36,7 +36,7 @@ class Auto(Ensemble):
         # White noise that is as strong at the coarse scales, where it competes with the picture.
         coarse = (first.sigma or noise.sigma) * float(np.sqrt(first.power(16, 16)[:3, :3].mean()))
         tv = {"method": TotalVariation.name, "strength": 0.7 * coarse}
-        if first.uneven:
+        if first.heavy_tailed:
             # Heavy tails get past thresholds that were set for Gaussian noise.
             return [bm3d(2 * noise.sigma, scales=3), bm3d(coarse, spectrum=False), tv]
         usual = [bm3d(noise.sigma), bm3d(1.5 * noise.sigma, scales=3)]
@@ -48,7 +48,7 @@ class Auto(Ensemble):
         return [
             {"method": "nearby frames", "sigma": noise.sigma},
             {"method": "cubes", "sigma": noise.sigma, "length": length},
-            {"method": "subspace", "sigma": noise.sigma},
+            {"method": "subspace", "sigma": noise.sigma, "robust": True},
         ]
 
     def hastened(self, candidate: Params, pixels: int) -> Params:

@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from autotune.search.loop import Trial
     from autotune.tuning.entry import denoise, tune
     from autotune.tuning.result import Result
+    from autotune.tuning.sets import tune_set
 
 _HOMES = {
     "batch.run": ["denoise_files"],
@@ -53,6 +54,7 @@ _HOMES = {
     "search.loop": ["Trial"],
     "tuning.entry": ["denoise", "tune"],
     "tuning.result": ["Result"],
+    "tuning.sets": ["tune_set"],
 }
 
 __all__ = [
@@ -85,6 +87,7 @@ __all__ = [
     "thread_count",
     "thread_map",
     "tune",
+    "tune_set",
 ]
 
 _locations.install()

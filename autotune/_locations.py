@@ -24,6 +24,10 @@ _MOVED = {
     "autotune._transformer": "autotune.integrations.sklearn",
     "autotune._tuner": "autotune.integrations.ask_tell",
     "autotune._tuning": "autotune.tuning.entry",
+    "autotune.prepare.kinds.speckle": "autotune.recipes.version_2",
+    "autotune.prepare.kinds.uneven": "autotune.recipes.version_2",
+    "autotune.prepare.kinds.uneven_slices": "autotune.recipes.version_2",
+    "autotune.recipes.setting": "autotune.recipes.version_2",
 }
 # An installed package holds its adapters. In a checkout they lie beside it.
 _ADAPTERS = Path(__file__).parents[1] / "adapters" / "__init__.py"

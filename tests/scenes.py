@@ -26,6 +26,21 @@ def correlated(clean, sigma=12, width=0.9, seed=0):
     return clean + grain * sigma / grain.std()
 
 
+def grain(shape, width, seed=0):
+    return correlated(np.zeros(shape), 1, width, seed)
+
+
+def halved(name):
+    """Two small scenes with much detail, as one instrument might see them."""
+    image = data.camera()[60:252, 170:362] if name == "camera" else data.astronaut()[40:232, 170:362, 1]
+    return image[::2, ::2].astype(float)
+
+
+def assert_stated(result, clean, noisy, slack=1.5):
+    low, high = result.estimated_gain
+    assert low - slack < gain(clean, noisy, result.image) < high + slack
+
+
 def as_bytes(image):
     return image.round().clip(0, 255).astype(np.uint8)
 

@@ -103,6 +103,10 @@ class Wrapper(Denoiser):
     @abstractmethod
     def takes_user_dtype(self) -> bool: ...
 
+    @property
+    def members(self) -> list[Denoiser]:
+        return []
+
 
 class Unchanged(Denoiser):
     """Leave the image as it is."""

@@ -9,8 +9,8 @@ from autotune.core.types import Array, Params
 from autotune.denoisers.base import Context
 from autotune.denoisers.calls import record_of, run_frame
 from autotune.denoisers.composite import Composite, of_step
+from autotune.prepare.guard import around
 from autotune.prepare.missing import Missing
-from autotune.prepare.step import around
 
 WEIGHTS = "weights"
 

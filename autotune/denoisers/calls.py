@@ -4,6 +4,7 @@ These are functions, not methods, so that they can never clash with the members 
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,13 +14,15 @@ from autotune.core.space import Choice, Float, Space, as_range
 from autotune.core.types import Array, Params
 from autotune.denoisers.base import Context, Denoiser, Parameter, Wrapper
 from autotune.denoisers.ensemble import Ensemble
+from autotune.image.layout import Layout
 from autotune.image.pixels import is_constant
 from autotune.prepare import guards
-from autotune.prepare.step import around
+from autotune.prepare.guard import around
 
 
 def plan_search(denoiser: Denoiser, request: Mapping[str, Any], context: Context) -> tuple[Space, Params]:
     """Turn the user's `space` into the ranges to search and every parameter's starting value."""
+    context = _own_context(denoiser, context)
     if isinstance(denoiser, Wrapper):
         return denoiser.plan_search(request, context)
     if isinstance(denoiser, Ensemble):
@@ -62,6 +65,8 @@ def _plan_ensemble(ensemble: Ensemble, request: Mapping[str, Any], context: Cont
 
 def run_frame(denoiser: Denoiser, frame: Array, context: Context, params: Params) -> Array:
     """Denoise a float frame, with the guards around it."""
+    if (own := _own_context(denoiser, context)) is not context:
+        return np.stack([run_frame(denoiser, plane, own, params) for plane in frame])
     if isinstance(denoiser, Wrapper):
         return denoiser.run_frame(frame, context, params)
     return run_guarded(denoiser, frame, context, params)
@@ -75,7 +80,7 @@ def run_guarded(denoiser: Denoiser, frame: Array, context: Context, params: Para
             denoiser.name, denoiser.denoise(image.copy(), context.noise, dict(params)), image.shape
         )
 
-    return around(guards(context.noise.sigma, removes_impulses=denoiser.removes_impulses), frame, call)
+    return around(guards(context.noise, removes_impulses=denoiser.removes_impulses), frame, call)
 
 
 def record_of(denoiser: Denoiser) -> Any:
@@ -101,3 +106,21 @@ def checked(name: str, output: Any, shape: tuple[int, ...]) -> Array:
 def weighs_slices(denoiser: Denoiser) -> bool:
     """Whether it decides for itself how far to use a stack's other slices, and so can take any stack."""
     return isinstance(denoiser, Ensemble) and {2, 3} <= set(denoiser.dims)
+
+
+def wants_stack(denoiser: Denoiser) -> bool:
+    """Whether it, or any of its members, weighs slices."""
+    return weighs_slices(denoiser) or (
+        isinstance(denoiser, Wrapper) and any(map(wants_stack, denoiser.members))
+    )
+
+
+def uses_stack(denoiser: Denoiser, layout: Layout) -> bool:
+    return layout.volume and (wants_stack(denoiser) if layout.by_slice else weighs_slices(denoiser))
+
+
+def _own_context(denoiser: Denoiser, context: Context) -> Context:
+    """A denoiser that would run slice by slice alone also does so beside one that uses the stack."""
+    if context.layout.volume and context.layout.by_slice and not wants_stack(denoiser):
+        return replace(context, layout=replace(context.layout, volume=False))
+    return context

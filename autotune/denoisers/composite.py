@@ -40,6 +40,10 @@ class Composite(Wrapper):
     def takes_user_dtype(self) -> bool:
         return any(takes_user_dtype(step) for step in self.steps.values())
 
+    @property
+    def members(self) -> list[Denoiser]:
+        return list(self.steps.values())
+
     def plan_search(self, request: Mapping[str, Any], context: Context) -> tuple[Space, Params]:
         for name in request:
             if name.partition(".")[0] not in self.steps:

@@ -12,16 +12,20 @@ from autotune.core.space import Space, as_range
 from autotune.core.types import Array, Params
 from autotune.denoisers.base import Context, Parameter, Wrapper
 from autotune.denoisers.calls import checked
+from autotune.image.complex_values import as_parts, from_parts
 from autotune.image.pixels import cast
 from autotune.noise.model import NoiseModel
+from autotune.prepare.guard import around
 from autotune.prepare.missing import Missing
-from autotune.prepare.step import around
 
 
 class Function(Wrapper):
     """Calls `function(image, **params)` with the dtype, units and axis order that the user passed in."""
 
     dims = (2, 3)
+    unit_range: bool | None = (
+        None  # whether it answers integers with floats on a 0..1 scale, once that is known
+    )
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self.function = function
@@ -63,7 +67,12 @@ class Function(Wrapper):
         if not declared:
             return space, values
         axes = context.layout.of_frame.axes
-        if "S" in axes and "channel_axis" in declared and declared["channel_axis"].default is None:
+        if (
+            "S" in axes
+            and not context.layout.is_complex
+            and "channel_axis" in declared
+            and declared["channel_axis"].default is None
+        ):
             values.setdefault("channel_axis", axes.index("S") - len(axes))
         try:
             inspect.signature(self.function).bind(None, **{**values, **space})
@@ -74,17 +83,26 @@ class Function(Wrapper):
     def run_frame(self, frame: Array, context: Context, params: Params) -> Array:
         def call(filled: Array) -> Array:
             image = np.ascontiguousarray(context.layout.restore(cast(filled, context.dtype)))
-            output = self.denoise(image, context.noise, params)
+            output = self.denoise(
+                from_parts(image) if context.layout.is_complex else image, context.noise, params
+            )
+            output = as_parts(output) if context.layout.is_complex and hasattr(output, "real") else output
             (result,) = context.layout.of_frame.frames(checked(self.name, output, image.shape))
-            return in_input_units(result, np.asarray(output).dtype, filled, context.dtype)
+            if context.dtype.kind == "f" or np.asarray(output).dtype.kind != "f":
+                return result
+            if self.unit_range is None:
+                self.unit_range = has_unit_range(result, filled, context.dtype)
+            return np.asarray(result * np.iinfo(context.dtype).max) if self.unit_range else result
 
         # The other guards would keep `function(image, **params)` from giving the same image.
         return around([Missing()], frame, call)
 
 
-def in_input_units(output: Array, output_dtype: np.dtype[Any], image: Array, dtype: np.dtype[Any]) -> Array:
-    """Undo scikit-image's habit of answering integers with floats on a 0..1 scale."""
-    if dtype.kind == "f" or output_dtype.kind != "f":
-        return output
-    scaled: Array = output * np.iinfo(dtype).max
-    return scaled if np.abs(scaled - image).mean() < np.abs(output - image).mean() else output
+def has_unit_range(output: Array, image: Array, dtype: np.dtype[Any]) -> bool | None:
+    """Whether floats answer integers on a 0..1 scale, as scikit-image's do. None if this output cannot tell.
+
+    The two readings differ by a factor of 127 or more, and a denoiser changes the RMS value far less.
+    """
+    if not image.any() or np.array_equal(output, np.rint(output)):
+        return None
+    return bool(np.nanmean(output**2) * np.iinfo(dtype).max < np.nanmean(image**2))

@@ -1,7 +1,10 @@
-"""Windows of an image that is too large to read whole."""
+"""Windows of images that are too large, or too many, to read whole."""
 
 import math
 import sys
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -10,30 +13,82 @@ from autotune.core.types import Array
 from autotune.image.crops import DEEP
 from autotune.image.frames import read
 from autotune.image.layout import Layout
+from autotune.image.place import Place
 
 _EXCERPT = {"Y": 384, "X": 384, "Z": 12, "C": sys.maxsize, "S": sys.maxsize}
 _STACK_SIDE = 192
 
 
-def excerpts_of(pixels: Any, layout: Layout, count: int = 8) -> Array:
-    """Return up to `count` windows from all over an image, along a new first axis."""
-    rng = np.random.default_rng(0)
-    most = _EXCERPT | (
-        {depth: DEEP, "Y": _STACK_SIDE, "X": _STACK_SIDE}
-        if (depth := layout.stack_axis(pixels.shape))
-        else {}
-    )
-    sizes = [
-        min(length, most.get(letter, 1)) for letter, length in zip(layout.axes, pixels.shape, strict=True)
-    ]
-    grid = [length // size for length, size in zip(pixels.shape, sizes, strict=True)]
-    windows = []
-    for cell in np.sort(rng.choice(math.prod(grid), min(count, math.prod(grid)), replace=False)):
-        corner = np.multiply(np.unravel_index(cell, grid), sizes).tolist()
-        windows.append(
-            np.ma.array(
-                read(pixels, tuple(slice(at, at + size) for at, size in zip(corner, sizes, strict=True))),
-                copy=True,
+@dataclass(frozen=True, eq=False)
+class Excerpts:
+    """Windows of one size along a first axis, each with its origin in its image and that image's shape."""
+
+    pixels: Array
+    axes: str  # of one window
+    origins: Array
+    shapes: Array
+    owners: tuple[str, ...] = ()  # the name of the image that each is from
+    is_set: bool = False  # each image has its own noise
+    whole: Sequence[Any] = ()  # the set's images, if they are at hand
+
+    @classmethod
+    def of(cls, image: Any, layout: Layout, count: int = 8) -> "Excerpts":
+        """Take up to `count` windows, which reach both ends of every axis."""
+        depth = layout.stack_axis(image.shape)
+        most = _EXCERPT | ({depth: DEEP, "Y": _STACK_SIDE, "X": _STACK_SIDE} if depth else {})
+        size = np.minimum(image.shape, [most.get(letter, 1) for letter in layout.axes])
+        room, grid = image.shape - size, np.ceil(image.shape / size - 0.25).astype(int)
+        if math.prod(grid.tolist()) <= count:
+            shares = np.array(list(product(*(np.linspace(0, 1, cells) for cells in grid))))
+        else:  # a Latin hypercube
+            shares = (
+                np.random.default_rng(0).permuted(np.tile(np.linspace(0, 1, count), (len(grid), 1)), axis=1).T
+            )
+        step = [16 if letter in "YX" else 1 for letter in layout.axes]  # mosaics and JPEG blocks stay whole
+        origins = np.unique(np.rint(shares * room).astype(int) // step * step, axis=0)
+        windows = [tuple(map(slice, origin.tolist(), (origin + size).tolist())) for origin in origins]
+        pixels = np.ma.stack([np.ma.array(read(image, window), copy=True) for window in windows])
+        return cls(pixels, layout.axes, origins, np.tile(image.shape, (len(origins), 1)))
+
+    @classmethod
+    def joined(cls, parts: Sequence["Excerpts"]) -> "Excerpts":
+        """Join the excerpts of several images, cut to the smallest."""
+        size = np.min([each.pixels.shape[1:] for each in parts], axis=0)
+        starts = [(each.pixels.shape[1:] - size) // 4 * 2 for each in parts]
+        cut = [each.pixels[:, *map(slice, at, at + size)] for each, at in zip(parts, starts, strict=True)]
+        origins = np.concatenate([each.origins + at for each, at in zip(parts, starts, strict=True)])
+        shapes, owners = (
+            np.concatenate([each.shapes for each in parts]),
+            sum((each.owners for each in parts), ()),
+        )
+        return cls(np.ma.concatenate(cut), parts[0].axes, origins, shapes, owners)
+
+    def smaller(self, side: int, count: int) -> "Excerpts":
+        """Return up to `count` windows of these windows, with this many rows and columns."""
+        size = np.array(
+            [
+                side if letter in "YX" else length
+                for letter, length in zip(self.axes, self.pixels.shape[1:], strict=True)
+            ]
+        )
+        starts = product(
+            *(
+                range(0, length - part + 1, part)
+                for length, part in zip(self.pixels.shape[1:], size, strict=True)
             )
         )
-    return np.ma.stack(windows)
+        cells = list(product(range(len(self.pixels)), starts))
+        cells = [cells[at] for at in np.sort(np.random.default_rng(0).permutation(len(cells))[:count])]
+        pixels = np.ma.stack([self.pixels[index][*map(slice, start, start + size)] for index, start in cells])
+        origins = np.array([self.origins[index] + start for index, start in cells])
+        return Excerpts(
+            pixels, self.axes, origins, self.shapes[:1].repeat(len(cells), 0), self.owners[:1] * len(cells)
+        )
+
+    def places(self, layout: Layout) -> list[Place]:
+        """Return the place of each window's frames, when they are split by `layout`."""
+        own = [self.axes.index(letter) for letter in layout.frame_axes[:-1]]
+        return [
+            Place.of([slice(at, None) for at in origin[own].tolist()], [*shape[own].tolist(), 1])
+            for origin, shape in zip(self.origins, self.shapes, strict=True)
+        ]

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from autotune.core.errors import AutotuneError
+from autotune.core.stored import Stored, added
 from autotune.core.types import Array
 from autotune.image.gaps import hide
 
@@ -24,6 +25,10 @@ def as_given(image: Any, what: str = "the image") -> Array:
         raise AutotuneError(f"{what} must be an array, not a path: read it first, or use denoise_files")
     if type(image).__module__.startswith("dask."):
         image = image.compute()  # its blocks may be masked
+    if isinstance(image, list | tuple) and len(shapes := {getattr(each, "shape", ()) for each in image}) > 1:
+        raise AutotuneError(
+            f"a list is a stack, but these images have shapes {sorted(shapes)}: use tune_set for one setting"
+        )
     array = image if np.ma.isMaskedArray(image) else np.asarray(image)
     if array.dtype.kind not in "uif":
         hint = "; a black-and-white image has no noise level to tune for" if array.dtype == bool else ""
@@ -34,17 +39,20 @@ def as_given(image: Any, what: str = "the image") -> Array:
 
 
 @dataclass(frozen=True)
-class Layout:
+class Layout(Stored):
     """One letter per axis.
 
     Y and X are rows and columns, S the samples of a colour pixel, C channels that are tuned
     separately, and Z depth. Along any other letter, frames share their parameters. With `volume`,
-    the axis `depth` belongs to the frame.
+    the axis `depth` belongs to the frame. With `by_slice` too, only denoisers that weigh slices for
+    themselves are given it, and the others run on each slice.
     """
 
     axes: str
     volume: bool = False
     depth: str = "Z"
+    by_slice: bool = added(False)
+    is_complex: bool = added(False)  # the samples are the real and the imaginary part
 
     @classmethod
     def resolve(cls, shape: tuple[int, ...], channel_axis: int | None, axes: str | None) -> "Layout":
@@ -134,5 +142,5 @@ def _guess_axes(shape: tuple[int, ...], channel_axis: int | None) -> str:
             return "ZYX"
     raise AutotuneError(
         f"the shape {shape} is ambiguous: pass channel_axis= for colour, or axes= such as 'ZYX' or 'TCYX' "
-        "for a stack (--axes on the command line)"
+        "for a stack"
     )

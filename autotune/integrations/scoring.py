@@ -9,19 +9,18 @@ import numpy as np
 from autotune import objectives
 from autotune.core.errors import AutotuneError, collected_warnings
 from autotune.denoisers.base import Unchanged
-from autotune.denoisers.calls import plan_search, run_frame, weighs_slices
-from autotune.denoisers.function import in_input_units
+from autotune.denoisers.calls import plan_search, run_frame, wants_stack
+from autotune.denoisers.function import has_unit_range
 from autotune.denoisers.registry import resolve
 from autotune.image.crops import whole
 from autotune.image.gaps import checked_nodata
 from autotune.image.layout import Layout, as_given, as_image
 from autotune.noise.model import NoiseModel
-from autotune.prepare.kinds import KINDS
+from autotune.prepare.evidence import Evidence
 from autotune.tuning.entry import tune
-from autotune.tuning.problem import Source, pose
+from autotune.tuning.problem import pose_without_steps
 from autotune.tuning.request import resolve_layout
-
-_NO_REMEDIES = [kind.name for kind in KINDS]  # these scores are of the denoiser as the user calls it
+from autotune.tuning.source import Output, Source
 
 
 def _blind(objective: Any) -> Any:
@@ -69,11 +68,10 @@ class Scorer:
             [self._denoiser],
             channel_axis,
             axes,
-            False if volume is None and weighs_slices(self._denoiser) else volume,
+            False if volume is None and wants_stack(self._denoiser) else volume,
         )
-        self._sample = pose(
-            Source(image, layout, None, noise, checked_nodata(nodata)), crop, seed, _NO_REMEDIES
-        ).sample
+        source = Source(image, layout, Evidence(noise), Output(nodata=checked_nodata(nodata)))
+        self._sample = pose_without_steps(source, crop, seed).sample
         wanted = objectives.for_denoiser(_blind(objective), self._denoiser)
         self._objective = objectives.build(wanted, self._sample, self._denoiser, before=self._sample.filled)
         self.direction = "maximize" if self._objective.maximise else "minimize"
@@ -118,7 +116,7 @@ def rank(
             f"{objective} must run the denoiser, so it cannot rank finished outputs: use Scorer"
         )
     layout = Layout.resolve(noisy.shape, channel_axis, axes)
-    sample = pose(Source(noisy, layout, None, noise), False, 0, _NO_REMEDIES).sample
+    sample = pose_without_steps(Source(noisy, layout, Evidence(noise)), False, 0).sample
     collage = whole(layout.frames(noisy))
     if objective == "auto":
         with collected_warnings():
@@ -135,7 +133,9 @@ def rank(
             raise AutotuneError(
                 f"output {key!r} has shape {output.shape}, but the noisy image has {noisy.shape}"
             )
-        frame = in_input_units(collage.cut(layout.frames(output)), output.dtype, sample.image, given.dtype)
+        frame = collage.cut(layout.frames(output))
+        if given.dtype.kind != "f" == output.dtype.kind and has_unit_range(frame, sample.image, given.dtype):
+            frame *= np.iinfo(given.dtype).max
         usable = np.isfinite(frame[sample.counted]).all()
         scores.append((key, judge.score(frame, np.asarray) if usable else math.nan))
     return sorted(scores, key=lambda entry: math.inf if math.isnan(entry[1]) else judge.loss(entry[1]))

@@ -9,23 +9,22 @@ import numpy as np
 from scipy import fft
 
 from autotune.core.errors import AutotuneError
+from autotune.core.stored import Stored, renamed
 from autotune.core.types import Array
 
 BLOCK = 16  # spectra are tables over the frequencies of a DCT of this size
 
-
-_SKEWED = 0.04  # of sigma: above the error of that estimate
 _CORRELATED = 0.1  # a weaker correlation makes no difference to a blind spot
 
 
 @dataclass(frozen=True)
-class NoiseComponent:
+class NoiseComponent(Stored):
     """The noise of one channel, or of one opponent colour.
 
     `variance` is given at the knots `brightness`, and is linear between them. `spectrum[v][u]` is
     the relative power at (v, u) / 32 cycles per pixel, or None for white noise. `skew` is the
-    third moment over twice the variance. `uneven` marks the heavy tails that a colour camera's
-    smoothing and JPEG leave.
+    third moment over twice the variance. `heavy_tailed` marks what a colour camera's smoothing and
+    JPEG leave.
     """
 
     sigma: float
@@ -34,15 +33,11 @@ class NoiseComponent:
     spectrum: tuple[tuple[float, ...], ...] | None = None
     kind: str = "uniform"
     skew: float = 0.0
-    uneven: bool = False
+    heavy_tailed: bool = renamed("uneven", False)
 
     @classmethod
     def white(cls, sigma: float) -> "NoiseComponent":
         return cls(sigma, variance=(sigma**2,))
-
-    @property
-    def is_skewed(self) -> bool:
-        return abs(self.skew) > _SKEWED * self.sigma
 
     def scaled(self, factor: float) -> "NoiseComponent":
         """Return the same noise with `factor` times the variance."""

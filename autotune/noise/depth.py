@@ -1,48 +1,62 @@
-"""What a stack's third axis says about its noise."""
+"""What a stack's own frames say about its noise."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
 
 from autotune.core.types import Array
-from autotune.noise.fit import fit_tiles
+from autotune.image.local import local_mean
+from autotune.noise.component import BLOCK
+from autotune.noise.estimate import estimate
 from autotune.noise.model import NoiseModel
+from autotune.noise.repeats import fit_pairs, matched_difference
 
-_CELL = 16
-_FAR = 4  # slices: noise that is still shared this far apart is fixed
+_FAR = 4  # slices: what is still shared this far apart is the scene, or a fixed pattern
 _LEAST = 0.15  # correlation: a scene's own detail in quiet cells gives up to this
 _MOST = 0.95  # so that the slices' spectrum stays positive
-_DOUBTFUL = 0.1  # a model from single pictures with more doubt is worth replacing
 
 
-def with_depth(noise: NoiseModel, runs: Array) -> NoiseModel:
-    """Improve a model that was fitted slice by slice. `runs` is (run, Z, Y, X, channel)."""
-    if runs.shape[1] < 2:
-        return noise
-    if noise.doubt > _DOUBTFUL:
-        # Subtracting neighbours takes out a still scene, and with it the texture that made for doubt.
-        first, second = (
-            runs[:, start : runs.shape[1] - 1 + start : 2].reshape(-1, *runs.shape[2:]) for start in (0, 1)
-        )
-        differences = NoiseModel(
-            *fit_tiles((first - second) / math.sqrt(2), (first + second) / 2, textured=True)
-        )
-        if differences.sigma and differences.doubt < noise.doubt:
-            return differences
-    if not noise.sigma or noise.quantum:
-        return noise
-    near = _correlation(runs, 1)
-    fixed = min(_correlation(runs, min(_FAR, runs.shape[1] - 1)), near) if runs.shape[1] > 2 else 0.0
-    fixed *= fixed > _LEAST
-    drifting = (near - fixed) / (1 - fixed)
-    return replace(noise, slice_correlation=drifting * (drifting > _LEAST), fixed_share=fixed)
+def from_neighbours(runs: Array, single: NoiseModel) -> NoiseModel:
+    """Return the noise of (run, Z, Y, X, channel), of which `single` is the estimate from single slices.
+
+    Subtracting neighbours takes out the texture that they share. The estimator is shown that difference on
+    the blurred scene, where it takes what motion and flashes leave for scene, as it would in any picture.
+    """
+    near, far = _correlation(runs, 1), _correlation(runs, min(_FAR, runs.shape[1] - 1))
+    fading = (near - far) / (1 - far)
+    first, second = (runs[:, at : runs.shape[1] - 1 + at : 2].reshape(-1, *runs.shape[2:]) for at in (0, 1))
+    difference, scene = matched_difference(first, second), (first + second) / 2
+    if not (detail := np.nansum((scene - local_mean(scene, 3)) ** 2)) or not single.sigma:
+        return single
+    apart = estimate(list(local_mean(scene, 8) + difference), list(scene)).model
+    if apart.sigma**2 > (1 - _LEAST) * np.nanmean(
+        difference**2
+    ):  # nothing else is there, so it can be measured
+        components, opponent, doubt = fit_pairs(first, second)
+        apart = NoiseModel(components, opponent, doubt=max(doubt, 0.03))
+    lost = 1 - (apart.sigma / single.sigma) ** 2
+    # Drifting texture is shared by neighbours only too, but leaves the estimator in doubt.
+    if min(fading, lost) > _LEAST and single.doubt < lost / 4:
+        return replace(single, slice_correlation=min(fading, lost))
+    noise = apart.sigma**2 * np.isfinite(difference).sum()
+    changing = np.nansum((difference - local_mean(difference, 3)) ** 2) - noise
+    if changing > max(detail - noise / 2, noise / 5) / 2 * (1 - max(lost, 0)):
+        # The scene has moved on, so fine detail that stays is the sensor's. In a still one it may be either.
+        return replace(single, fixed_share=min(far, lost)) if min(far, lost) > _LEAST else single
+    if not apart.sigma or len(apart.components) != len(single.components):
+        return single
+    parts = zip(apart.components, single.components, strict=True)  # a difference has no skew
+    return replace(
+        apart,
+        evidence="the stack's own frames",
+        components=tuple(replace(own, skew=other.skew) for own, other in parts),
+    )
 
 
 def _correlation(runs: Array, lag: int) -> float:
     """Of the finest detail between slices `lag` apart, in the cells that have least of it."""
     detail = np.diff(np.diff(runs.mean(-1), axis=2), axis=3)
-    side = min(_CELL, *detail.shape[2:])
+    side = min(BLOCK, *detail.shape[2:])
     rows, columns = (length // side for length in detail.shape[2:])
     cells = detail[..., : rows * side, : columns * side].reshape(*detail.shape[:2], rows, side, columns, side)
     a, b = cells[:, lag:], cells[:, :-lag]

@@ -1,19 +1,60 @@
-"""Estimate the plain noise of an image's frames."""
+"""Estimate the plain noise of an image from the picture alone."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
 
 import numpy as np
 
 from autotune.core.types import Array
-from autotune.noise.fit import fit_tiles, sample_windows
+from autotune.image.crops import Crop
+from autotune.noise.fit import BlockNoise, fit_tiles
+from autotune.noise.learned import predict
 from autotune.noise.model import NoiseModel
+from autotune.noise.tiles import Tiles, tile_windows
 
 
-def estimate(frames: Sequence[Array], *, opponent: bool | None = None, textured: bool = True) -> NoiseModel:
-    """Estimate one model for frames of shape ([Z,] Y, X, channel). By default the data choose `opponent`.
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """A model, and the findings behind it, from which steps are chosen."""
 
-    Without `textured`, the grain is known to be noise, so it is not tested.
-    """
-    planes = [plane for frame in frames for plane in (frame if frame.ndim == 4 else [frame])]
-    pixels = np.stack([planes[index][window] for index, window in sample_windows(planes)]).astype(float)
-    return NoiseModel(*fit_tiles(pixels, pixels, opponent=opponent, textured=textured))
+    model: NoiseModel
+    windows: list[Crop]
+    tiles: Tiles
+    blocks: BlockNoise | None
+
+    @property
+    def is_speckled(self) -> bool:
+        """The logarithm of other noise costs about four times as many dB as speckle without it."""
+        return self.blocks is not None and self.blocks.speckle > 0.8
+
+
+def estimate(planes: Sequence[Array], scenes: Sequence[Array] | None = None) -> Estimate:
+    """Estimate one model for (Y, X, channel) planes. The level follows the brightness of any `scenes`."""
+    windows = tile_windows(planes)
+
+    def cut(pictures: Sequence[Array]) -> Array:
+        return np.stack([pictures[index][window] for index, window in windows]).astype(float)
+
+    tiles = Tiles(cut(planes), None if scenes is None else cut(scenes))
+    components, opponent, doubt, blocks = fit_tiles(tiles, predict)
+    return Estimate(
+        NoiseModel(components, opponent, doubt=doubt, evidence="the picture alone"), windows, tiles, blocks
+    )
+
+
+def frame_sigma(frame: Any) -> Callable[[], float]:
+    """Return `Place.frame_sigma` for a ([Z,] Y, X, channel) frame, which may be on disk."""
+
+    @cache
+    def measure() -> float:
+        middle = (slice(length // 2, length // 2 + 1) for length in frame.shape[:-3])
+        window = (
+            *middle,
+            *(slice(max(length - 1024, 0) // 2, (length + 1024) // 2) for length in frame.shape[-3:-1]),
+        )
+        pixels = frame[window]
+        return estimate([pixels.reshape(pixels.shape[-3:])]).model.sigma
+
+    return measure

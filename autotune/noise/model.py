@@ -1,6 +1,6 @@
 """The noise model: a variance that follows brightness, times a stationary spectrum."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -8,19 +8,23 @@ from scipy import ndimage
 
 from autotune.core.errors import AutotuneError
 from autotune.core.numbers import short
+from autotune.core.stored import Stored, added
 from autotune.core.types import Array
+from autotune.image import maps
+from autotune.image.place import Place
+from autotune.noise.calibration import NAMES, Calibration
 from autotune.noise.component import NoiseComponent, checked_component, opponent_basis
-from autotune.noise.fit import fit_repeats
+from autotune.noise.repeats import fit_repeats
 
 _COUNTS_WIDTH = 2.0  # pixels: single photons say little about the brightness around them
 Component = NoiseComponent  # its name in version 1 pickles
 
 
 @dataclass(frozen=True, repr=False)
-class NoiseModel:
+class NoiseModel(Stored):
     """What the noise of an image is like. `str(model)` says it in plain words.
 
-    Get one from `estimate_noise`, `NoiseModel.white` or `NoiseModel.from_frames`.
+    Get one from `estimate_noise`, `NoiseModel.white`, `NoiseModel.camera` or `NoiseModel.from_frames`.
     """
 
     components: tuple[NoiseComponent, ...]
@@ -30,10 +34,11 @@ class NoiseModel:
     quantum: float = 0.0  # for counts of few photons, the value of one
     kinds: tuple[tuple[str, str], ...] = ()  # the names and descriptions of what else was found
     fixed_share: float = 0.0  # of the variance, that is the same in every frame of a stack
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        # Version 1 pickles have an underscore before each field.
-        vars(self).update({name.lstrip("_"): value for name, value in state.items()})
+    evidence: str = field(
+        default="", compare=False, metadata={"added": True}
+    )  # what it was found from, in words
+    calibration: Calibration | None = added(None)
+    slanted: bool = added(False)  # smeared along a diagonal, which the spectrum cannot show
 
     @classmethod
     def white(cls, sigma: float) -> "NoiseModel":
@@ -43,12 +48,30 @@ class NoiseModel:
         return cls((NoiseComponent.white(float(sigma)),))
 
     @classmethod
-    def from_frames(cls, frames: Any, *, channel_axis: int | None = None) -> "NoiseModel":
-        """Measure the noise of one frame from two or more aligned frames of a still scene.
+    def camera(cls, gain: Any, offset: Any = 0, read_noise: Any = 0) -> "NoiseModel":
+        """The noise of a calibrated camera, whose variance is `gain * (x - offset) + read_noise ** 2`.
 
-        `channel_axis` refers to the axes of a single frame.
+        All three are in the image's units, so `gain` is the counts for each electron. Each is a number, or a
+        map with one for each pixel. `sigma` is that of the dark until the model has been tuned with.
         """
-        return cls(*fit_repeats(frames, channel_axis))
+        calibration = Calibration.checked(gain, offset, read_noise)
+        return cls(
+            (calibration.component(-np.inf, False),),
+            evidence="the camera's calibration",
+            calibration=calibration,
+        )
+
+    @classmethod
+    def from_frames(
+        cls, frames: Any, *, channel_axis: int | None = None, axes: str | None = None
+    ) -> "NoiseModel":
+        """Measure the noise of one frame from two or more frames of a still scene.
+
+        Drift of under a pixel and changes of exposure are taken out. `channel_axis` and `axes` refer to a
+        single frame.
+        """
+        components, opponent, doubt = fit_repeats(frames, channel_axis, axes)
+        return cls(components, opponent, doubt=doubt, evidence="other frames")
 
     @property
     def sigma(self) -> float:
@@ -87,7 +110,11 @@ class NoiseModel:
         texture = "white"
         if length:
             texture = f"correlated over about {length} pixel{'s' * (length > 1)}"
-            texture += " along rows" if not rows else " along columns" if not columns else ""
+            texture += (
+                "" if self.slanted else " along rows" if not rows else " along columns" if not columns else ""
+            )
+        if self.slanted:
+            texture += ", with streaks along a diagonal"
         if self.slice_correlation:
             texture += ", correlated between slices"
         if self.fixed_share:
@@ -99,16 +126,33 @@ class NoiseModel:
 
     def to_dict(self) -> dict[str, Any]:
         """Return the model as plain data for JSON."""
-        fields = ("sigma", "kind", "brightness", "variance", "spectrum", "skew", "uneven")
-        return {
-            "opponent": self.opponent,
-            "slice_correlation": self.slice_correlation,
-            "components": [{name: getattr(part, name) for name in fields} for part in self.components],
-        } | {
-            name: value
-            for name in ("doubt", "quantum", "kinds", "fixed_share")
-            if (value := getattr(self, name))
-        }
+        fields = ("sigma", "kind", "brightness", "variance", "spectrum", "skew")
+        return (
+            {
+                "opponent": self.opponent,
+                "slice_correlation": self.slice_correlation,
+                "components": [
+                    {name: getattr(part, name) for name in fields} | {"uneven": part.heavy_tailed}
+                    for part in self.components
+                ],
+            }
+            | {
+                name: value
+                for name in ("doubt", "quantum", "kinds", "fixed_share", "evidence", "slanted")
+                if (value := getattr(self, name))
+            }
+            | (
+                {
+                    "calibration": {
+                        name: maps.encoded(np.asarray(each))
+                        for name, each in vars(self.calibration).items()
+                        if name != "pattern"
+                    }
+                }
+                if self.calibration
+                else {}
+            )
+        )
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> "NoiseModel":
@@ -125,6 +169,14 @@ class NoiseModel:
             float(data.get("quantum", 0)),
             tuple((str(name), str(words)) for name, words in data.get("kinds", ())),
             float(data.get("fixed_share", 0)),
+            str(data.get("evidence", "")),
+            replace(
+                Calibration.checked(*(maps.decoded(camera[name], words) for name, words in NAMES.items())),
+                pattern_share=float(camera["pattern_share"]),
+            )
+            if (camera := data.get("calibration"))
+            else None,
+            bool(data.get("slanted")),
         )
 
     @property
@@ -146,6 +198,15 @@ class NoiseModel:
             )
         return self.components
 
+    def at(self, place: Place, size: tuple[int, ...]) -> "NoiseModel":
+        """Return the model of a piece with this many rows and columns, which differs if there are maps."""
+        if not (self.calibration and self.calibration.shape):
+            return self
+        return replace(
+            self,
+            calibration=self.calibration.cut(lambda values, what: maps.window_of(values, place, size, what)),
+        )
+
     def basis(self, channels: int) -> Array:
         """Orthonormal rows that turn channels into components."""
         return opponent_basis(channels) if self.opponent else np.eye(channels)
@@ -156,6 +217,9 @@ class NoiseModel:
 
     def variance_map(self, image: Array) -> Array:
         """Return each component's variance at each pixel of a noisy ([Z,] Y, X, channel) image."""
+        if self.calibration and self.calibration.shape == image.shape[-3:-1]:
+            smooth = ndimage.gaussian_filter(image.mean(-1), 1.0, axes=(-2, -1))
+            return self.calibration.variance(smooth)[..., None].repeat(image.shape[-1], -1)
         parts = self.components_for(image.shape[-1])
         variance = np.empty(image.shape)
         brightness = None

@@ -5,10 +5,13 @@ from typing import Any
 from autotune.core.errors import AutotuneError
 from autotune.core.types import Array
 from autotune.denoisers.base import Denoiser
+from autotune.denoisers.deconvolution import Deconvolution
 from autotune.metrics._catalogue import METRICS
 from autotune.objectives.base import NoStructureError, Objective
 from autotune.objectives.j_invariant import JInvariant
 from autotune.objectives.measures import Custom, H, Metric, SquaredError
+from autotune.objectives.projected import ProjectedRisk
+from autotune.objectives.repeat import Repeat
 from autotune.objectives.sample import Sample
 from autotune.objectives.structure import NoiseAwareH, NoiseAwareQpro, Sharpening, Structure
 from autotune.objectives.sure import Sure
@@ -16,6 +19,7 @@ from autotune.objectives.sure import Sure
 OBJECTIVES = {
     "auto": "sure, or qpro-sharpen for a sharpening step; never knowingly worse than the input",
     "sure": "estimated mean squared error under the noise model",
+    "repeat": "squared error against the second exposure in repeat=, which auto then is",
     "j-invariant": "error in predicting hidden pixels, with a blind spot as wide as the noise's correlation",
     "qpro": "Qpro, on patches that stand out from the noise model",
     "q": "Q, on patches that stand out from the noise model",
@@ -38,11 +42,19 @@ def check(objective: Any) -> Any:
     return name
 
 
-def for_denoiser(objective: Any, denoiser: Denoiser) -> Any:
+def for_denoiser(objective: Any, denoiser: Denoiser, has_repeat: bool = False) -> Any:
     """Say what "auto" comes to. Risk is distance to the blurred scene, so it cannot judge sharpening."""
+    if objective == "repeat" and not has_repeat:
+        raise AutotuneError("the objective 'repeat' needs a second exposure: pass repeat=")
     if objective != "auto":
         return objective
-    return "qpro-sharpen" if denoiser.sharpens else "sure"
+    return (
+        "qpro-sharpen"
+        if denoiser.sharpens
+        else "repeat"
+        if has_repeat and not isinstance(denoiser, Deconvolution)
+        else "sure"
+    )
 
 
 def recorded(sample: Sample) -> list[Objective]:
@@ -68,6 +80,11 @@ def build(
     """Prepare a blind objective. `before` is what a sharpening step is given."""
     if callable(objective):
         return Custom(sample, objective, maximise)
+    if objective == "sure" and isinstance(denoiser, Deconvolution):
+        return ProjectedRisk(sample, denoiser.psf)
+    if objective == "repeat":
+        assert sample.prepared_repeat is not None
+        return Repeat(sample, sample.prepared_repeat)
     if objective == "sure":
         return Sure(sample, denoiser)
     if objective == "j-invariant":
@@ -90,6 +107,7 @@ __all__ = [
     "OBJECTIVES",
     "NoStructureError",
     "Objective",
+    "Repeat",
     "SquaredError",
     "Sure",
     "build",

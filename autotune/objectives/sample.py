@@ -1,23 +1,31 @@
 """The pixels that trials run on, and what is known about them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from autotune.core.errors import AutotuneError
 from autotune.core.types import Array
 from autotune.denoisers.base import Context
-from autotune.image import crops
+from autotune.image import crops, maps
 from autotune.image.pixels import fill
-from autotune.noise.blocks import flat_areas
-from autotune.prepare.local import local_mean
-from autotune.prepare.remedy import Place, Remedy, finite_or_nan, prepared
-from autotune.prepare.step import Undo, unchanged
+from autotune.image.place import Place
+from autotune.noise.model import NoiseModel
+from autotune.noise.tiles import flat_areas
+from autotune.objectives.base import Run
+from autotune.prepare.guard import Undo, unchanged
+from autotune.prepare.step import Constraint, Step, finite_or_nan, prepared
 
 SMALLEST = 8
+
+
+class Part(NamedTuple):
+    name: str
+    pixels: Array  # a mask
+    noise: NoiseModel
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,8 +37,61 @@ class Sample:
     context: Context
     seed: int
     cropped: bool
-    original: Array  # the same pixels before any remedy
+    original: Array  # the same pixels before any step
     restore: Undo  # from an output to the user's units
+    constraints: tuple[Step, ...] = ()  # `restore` leaves these out, as they are scored with the denoiser
+    prepared_repeat: Array | None = None  # a second exposure, cut and prepared like `image`
+    parts: tuple[Part, ...] = ()  # of a set, whose images each have their own noise
+
+    @property
+    def place(self) -> Place:
+        return Place.of((), self.image.shape)
+
+    def constrained(self, denoise: Run) -> Run:
+        def run(frame: Array) -> Array:
+            image, undo = prepared(self.constraints, frame, self.place)
+            return undo(denoise(image))
+
+        return run if self.constraints else denoise
+
+    def by_part(self, find: Callable[[NoiseModel], Array]) -> Array:
+        """Put together what each pixel's own noise model gives."""
+        if not self.parts:
+            return find(self.context.noise)
+        return np.asarray(sum(part.pixels[..., None] * find(part.noise) for part in self.parts))
+
+    @cached_property
+    def weights(self) -> Array | None:
+        """Of the counted pixels of a set. A tuned RMS error grows about as the root of sigma.
+
+        So this makes the mean of the images' RMS errors least, and the noisiest does not decide alone.
+        """
+        least = max((part.noise.sigma for part in self.parts), default=0) / 10
+        if not least:
+            return None
+        weights = sum(
+            part.pixels / part.pixels.sum() / max(part.noise.sigma, least) ** 0.5 for part in self.parts
+        )
+        counted = np.asarray(weights)[self.counted]
+        return np.asarray(counted / counted.mean())[:, None]
+
+    @cached_property
+    def variance(self) -> Array:
+        """The model's, at each pixel."""
+        noise = self.context.noise
+        variance = (
+            noise.quantum * self.filled
+            if noise.quantum
+            else self.by_part(lambda own: own.variance_map(self.filled))
+        )
+        return np.asarray(variance * self.noisy_pixels[..., None])
+
+    @cached_property
+    def independent_values(self) -> float:
+        """Correlated noise has fewer of them than pixels."""
+        return float(
+            self.counted.sum() * self.image.shape[-1] / np.mean(self.context.noise.spectrum((64, 64)) ** 2)
+        )
 
     @cached_property
     def filled(self) -> Array:
@@ -50,15 +111,10 @@ class Sample:
         low, high = np.quantile(self.image[self.counted], [0.001, 0.999])
         return float(high - low) or float(np.ptp(self.image[self.counted]))
 
-    def by_detail(self, output: Array, low: float, high: float) -> Array:
-        """Mark the counted pixels between two quantiles of how much detail `output` has around them."""
-        known = np.where(np.isfinite(output), output, self.filled).sum(-1, keepdims=True)
-        detail = local_mean((local_mean(known, 1) - local_mean(known, 3)) ** 2, 3)[..., 0]
-        least, most = np.quantile(detail[self.counted], [low, high])
-        return np.asarray(self.counted & (detail >= least) & (detail <= most))
-
     def mean(self, values: Array) -> float:
-        return float(values[self.counted].mean())
+        return float(
+            np.mean(values[self.counted] if self.weights is None else self.weights * values[self.counted])
+        )
 
     def rng(self, purpose: int) -> np.random.Generator:
         # Not `default_rng(seed)`: people make their test noise from that very stream.
@@ -81,13 +137,19 @@ def choose(frames: list[Array], crop: Any, *, large: bool, deep: bool) -> crops.
 
 
 def cut(
-    frames: list[Array], collage: crops.Collage, remedies: Sequence[Remedy], context: Context, seed: int
+    frames: list[Array],
+    places: Sequence[Place],
+    collage: crops.Collage,
+    steps: Sequence[Step],
+    context: Context,
+    seed: int,
 ) -> Sample:
     image = original = collage.cut(frames)
     restore: Undo = unchanged
-    if remedies:
+    constraints = tuple(step for step in steps if isinstance(step, Constraint))
+    if steps := [step for step in steps if step not in constraints]:
         cells = zip(collage.split(finite_or_nan(original)), collage.crops, strict=True)
-        pieces = [prepared(remedies, cell, Place.of(window, frames[0].shape)) for cell, (_, window) in cells]
+        pieces = [prepared(steps, cell, places[index].at(window)) for cell, (index, window) in cells]
         image = collage.join([piece for piece, _ in pieces])
 
         def restore(output: Array) -> Array:
@@ -95,6 +157,18 @@ def cut(
                 [undo(cell) for (_, undo), cell in zip(pieces, collage.split(output), strict=True)]
             )
 
+    if (calibration := context.noise.calibration) and calibration.shape:
+        size, spots = (
+            collage.split(image)[0].shape[-3:-1],
+            [places[index].at(window) for index, window in collage.crops],
+        )
+
+        def cut_map(values: Array, what: str) -> Array:
+            return collage.join([maps.window_of(values, place, size, what)[..., None] for place in spots])[
+                ..., 0
+            ]
+
+        context = replace(context, noise=replace(context.noise, calibration=calibration.cut(cut_map)))
     image.flags.writeable = False
     counted = collage.away_from_seams(image) & np.isfinite(image).all(-1)
     if not counted.any():
@@ -102,4 +176,4 @@ def cut(
     low, high = np.quantile(image[counted], [0.0005, 0.9995]).tolist()
     context = replace(context, span=(low, high))
     cropped = original.size < len(frames) * frames[0].size
-    return Sample(image, counted, context, seed, cropped, original, restore)
+    return Sample(image, counted, context, seed, cropped, original, restore, constraints)

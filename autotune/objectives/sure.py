@@ -27,7 +27,7 @@ _THINNED = 0.1  # the share of photons that a probe takes: few enough to leave t
 
 class Risk(NamedTuple):
     score: float
-    passed: Array  # the last term at each pixel: the covariance of the output with its own noise
+    divergence: Array  # the last term at each pixel: the covariance of the output with its own noise
 
 
 class Sure(Objective):
@@ -38,16 +38,12 @@ class Sure(Objective):
         self._sample, self._smooth = sample, denoiser.smooth
         noise, dtype = sample.context.noise, sample.context.dtype
         present = sample.noisy_pixels[..., None]
-        self.variance = (
-            noise.quantum * sample.filled if noise.quantum else noise.variance_map(sample.filled)
-        ) * present
+        self.variance = sample.variance
         self.input_error = sample.mean(self.variance)
-        stein = stein_map(noise, sample.filled) * present
-        # Correlated noise has fewer independent values than pixels.
-        independent = sample.counted.sum() * sample.image.shape[-1] / np.mean(noise.spectrum((64, 64)) ** 2)
+        stein = sample.by_part(lambda own: stein_map(own, sample.filled)) * present
         rng = sample.rng(1)
-        count = min(math.ceil(_ENOUGH_SAMPLES / independent), _MOST_PROBES)
-        self._probes = [draw(noise, stein, rng) for _ in range(count)]
+        count = min(math.ceil(_ENOUGH_SAMPLES / sample.independent_values), _MOST_PROBES)
+        self._probes = [sample.by_part(lambda own: draw(own, stein, rng)) for _ in range(count)]
         if noise.quantum:
             photons = np.rint(np.maximum(sample.filled / noise.quantum, 0)).astype(int)
             count = min(math.ceil(_ENOUGH_SAMPLES / max(photons.sum(), 1)), _MOST_PROBES)
@@ -65,9 +61,9 @@ class Sure(Objective):
 
     def assess(self, output: Array, run: Run) -> Risk:
         measure = self._by_thinning if self._sample.context.noise.quantum else self._by_probe
-        passed = np.mean([measure(probe, output, run) for probe in self._probes], axis=0)
-        change = self._sample.mean(_minus(output, self._sample.image) ** 2)
-        return Risk(change - self.input_error + 2 * self._sample.mean(passed), passed)
+        divergence = np.mean([measure(probe, output, run) for probe in self._probes], axis=0)
+        residual = self._sample.mean(_minus(output, self._sample.image) ** 2)
+        return Risk(residual - self.input_error + 2 * self._sample.mean(divergence), divergence)
 
     def _by_thinning(self, taken: Array, output: Array, run: Run) -> Array:
         sample = self._sample

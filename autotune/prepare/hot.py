@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 from autotune.core.types import Array
 from autotune.image.pixels import has_impulses, hot_pixels
-from autotune.prepare.step import Step, Undo, set_aside, unchanged
+from autotune.prepare.guard import Guard, Undo, set_aside, unchanged
 
 
 @dataclass(frozen=True)
-class KeepHot(Step):
+class KeepHot(Guard):
     """A hot pixel may be a star, so it is neither removed nor spread."""
 
     sigma: float

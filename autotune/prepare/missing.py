@@ -3,10 +3,10 @@
 import numpy as np
 
 from autotune.core.types import Array
-from autotune.prepare.step import Step, Undo, set_aside
+from autotune.prepare.guard import Guard, Undo, set_aside
 
 
-class Missing(Step):
+class Missing(Guard):
     """NaN and infinite pixels would spread through a denoiser."""
 
     def apply(self, frame: Array) -> tuple[Array, Undo]:

@@ -4,10 +4,10 @@ import numpy as np
 
 from autotune.core.types import Array
 from autotune.image.pixels import is_constant
-from autotune.prepare.step import Step, Undo
+from autotune.prepare.guard import Guard, Undo
 
 
-class PlainChannels(Step):
+class PlainChannels(Guard):
     """Grey stored as colour stays exactly grey, and an empty channel empty."""
 
     def apply(self, frame: Array) -> tuple[Array, Undo]:

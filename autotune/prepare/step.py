@@ -1,40 +1,108 @@
-"""What a reversible step is, and how a list of them goes around a denoiser."""
+"""A kind of noise is something to recognise, a step that turns it into plain noise, and words for it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import reduce
+from typing import TYPE_CHECKING, ClassVar, Self
 
 import numpy as np
 
+from autotune.core.stored import Stored
 from autotune.core.types import Array
-from autotune.image.pixels import fill
+from autotune.image.place import Place
+from autotune.noise.model import NoiseModel
+from autotune.prepare.guard import Undo
 
-Undo = Callable[[Array], Array]
+if TYPE_CHECKING:
+    from autotune.prepare.inspection import Inspection
 
 
-class Step(ABC):
+@dataclass(frozen=True)
+class Step(Stored, ABC):
+    """A subclass is a frozen dataclass of numbers and tuples, which a recipe stores.
+
+    It holds what belongs to the instrument. What belongs to one picture is measured in `apply`.
+    """
+
+    name: ClassVar[str]
+
+    @classmethod
     @abstractmethod
-    def apply(self, frame: Array) -> tuple[Array, Undo]:
-        """Return what the denoiser should see of a float ([Z,] Y, X, channel) frame, and the way back."""
+    def recognise(cls, inspection: "Inspection") -> Self | None:
+        """Return the step if the image has this kind of noise."""
+
+    @classmethod
+    def sighting(cls, inspection: "Inspection") -> str | None:
+        """Return a warning, if the image may have this kind but the step was not taken."""
+        return None
+
+    @abstractmethod
+    def apply(self, frame: Array, place: Place) -> tuple[Array, Undo]:
+        """Return what the denoiser should see, and the way back. Missing pixels are NaN, and stay so."""
+
+    @abstractmethod
+    def words(self) -> str:
+        """Say what was found."""
+
+    def advice(self) -> str | None:
+        """Return a warning, if the user has something to decide."""
+        return None
+
+    def misfit(self, place: Place) -> str | None:
+        """Return a warning, if the step was made for frames of another size."""
+        return None
+
+    @property
+    def whole_axes(self) -> str:
+        """The axes, of Y and X, along which tiles must not cut the frame."""
+        return ""
+
+    def in_image_units(self, noise: NoiseModel) -> NoiseModel:
+        """Turn the noise of the prepared image into that of the user's."""
+        return noise
 
 
-def unchanged(frame: Array) -> Array:
-    return frame
+class Separation(Step):
+    """Keeps part of the image from the denoiser, and removes it or puts it back. It works without one too."""
+
+    def error_left(self, frame: Array, noise: NoiseModel) -> float:
+        """Estimate the mean squared error that the step leaves in a frame, beside the plain noise."""
+        return 0.0
 
 
-def around(steps: Iterable[Step], frame: Array, denoise: Callable[[Array], Array]) -> Array:
-    """Run the steps forwards, then `denoise`, then the steps backwards."""
-    undos = []
+class VarianceStabiliser(Step):
+    """A transform after which the noise is even. Its inverse magnifies errors unevenly."""
+
+
+class BiasCorrection(Step):
+    """Undoes a shift of the mean in the denoised image."""
+
+    def apply(self, frame: Array, place: Place) -> tuple[Array, Undo]:
+        return frame, self.corrected
+
+    @abstractmethod
+    def corrected(self, output: Array) -> Array: ...
+
+
+class Constraint(Step):
+    """Makes the denoised image obey what is known of the scene. The objective scores it with the denoiser."""
+
+
+def changes_input(steps: Sequence[Step]) -> bool:
+    return any(isinstance(step, Separation | VarianceStabiliser) for step in steps)
+
+
+def prepared(steps: Sequence[Step], frame: Array, place: Place) -> tuple[Array, Undo]:
+    undos: list[Undo] = []
     for step in steps:
-        frame, undo = step.apply(frame)
-        undos.append(undo)
-    output = denoise(frame)
-    for undo in reversed(undos):
-        output = undo(output)
-    return output
+        frame, undo = step.apply(frame, place)
+        undos.insert(0, undo)
+    return frame, lambda output: reduce(lambda image, undo: undo(image), undos, output)
 
 
-def set_aside(frame: Array, pixels: Array) -> tuple[Array, Undo]:
-    """Hide the marked pixels behind their nearest neighbours, and put them back afterwards."""
-    if not pixels.any():
-        return frame, unchanged
-    return fill(frame, pixels), lambda output: np.where(pixels, frame, output)
+def finite_or_nan(pixels: Array) -> Array:
+    values = pixels.astype(float)
+    if pixels.dtype.kind == "f":
+        values[np.isinf(values)] = np.nan
+    return values

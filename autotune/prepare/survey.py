@@ -1,72 +1,87 @@
-"""Find out what noise an image has: its kinds, and the plain noise that their remedies leave."""
+"""Decide an image's noise: its kinds, and the plain noise that their steps leave."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
-from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from autotune.core.errors import AutotuneError
+from autotune.core.errors import AutotuneError, warn
 from autotune.core.threads import single_blas_thread
 from autotune.core.types import Array
+from autotune.image.complex_values import as_parts, axes_of_parts, is_complex
 from autotune.image.gaps import checked_nodata, hide
 from autotune.image.labelled import Labelled
 from autotune.image.layout import Layout, as_given
-from autotune.noise.depth import with_depth
-from autotune.noise.estimate import estimate
+from autotune.image.place import Place
 from autotune.noise.model import NoiseModel
+from autotune.noise.slant import is_slanted
+from autotune.prepare.evidence import checked_noise, checked_region, plain_noise
+from autotune.prepare.inspection import Inspection
 from autotune.prepare.kinds import KINDS
+from autotune.prepare.kinds.fill import Fill
 from autotune.prepare.kinds.hot_pixels import REMOVE
-from autotune.prepare.remedy import Evidence, Remedy
+from autotune.prepare.step import Step
 
-NAMED = ("rician", "speckle", "mosaic")  # what `noise=` may be
+_LARGEST = 1e100  # the third power of a value must fit a float
 
 
 @dataclass(frozen=True)
 class Survey:
-    remedies: tuple[Remedy, ...]
+    steps: Sequence[Step]
     noise: NoiseModel  # what the denoiser sees
+    warnings: Sequence[str] = ()
 
     @property
     def described(self) -> NoiseModel:
         """The noise in the image's own units, with the kinds in words."""
         noise = self.noise
-        for remedy in reversed(self.remedies):
-            noise = remedy.in_image_units(noise)
-        return replace(noise, kinds=tuple((remedy.name, remedy.words()) for remedy in self.remedies))
+        for step in reversed(self.steps):
+            noise = step.in_image_units(noise)
+        return replace(noise, kinds=tuple((step.name, step.words()) for step in self.steps))
 
 
-def checked_noise(noise: Any) -> NoiseModel | str | None:
-    if isinstance(noise, Real):
-        return NoiseModel.white(float(noise))
-    if noise is None or isinstance(noise, NoiseModel):
-        return noise
-    if isinstance(noise, str) and noise.lower() in NAMED:
-        return noise.lower()
-    raise AutotuneError(
-        f"noise must be a sigma, a NoiseModel or one of {', '.join(NAMED)}; for repeated frames, use "
-        "NoiseModel.from_frames"
-    )
-
-
+@single_blas_thread()
 def survey(
-    frames: Sequence[Array], noise: Any = None, *, hot_pixels: str = "keep", without: Collection[str] = ()
+    frames: Sequence[Array],
+    noise: Any = None,
+    *,
+    named: Collection[str] = (),
+    without: Collection[str] = (),
+    places: Sequence[Place] = (),
+    region: tuple[slice, slice] | None = None,
+    repeats: Sequence[Array] = (),
 ) -> Survey:
-    """`noise` and `hot_pixels` are the user's options, and `without` names kinds not to look for."""
+    """`noise`, `region` and `repeats` are the user's evidence.
+
+    `named` are further kinds that they asked for, and `without` kinds to pass over.
+    """
     noise = checked_noise(noise)
     given = noise if isinstance(noise, NoiseModel) else None
-    named = {noise} if isinstance(noise, str) else {name for name, _ in given.kinds} if given else set()
-    evidence = Evidence(frames, frozenset(named | ({REMOVE} if hot_pixels == "remove" else set())), given)
-    with single_blas_thread():
-        for kind in KINDS:
-            skipped = kind.name in without or (given and kind.changes_level and kind.name not in named)
-            if not skipped and np.isfinite(evidence.pixels).any() and (remedy := kind.recognise(evidence)):
-                evidence = evidence.after(remedy)
-        model = evidence.noise
-        if frames[0].ndim == 4 and not evidence.given and not model.quantum:
-            model = with_depth(model, evidence.runs())
-        return Survey(evidence.remedies, replace(model, kinds=()))
+    asked = [noise] if isinstance(noise, str) else [name for name, _ in given.kinds] if given else []
+    places = places or [Place.of((), frames[0].shape)] * len(frames)
+    inspection = Inspection(frames, places, frozenset([*asked, *named]), given)
+    sightings = []
+    for kind in KINDS if np.isfinite(inspection.pixels).any() else ():
+        if kind.name not in without and (step := kind.recognise(inspection)):
+            inspection = inspection.after(step)
+        elif not given and (seen := kind.sighting(inspection)):
+            sightings.append(seen)
+        if kind is Fill and np.nanmax(np.abs(inspection.pixels), initial=0) > _LARGEST:
+            raise AutotuneError(
+                f"the image has values beyond {_LARGEST:g}: scale it down, or name them as nodata"
+            )
+    model, warnings = plain_noise(inspection, region, repeats)
+    if not given and is_slanted(inspection.pixels[:2]):
+        model = replace(model, slanted=True)
+        sightings.append(
+            "The grain is streaked along a diagonal, and some of it stays. If it is noise, a higher amount= removes more."
+        )
+    return Survey(inspection.steps, replace(model, kinds=()), warnings + sightings)
+
+
+def asked_for(hot_pixels: str) -> list[str]:
+    return [REMOVE] * (hot_pixels == "remove")
 
 
 def estimate_noise(
@@ -76,17 +91,17 @@ def estimate_noise(
     axes: str | None = None,
     nodata: float | None = None,
     noise: str | None = None,
+    noise_region: tuple[slice, slice] | None = None,
 ) -> NoiseModel:
     """Estimate an image's noise without a clean reference.
 
-    Constant areas and missing pixels are ignored, and mostly clipped areas do not count towards
-    `sigma`. The time taken does not grow past about 300,000 pixels.
+    Constant areas and missing pixels are ignored. The time taken does not grow past about 200,000 pixels.
 
     Parameters
     ----------
     image : array
         Grey, colour or a stack, in any units.
-    channel_axis, axes, nodata, noise
+    channel_axis, axes, nodata, noise, noise_region
         As for `tune`.
 
     Examples
@@ -100,10 +115,29 @@ def estimate_noise(
         axes or (labelled.axes if channel_axis is None else None),
         labelled.nodata if nodata is None else nodata,
     )
-    image = hide(as_given(labelled.pixels), checked_nodata(nodata))
+    image = labelled.pixels
+    if is_complex(image):
+        image, axes, channel_axis = as_parts(image), axes_of_parts(image.shape, channel_axis, axes), None
+    image = hide(as_given(image), checked_nodata(nodata))
     layout = Layout.resolve(image.shape, channel_axis, axes)
     depth = layout.stack_axis(image.shape)
     layout = replace(layout, volume=bool(depth), depth=depth or "Z")
-    if "C" in layout.axes and "S" not in layout.axes:
-        return estimate(replace(layout, axes=layout.axes.replace("C", "S")).frames(image), opponent=False)
-    return survey(layout.frames(image), noise).described
+    region = checked_region(noise_region, layout.axes, image.shape)
+    parts = (
+        [layout.frames(image)]
+        if "S" in layout.axes
+        else list(map(layout.of_channel.frames, layout.channels(image)))
+    )
+    found = [survey(frames, noise, region=region) for frames in parts]
+    for message in dict.fromkeys(message for each in found for message in each.warnings):
+        warn(message)
+    models = [each.described for each in found]
+    if "S" in layout.axes or "C" not in layout.axes:
+        return models[0]
+    return NoiseModel(
+        tuple(model.components[0] for model in models),
+        opponent=False,
+        evidence=models[0].evidence,
+        doubt=max(model.doubt for model in models),
+        kinds=tuple(dict(kind for model in models for kind in model.kinds).items()),
+    )

@@ -16,6 +16,7 @@ from autotune.core.types import Array, Params
 from autotune.denoisers.base import Denoiser, Unchanged
 from autotune.denoisers.composite import Composite, of_step
 from autotune.denoisers.ensemble import Ensemble
+from autotune.image.maps import checked_map
 
 Amount = tuple[float, float]  # for the luminance, and for colour
 
@@ -23,11 +24,25 @@ TUNED: Amount = (1.0, 1.0)
 _MOST = 10
 
 
+def amount_map_of(amount: Any) -> Array | None:
+    """Return the share at each pixel, if `amount` is an array."""
+    if isinstance(amount, tuple | list) or np.ndim(amount) < 2:
+        return None
+    shares = checked_map(amount, "amount=")
+    if not 0 <= shares.min() <= shares.max() <= 1:
+        raise AutotuneError(
+            f"an array of amounts must lie within 0 and 1, not {shares.min():g} and {shares.max():g}"
+        )
+    return shares
+
+
 def checked_amount(amount: Any) -> Amount:
+    if amount_map_of(amount) is not None:
+        return TUNED
     pair = tuple(amount) if isinstance(amount, tuple | list) else (amount, amount)
     if len(pair) != 2 or not all(is_number(each) and 0 <= each <= _MOST for each in pair):
         raise AutotuneError(
-            f"amount must be a number from 0 to {_MOST}, or a pair for luminance and colour, not {amount!r}"
+            f"amount must be a number from 0 to {_MOST}, a pair for luminance and colour, or an array, not {amount!r}"
         )
     return float(pair[0]), float(pair[1])
 
@@ -68,6 +83,11 @@ def _has_strength(denoiser: Denoiser) -> bool:
     return bool(denoiser.strength) or isinstance(denoiser, Composite | Ensemble)
 
 
+def mixed(frame: Array, output: Array, share: Array) -> Array:
+    with np.errstate(invalid="ignore"):
+        return np.where(np.isfinite(frame) & (share < 1), frame + share * (output - frame), output)
+
+
 def at_amount(frame: Array, amount: Amount, run: Callable[[float], Array]) -> Array:
     """`run` denoises the frame with its strength multiplied."""
     if amount == TUNED:
@@ -84,3 +104,11 @@ def at_amount(frame: Array, amount: Amount, run: Callable[[float], Array]) -> Ar
         return np.asarray(frame + luminance)
     colour = change(amount[1])
     return np.asarray(frame + colour + (luminance - colour).mean(-1, keepdims=True))
+
+
+def shares_of_mask(mask: Array) -> Array:
+    """Read a picture as amounts: black is 0, and white is 1."""
+    values = mask.mean(-1) if mask.ndim == 3 else mask
+    return np.asarray(
+        values / (np.iinfo(mask.dtype).max if mask.dtype.kind in "ui" and mask.max() > 1 else 1)
+    )

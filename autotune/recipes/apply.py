@@ -13,16 +13,18 @@ from autotune.core.progress import counter
 from autotune.core.threads import thread_map
 from autotune.core.types import Array
 from autotune.denoisers.base import Unchanged
-from autotune.denoisers.calls import takes_user_dtype, weighs_slices
+from autotune.denoisers.calls import takes_user_dtype, uses_stack
+from autotune.denoisers.deconvolution import Deconvolution
 from autotune.image import gaps
 from autotune.image.frames import Frame, Window, read
 from autotune.image.layout import Layout
 from autotune.image.pixels import inside_border
-from autotune.prepare.remedy import Place
+from autotune.image.place import Place
+from autotune.noise.estimate import frame_sigma
 from autotune.recipes.program import Program
 from autotune.recipes.rounding import Rounding
-from autotune.recipes.setting import Setting
 from autotune.recipes.tiles import Tile, bounds, tiles_of, within
+from autotune.recipes.transform import Transform
 
 _MOST_AT_ONCE = 8  # tiles; bounds memory on a machine with many cores
 _PREVIEW_MARGINS = (3, 16, 16)
@@ -40,10 +42,12 @@ def apply(
     highest: Highest | None = None,
     *,
     preview: bool = False,
+    origin: Place | None = None,
 ) -> tuple[Array, Rounding]:
     """Return the denoised region in the output's type, and what that type did to it.
 
-    A `preview` reads only a narrow margin around the region, so it is quick but not exact.
+    A `preview` reads only a narrow margin around the region, so it is quick but not exact. `origin` is
+    the image's place, if it is an excerpt.
     """
     tiled, region = region is not None, region or tuple(slice(0, length) for length in image.shape)
     given, dtype = read(image, region), program.dtype or image.dtype
@@ -51,16 +55,16 @@ def apply(
     spans = dict(zip(layout.axes, region, strict=True))
     own = tuple(spans[letter] for letter in layout.frame_axes[:-1])
     highest = highest or cache(partial(highest_value, image, layout))
-    settings, shape = program.settings, Frame(image, layout, ()).shape
+    transforms, shape = program.transforms, Frame(image, layout, ()).shape
 
-    def run(job: tuple[int, Array, Tile, Array]) -> Rounding:
-        channel, stored, tile, target = job
-        setting, inner = settings[channel % len(settings)], within(tile.inner, tile.outer)
+    def run(job: tuple[int, Array, Tile, Array, Place]) -> Rounding:
+        channel, stored, tile, target, whole = job
+        transform, inner = transforms[channel % len(transforms)], within(tile.inner, tile.outer)
         frame = gaps.hide(stored, program.nodata).astype(float)
-        with nullcontext() if setting.denoiser.thread_safe else _one_at_a_time:
-            exact = setting.run(frame, Place.of(tile.outer, shape), layout.of_channel, stored.dtype)[inner]
+        with nullcontext() if transform.denoiser.thread_safe else _one_at_a_time:
+            exact = transform.run(frame, whole.at(tile.outer), layout.of_channel, stored.dtype)[inner]
         if stored.dtype.name == dtype.name == "uint16":
-            exact = _within_its_bits(exact, frame[inner], setting, partial(highest, channel))
+            exact = _within_its_bits(exact, frame[inner], transform, partial(highest, channel))
         target[within(tile.inner, own)] = gaps.store(exact, stored[inner], program.nodata, dtype)
         advance()
         return Rounding.of(frame[inner], exact, dtype)
@@ -75,12 +79,13 @@ def apply(
     for place, target in zip(places, layout.frames(output), strict=True):
         channel = (place[layout.axes.index("C")] or 0) if "C" in layout.axes else 0
         frame = Frame(image, layout, place, program.nodata)
-        if tiles := _tiles(settings[channel % len(settings)], frame, own, tiled, preview):
+        if tiles := _tiles(transforms[channel % len(transforms)], frame, own, tiled, preview):
             needed = bounds([tile.outer for tile in tiles])
             stored = frame.stored(needed)
-            jobs += [(channel, stored[within(tile.outer, needed)], tile, target) for tile in tiles]
+            whole = (origin or Place.of((), shape))._replace(frame_sigma=frame_sigma(frame))
+            jobs += [(channel, stored[within(tile.outer, needed)], tile, target, whole) for tile in tiles]
     advance = counter(len(jobs))
-    safe = all(setting.denoiser.thread_safe for setting in settings)
+    safe = all(transform.denoiser.thread_safe for transform in transforms)
     rounding = sum(thread_map(run, jobs, most=_MOST_AT_ONCE if safe else 1), Rounding())
     if isinstance(given, np.ma.MaskedArray):
         fill_value = given.fill_value if given.dtype == dtype else None
@@ -88,8 +93,8 @@ def apply(
     return output, rounding
 
 
-def _tiles(setting: Setting, frame: Frame, region: Window, tiled: bool, preview: bool) -> list[Tile]:
-    if isinstance(setting.denoiser, Unchanged) and not setting.remedies:
+def _tiles(transform: Transform, frame: Frame, region: Window, tiled: bool, preview: bool) -> list[Tile]:
+    if isinstance(transform.denoiser, Unchanged) and not transform.steps:
         return []
     whole = tuple(slice(0, length) for length in frame.shape[:-1])
     if preview:
@@ -105,10 +110,10 @@ def _tiles(setting: Setting, frame: Frame, region: Window, tiled: bool, preview:
             )
         ]
     # A user's function gets the image as it is, so that calling it by hand gives the same. A stack's
-    # border could only be found by reading all of it.
-    as_it_is = takes_user_dtype(setting.denoiser) or (frame.layout.volume and weighs_slices(setting.denoiser))
+    # border is found tile by tile.
+    as_it_is = takes_user_dtype(transform.denoiser) or uses_stack(transform.denoiser, frame.layout)
     return tiles_of(
-        whole if as_it_is else inside_border(frame), setting.grid(frame.layout, must_tile=tiled), region
+        whole if as_it_is else inside_border(frame), transform.grid(frame.layout, must_tile=tiled), region
     )
 
 
@@ -120,13 +125,17 @@ def highest_value(image: Any, layout: Layout, channel: int) -> int:
     return int(found.compute(scheduler="synchronous") if hasattr(found, "compute") else found)
 
 
-def _within_its_bits(exact: Array, noisy: Array, setting: Setting, highest: Callable[[], int]) -> Array:
+def _within_its_bits(exact: Array, noisy: Array, transform: Transform, highest: Callable[[], int]) -> Array:
     """10-, 12- and 14-bit data stays within its bits."""
 
     def ceiling(value: float) -> int:
         return int(2 ** max(10, (int(value).bit_length() + 1) // 2 * 2) - 1)
 
-    if takes_user_dtype(setting.denoiser) or setting.denoiser.sharpens:
+    if (
+        takes_user_dtype(transform.denoiser)
+        or transform.denoiser.sharpens
+        or isinstance(transform.denoiser, Deconvolution)
+    ):
         return exact
     ordinary = noisy < _SATURATED
     if exact.max(initial=0, where=ordinary) <= ceiling(noisy.max(initial=0, where=ordinary)):

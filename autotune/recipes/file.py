@@ -2,7 +2,7 @@
 
 import json
 import math
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from importlib.metadata import version
 from numbers import Real
 from pathlib import Path
@@ -17,25 +17,35 @@ from autotune.core.types import Params
 from autotune.denoisers.base import Context, Denoiser, Parameter
 from autotune.denoisers.blend import WEIGHTS, Blend
 from autotune.denoisers.calls import record_of, run_frame
-from autotune.denoisers.chain import Chain
 from autotune.denoisers.composite import Composite, of_step
 from autotune.denoisers.ensemble import Ensemble
 from autotune.denoisers.function import Function
 from autotune.denoisers.network.adapter import Network
-from autotune.denoisers.registry import resolve
+from autotune.image import maps
 from autotune.image.gaps import checked_nodata
 from autotune.image.layout import Layout
 from autotune.image.pixels import checked_dtype
 from autotune.noise.model import NoiseModel
+from autotune.prepare.flux import Flux
 from autotune.prepare.kinds import KINDS
-from autotune.prepare.remedy import Remedy
-from autotune.recipes.amount import TUNED, checked_amount
+from autotune.prepare.kinds.gamma_noise import GammaNoise
+from autotune.prepare.step import Step
+from autotune.recipes.amount import TUNED, amount_map_of, checked_amount
+from autotune.recipes.code import Code
 from autotune.recipes.program import Program
-from autotune.recipes.setting import Setting
+from autotune.recipes.transform import Transform
+from autotune.recipes.version_2 import Speckle
 
-_FORMAT, _VERSION = "autotune-recipe", 2
-# The migration from version 1: what its lack of each key meant.
+_FORMAT, _VERSION = "autotune-recipe", 3
+# The migration from earlier versions: what their lack of each key meant.
 _SINCE_VERSION_1: dict[str, Any] = {
+    "shape": [],
+    "by_slice": None,
+    "unit_range": None,
+    "complex": None,
+    "reconstructs": None,
+    "amount_map": None,
+    "limits": None,
     "depth": None,
     "nodata": None,
     "dtype": None,
@@ -43,32 +53,50 @@ _SINCE_VERSION_1: dict[str, Any] = {
     "share": None,
     "amount": None,
 }
+_STEPS: dict[str, type[Step]] = {kind.name: kind for kind in KINDS} | {
+    "speckle": Speckle,
+    "gamma noise": GammaNoise,
+    "flux": Flux,
+}
+_KIND_NAMES = {kind: name for name, kind in _STEPS.items()}
 _KINDS = {str: "text", Real: "a number", int: "true or false", list: "a list", dict: "an object"}
 _LARGEST = 50_000_000  # bytes
 
 
 def to_dict(program: Program) -> dict[str, Any]:
-    settings = [
+    transforms = [
         {
             "denoiser": record_of(each.denoiser),
             "params": _encode(each.params),
             "noise": each.noise.to_dict(),
-            "steps": [{"kind": step.name, **asdict(step)} for step in each.remedies],
+            "steps": [{"kind": _KIND_NAMES[type(step)], **asdict(step)} for step in each.steps],
+            "unit_range": {
+                each.name: each.unit_range
+                for each in _functions(each.denoiser)
+                if each.unit_range is not None
+            }
+            or None,
             "share": None if each.share == 1 else each.share,
             "amount": None if each.amount == TUNED else list(each.amount),
+            "amount_map": None if each.amount_map is None else maps.encoded(each.amount_map),
+            "limits": each.limits and [None if math.isinf(end) else end for end in each.limits],
         }
-        for each in program.settings
+        for each in program.transforms
     ]
     layout = program.layout
     head = {"format": _FORMAT, "version": _VERSION, "library_version": version("denoise-autotune")}
     options = {
         "axes": layout.axes,
+        "shape": list(program.shape),
         "volume": layout.volume,
+        "by_slice": layout.by_slice or None,
+        "complex": layout.is_complex or None,
+        "reconstructs": program.reconstructs or None,
         "depth": None if layout.depth == "Z" else layout.depth,
         "nodata": program.nodata if program.nodata is not None and math.isfinite(program.nodata) else None,
         "dtype": program.dtype and program.dtype.name,
     }
-    return head | options | ({"channels": settings} if "C" in layout.axes else settings[0])
+    return head | options | ({"channels": transforms} if "C" in layout.axes else transforms[0])
 
 
 def save(program: Program, path: PathLike) -> None:
@@ -105,37 +133,63 @@ def _from_dict(data: Any, given: Any) -> Program:
         Layout.resolve((8,) * len(axes), None, axes).axes,
         bool(_entry(data, "volume", int)),
         _entry(data, "depth", str) if data["depth"] else "Z",
+        bool(data["by_slice"]),
+        bool(data["complex"]),
     )
     entries = _entry(data, "channels", list) if "C" in layout.axes else [data]
     if not entries or not all(isinstance(entry, dict) for entry in entries):
         raise AutotuneError("'channels' must list a denoiser, params and noise for each channel")
-    settings = tuple(_setting(entry, layout, given) for entry in entries)
-    return Program(settings, layout, checked_nodata(data["nodata"]), checked_dtype(data["dtype"]))
+    code = Code(given, [entry["denoiser"] for entry in entries])
+    transforms = tuple(_transform(entry, layout, code) for entry in entries)
+    shape = _numbers("shape", _entry(data, "shape", list))
+    return Program(
+        transforms,
+        layout,
+        checked_nodata(data["nodata"]),
+        checked_dtype(data["dtype"]),
+        shape,
+        bool(data["reconstructs"]),
+    )
 
 
-def _setting(entry: dict[str, Any], layout: Layout, given: Any) -> Setting:
-    denoiser = _denoiser(_entry(entry, "denoiser", str, list, dict), given)
+def _transform(entry: dict[str, Any], layout: Layout, code: Code) -> Transform:
+    denoiser = code.denoiser(_entry(entry, "denoiser", str, list, dict))
     params = _decode(_entry(entry, "params", dict))
     try:
         noise = NoiseModel.from_dict(_entry(entry, "noise", dict))
     except TypeError as error:
         raise AutotuneError(f"'noise' holds a value of the wrong type ({error})") from error
     try:
-        _check_params(denoiser, params, Context(noise, layout, np.dtype(float)))
+        _check_params(denoiser, params, Context(noise, replace(layout, by_slice=False), np.dtype(float)))
     except TypeError as error:
         raise AutotuneError(f"'params' holds a value of the wrong type ({error})") from error
     entry = _SINCE_VERSION_1 | entry
+    for function in _functions(denoiser):
+        function.unit_range = (entry["unit_range"] or {}).get(function.name)
     share = 1.0 if entry["share"] is None else float(_entry(entry, "share", Real))
     amount = TUNED if entry["amount"] is None else checked_amount(entry["amount"])
-    return Setting(denoiser, params, noise, tuple(map(_remedy, _entry(entry, "steps", list))), share, amount)
+    shares = entry["amount_map"] and amount_map_of(maps.decoded(entry["amount_map"], "'amount_map'"))
+    low, high = entry["limits"] or (None, None)
+    limits = entry["limits"] and (
+        -math.inf if low is None else float(low),
+        math.inf if high is None else float(high),
+    )
+    steps = tuple(map(_step, _entry(entry, "steps", list)))
+    return Transform(denoiser, params, noise, steps, share, amount, shares, limits)
 
 
-def _remedy(step: Any) -> Remedy:
-    kinds = {kind.name: kind for kind in KINDS}
-    if not isinstance(step, dict) or step.get("kind") not in kinds:
-        raise AutotuneError(f"'steps' must each name a 'kind' among {', '.join(kinds)}")
-    kind = kinds[step["kind"]]
-    return kind(**{each.name: _numbers(each.name, step[each.name]) for each in fields(kind)})
+def _step(step: Any) -> Step:
+    if not isinstance(step, dict) or step.get("kind") not in _STEPS:
+        raise AutotuneError(f"'steps' must each name a 'kind' among {', '.join(_STEPS)}")
+    kind = _STEPS[step["kind"]]
+    stored = [each.name for each in fields(kind) if each.name in step or not each.metadata.get("added")]
+    return kind(**{name: _numbers(name, step[name]) for name in stored})
+
+
+def _functions(denoiser: Denoiser) -> list[Function]:
+    if isinstance(denoiser, Composite):
+        return [function for member in denoiser.members for function in _functions(member)]
+    return [denoiser] if isinstance(denoiser, Function) else []
 
 
 def _numbers(key: str, value: Any) -> Any:
@@ -152,43 +206,6 @@ def _entry(data: dict[str, Any], key: str, *kinds: type) -> Any:
             f"{key!r} must be {' or '.join(_KINDS[kind] for kind in kinds)}, not {json.dumps(value)}"
         )
     return value
-
-
-def _denoiser(record: Any, given: Any) -> Denoiser:
-    if isinstance(record, list) or (isinstance(record, dict) and "blend" in record):
-        records = record if isinstance(record, list) else record["blend"]
-        own = list(given.steps.values()) if isinstance(given, Composite) else None
-        steps = (
-            _denoiser(step, own[at] if own else given if _needs_code(step) else None)
-            for at, step in enumerate(records)
-        )
-        return (Chain if isinstance(record, list) else Blend)(*steps)
-    if isinstance(record, dict) and "network" in record:
-        stated = {
-            name: record[name] for name in ("level", "channels", "multiple", "output", "peak", "sha256")
-        }
-        moved = record_of(resolve(given)) if given is not None else None
-        network = Network(
-            moved["network"] if isinstance(moved, dict) and "network" in moved else record["network"],
-            **stated,
-        )
-        network.name = str(record["name"])
-        return network
-    if given is not None and record != "none":
-        denoiser = resolve(given)
-        if isinstance(record, dict) and isinstance(denoiser, Function | Network):
-            denoiser.name = str(record["external"])  # a chain's parameters are filed under it
-        return denoiser
-    if isinstance(record, str):
-        return resolve(record)
-    raise AutotuneError(
-        f"the recipe was tuned with your own denoiser {record['external']!r}, and files hold no code: "
-        "pass it again, as in autotune.load(path, denoiser=my_function)"
-    )
-
-
-def _needs_code(record: Any) -> bool:
-    return '"external"' in json.dumps(record)
 
 
 def _check_params(denoiser: Denoiser, params: Params, context: Context) -> None:

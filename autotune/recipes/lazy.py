@@ -71,7 +71,7 @@ def _block_shape(program: Program, image: Any, layout: Layout) -> tuple[int, ...
     sizes = {letter: lengths[letter] for letter in layout.frame_axes + "C" if letter in lengths}
     if math.prod(sizes.values()) > _WHOLE_FRAME_VALUES:
         spatial = layout.frame_axes[:-1]
-        grid = program.settings[0].grid(layout, must_tile=True)
+        grid = program.transforms[0].grid(layout, must_tile=True)
         assert grid
         steps = grid.steps([lengths[letter] for letter in spatial])
         sizes |= {letter: min(step, lengths[letter]) for letter, step in zip(spatial, steps, strict=True)}

@@ -1,36 +1,46 @@
 """What a recipe holds, and how it meets an image."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from autotune.core.errors import AutotuneError
+from autotune.core.stored import Stored, added
 from autotune.core.types import Array
 from autotune.denoisers.base import Unchanged
 from autotune.denoisers.calls import weighs_slices
 from autotune.image.gaps import hide
 from autotune.image.layout import Layout
-from autotune.prepare.remedy import Evidence
-from autotune.prepare.survey import Survey
-from autotune.recipes.amount import checked_amount, stronger
-from autotune.recipes.setting import Setting
-
-_CLEARLY_DIFFERENT = 1.6  # ratio of noise levels
+from autotune.recipes.amount import TUNED, amount_map_of, checked_amount, stronger
+from autotune.recipes.fitness import misfit
+from autotune.recipes.transform import Transform
 
 
 @dataclass(frozen=True)
-class Program:
-    settings: tuple[Setting, ...]  # one, or one for each channel
+class Program(Stored):
+    # One, or one for each channel.
+    transforms: tuple[Transform, ...] = field(metadata={"stored name": "settings"})
     layout: Layout  # of the image that was tuned on
     nodata: float | None = None
     dtype: np.dtype[Any] | None = None  # of the output; None keeps the input's
+    shape: tuple[int, ...] = added(())  # of the image that was tuned on
+    reconstructs: bool = added(
+        False
+    )  # the one transform's function takes a measurement, and returns an image
 
     def with_amount(self, amount: Any) -> "Program":
-        pair = checked_amount(amount)
-        for setting in self.settings:
-            stronger(setting.denoiser, setting.params, max(*pair, 1))  # fails now, not in a tile
-        return replace(self, settings=tuple(replace(setting, amount=pair) for setting in self.settings))
+        pair, shares = checked_amount(amount), amount_map_of(amount)
+        if (pair != TUNED or shares is not None) and self.reconstructs:
+            raise AutotuneError("a reconstruction has no input to mix with, so it takes no amount")
+        for transform in self.transforms:
+            stronger(transform.denoiser, transform.params, max(*pair, 1))  # fails now, not in a tile
+        return replace(
+            self,
+            transforms=tuple(
+                replace(transform, amount=pair, amount_map=shares) for transform in self.transforms
+            ),
+        )
 
     def layout_for(self, shape: tuple[int, ...], channel_axis: int | None, axes: str | None) -> Layout:
         tuned = self.layout.axes
@@ -45,44 +55,48 @@ class Program:
                 axes = core
             elif len(shape) > len(tuned) and set(core) & set("CS"):
                 axes = "T" * (len(shape) - len(tuned)) + tuned
-            if axes and ("S" in axes) != (shape[axes.index("S")] <= 16 if "S" in axes else shape[-1] <= 4):
-                axes = None  # a stack where there was colour, or the reverse
+            if axes and not self._could_be(axes, shape):
+                axes = None
         layout = Layout.resolve(shape, channel_axis, axes)
         volume, depth = self.layout.volume, self.layout.depth
         if volume and all(
-            weighs_slices(each.denoiser) or isinstance(each.denoiser, Unchanged) for each in self.settings
+            self.layout.by_slice or weighs_slices(each.denoiser) or isinstance(each.denoiser, Unchanged)
+            for each in self.transforms
         ):
             found_axis = depth if depth in layout.axes else layout.stack_axis(shape)
             volume, depth = found_axis is not None, found_axis or "Z"
         if volume and depth not in layout.axes:
             raise AutotuneError(f"the recipe is for volumes, but the image's axes are {layout.axes}")
-        if len(self.settings) > 1:
+        if len(self.transforms) > 1:
             if "C" not in layout.axes:
                 layout = Layout(layout.axes.replace("S", "C"))
             found = shape[layout.axes.index("C")] if "C" in layout.axes else 1
-            if found != len(self.settings):
+            if found != len(self.transforms):
                 raise AutotuneError(
-                    f"the recipe is for {len(self.settings)} channels, but the image has {found}"
+                    f"the recipe is for {len(self.transforms)} channels, but the image has {found}"
                 )
-        return replace(layout, volume=volume, depth=depth)
+        return replace(layout, volume=volume, depth=depth, by_slice=self.layout.by_slice)
 
-    def _by_channel(self, image: Array, layout: Layout) -> list[tuple[Setting, Array]]:
+    def _could_be(self, axes: str, shape: tuple[int, ...]) -> bool:
+        """False for a stack where there was colour, or the reverse."""
+        letter = "S" if "S" in axes else axes[-1]
+        length = shape[axes.index(letter)]
+        if letter == "C" or length == dict(zip(self.layout.axes, self.shape, strict=False)).get(letter):
+            return True
+        return (
+            length <= 16 or length == len(self.transforms[0].noise.components)
+            if letter == "S"
+            else length > 4
+        )
+
+    def _by_channel(self, image: Array, layout: Layout) -> list[tuple[Transform, Array]]:
         channels = layout.channels(image)
-        return list(zip(self.settings * (len(channels) // len(self.settings)), channels, strict=True))
+        return list(zip(self.transforms * (len(channels) // len(self.transforms)), channels, strict=True))
 
-    def noise_warning(self, image: Array, layout: Layout) -> str | None:
-        for setting, channel in self._by_channel(hide(image, self.nodata), layout):
-            frames = layout.of_channel.frames(channel)
-            evidence = Evidence(frames, remedies=setting.remedies)
-            found, tuned = Survey(setting.remedies, evidence.noise).described, setting.described
-            # Shot noise differs with the scene, so levels are also compared at equal brightness.
-            values = frames[len(frames) // 2][..., ::4, ::4, :].astype(float)
-            brightness = values[np.isfinite(values).all(-1)].mean(-1)
-            levels = [np.sqrt(np.sum(model.level(brightness) ** 2)) for model in (found, tuned)]
-            pairs = (levels, (found.sigma, tuned.sigma))
-            shorter, longer = sorted((found.correlation_length, tuned.correlation_length))
-            if all(max(pair) > _CLEARLY_DIFFERENT * min(pair) for pair in pairs) or (
-                not shorter and longer > 1
-            ):
-                return f"The image's noise ({found}) differs from the recipe's ({tuned}). Tune again."
-        return None
+    def misfit(self, image: Array, layout: Layout, *, sized: bool = True) -> str | None:
+        """Return a warning if the image's noise or size is not what was tuned on. Excerpts are not `sized`."""
+        channels = self._by_channel(hide(image, self.nodata), layout)
+        found = (
+            misfit(transform, layout.of_channel.frames(channel), sized) for transform, channel in channels
+        )
+        return next(filter(None, found), None)

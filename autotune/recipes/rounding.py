@@ -49,7 +49,7 @@ class Rounding:
 
     def warning(self, dtype: np.dtype[Any], risk: float = math.inf) -> str | None:
         """`risk` is the error that is left before rounding, if it is known."""
-        advice = 'Pass dtype="float32" (--dtype float32) to keep the result whole.'
+        advice = 'Pass dtype="float32" to keep the result whole.'
         if not self.error:
             return None
         if not self.signed and abs(self.stored - self.exact) > _SUM_CHANGE * self.exact > 0:

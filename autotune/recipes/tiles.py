@@ -8,6 +8,7 @@ from typing import NamedTuple
 from autotune.image.frames import Window
 
 _TILE = {2: (1008, 1008), 3: (96, 240, 240)}
+_LONGEST = 8192
 _STACK_TILE, _STACK_MARGIN = (32, 192, 192), (4, 24, 24)
 
 
@@ -32,6 +33,15 @@ class Grid(NamedTuple):
     def for_stacks(cls) -> "Grid":
         """Tiles with about as many slices as the sample that was tuned on."""
         return cls(_STACK_TILE, _STACK_MARGIN, _STACK_MARGIN)
+
+    def uncut(self, axes: str) -> "Grid":
+        """Return a grid whose tiles span the frame along these of Y and X, as far as memory allows."""
+        letters = "ZYX"[-len(self.sides) :]
+        return self._replace(
+            sides=[
+                _LONGEST if letter in axes else side for letter, side in zip(letters, self.sides, strict=True)
+            ]
+        )
 
     def steps(self, shape: Sequence[int]) -> list[int]:
         """Return the distance between tiles along each axis."""

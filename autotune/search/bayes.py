@@ -1,7 +1,7 @@
 """Bayesian search with Optuna."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -12,7 +12,7 @@ from autotune.core.fingerprint import fingerprint
 from autotune.core.space import Choice, Float, Range, Space, position_of, step_count, value_at
 from autotune.core.types import Params
 from autotune.search import storage
-from autotune.search.loop import Search
+from autotune.search.loop import Search, Trial
 
 _RANDOM_TRIALS = 8
 _MOST_REPEATS = 60  # in a row: a small space has run out
@@ -157,3 +157,29 @@ def _decode(space: Space, stored: Params) -> Params:
         else stored[name]
         for name, values in space.items()
     }
+
+
+def parameter_importances(space: Space, trials: Sequence[Trial], maximise: bool) -> dict[str, float]:
+    distributions = {name: _distribution(values) for name, values in space.items()}
+    with _quiet():
+        study = optuna.create_study()
+        for trial in trials:
+            stored = {name: _encode(values, trial.params[name]) for name, values in space.items()}
+            study.add_trial(
+                optuna.create_trial(
+                    params=stored,
+                    distributions=distributions,
+                    value=-trial.score if maximise else trial.score,
+                )
+            )
+        evaluator = optuna.importance.PedAnovaImportanceEvaluator(target_quantile=0.25)
+        return {
+            name: float(share)
+            for name, share in optuna.importance.get_param_importances(study, evaluator=evaluator).items()
+        }
+
+
+def _encode(values: Range, value: Any) -> Any:
+    if isinstance(values, Choice) and not _is_plain(values):
+        return next(index for index, each in enumerate(values.values) if each is value)
+    return value

@@ -6,8 +6,10 @@ from autotune.core.numbers import short
 from autotune.core.space import Choice, Float, Space, numeric_axis, position_of
 from autotune.denoisers.calls import takes_user_dtype
 from autotune.objectives.base import Objective
-from autotune.recipes.setting import Setting
+from autotune.prepare.flux import Flux
+from autotune.recipes.transform import Transform
 from autotune.search.loop import Trial
+from autotune.tuning.problem import Problem
 
 
 def curve_warnings(trials: list[Trial], best: Trial, space: Space, objective: Objective) -> list[str]:
@@ -61,11 +63,26 @@ def _between(start: float, stop: float, share: float, log: bool) -> float:
     return float(start * (stop / start) ** share if log else start + (stop - start) * share)
 
 
-def on_remedies(setting: Setting) -> list[str]:
-    messages = [advice for remedy in setting.remedies if (advice := remedy.advice())]
-    if takes_user_dtype(setting.denoiser) and not setting.is_plain_function:
-        steps = ", ".join(remedy.name for remedy in setting.remedies) or "a gentler amount"
+def on_steps(transform: Transform) -> list[str]:
+    messages = [advice for step in transform.steps if (advice := step.advice())]
+    if any(isinstance(step, Flux) for step in transform.steps):
+        messages = [each for each in messages if "preserve=" not in each]
+    if takes_user_dtype(transform.denoiser) and not transform.is_plain_function:
+        steps = ", ".join(step.name for step in transform.steps) or "a gentler amount"
         messages.append(
             f"Steps go around your denoiser ({steps}), so reuse result.recipe, not only the parameters."
         )
     return messages
+
+
+def on_reference(problem: Problem) -> list[str]:
+    """A reference that differs from the image by twice the noise's variance has that noise too."""
+    sample, clean = problem.sample, problem.reference
+    if not clean or problem.steps or not (variance := sample.mean(sample.variance)):
+        return []
+    if (
+        abs(clean.squared_error(sample.original) / variance - 2) > 0.3 + sample.context.noise.doubt / 2
+        or sample.context.noise.doubt > 0.3
+    ):
+        return []
+    return ["The reference seems as noisy as the image. If it is a second exposure, pass it as repeat=."]

@@ -16,18 +16,13 @@ from autotune.search.loop import Search
 # The share of the error that each further candidate must remove. On a large image it costs real time.
 _WORTH_RUNNING, _WORTH_RUNNING_LARGE = 0.002, 0.01
 _PHOTOGRAPH, _WORTH_WAITING = 2_000_000, 0.025  # from this many pixels, 0.1 dB to double the wait
-_SMOOTH = 0.02  # of the noise: if every candidate passes more, the scene has detail that the excess may be
-_EMPTY = 0.008  # under this, smoothing more costs next to nothing, and specks would be all there is to see
-_CHANCE = 0.01  # the sampling error of a variance
-_LEVERAGE = 5  # the excess lies in the tails and coarse frequencies, the fifth that filters pass
-_UNEVEN_CHARGE, _MOST_CHARGE = 0.15, 0.4  # shares of the variance
 
 
 class Candidate(NamedTuple):
     params: Params
     output: Array
     error: float
-    passed: Array | None  # as in `Risk`
+    divergence: Array | None  # as in `Risk`
 
 
 class Mixer:
@@ -35,9 +30,9 @@ class Mixer:
         self, sample: Sample, input_error: float, variance: Array | None, *, hurried: bool = False
     ) -> None:
         self._variance = variance
-        self._toll = _WORTH_RUNNING_LARGE if sample.cropped else _WORTH_RUNNING
+        self._penalty = _WORTH_RUNNING_LARGE if sample.cropped else _WORTH_RUNNING
         if hurried and sample.context.pixels > _PHOTOGRAPH and not sample.context.layout.volume:
-            self._toll = _WORTH_WAITING
+            self._penalty = _WORTH_WAITING
         self._sample, self._input_error = sample, input_error
         self._candidates: list[Candidate] = []
         self.mixture: Candidate | None = None
@@ -64,12 +59,15 @@ class Mixer:
         changes = np.array(
             [np.where(np.isfinite(each.output), each.output - start, 0) for each in candidates]
         )
-        flat = changes[:, counted].reshape(len(changes), -1)
+        flat = (
+            changes[:, counted]
+            if self._sample.weights is None
+            else changes[:, counted] * self._sample.weights**0.5
+        )
+        flat = flat.reshape(len(changes), -1)
         gram = np.pad(np.einsum("ip,jp->ij", flat, flat) / flat.shape[1], (0, 1))  # the input comes last
         errors = np.array([*(each.error for each in candidates), self._input_error])
-        charges = self._charges(candidates, changes)
-        weights, error = best_weights(gram, errors + charges, self._toll)
-        error -= float(weights @ charges)
+        weights, error = best_weights(gram, errors, self._penalty)
         if np.count_nonzero(weights) == 1:
             return (
                 candidates[int(weights[:-1].argmax())]
@@ -82,41 +80,19 @@ class Mixer:
             if weight
         ]
         output = self._sample.image + np.einsum("i,i...->...", weights[:-1], changes)
-        passed = None
+        divergence = None
         if self._variance is not None:
-            passed = np.einsum(
-                "i,i...->...", weights, np.array([*(each.passed for each in candidates), self._variance])
+            divergence = np.einsum(
+                "i,i...->...", weights, np.array([*(each.divergence for each in candidates), self._variance])
             )
-        return Candidate({"blend": parts}, output, error, passed)
-
-    def _charges(self, candidates: list[Candidate], changes: Array) -> Array:
-        """Charge for passing noise, if flat areas turn out to hold more of it than the model says.
-
-        Heavy tails and faint correlation escape the model, and are just what survives as specks.
-        """
-        sample, variance = self._sample, self._variance
-        if variance is None or not sample.context.noise.doubt:
-            return np.zeros(len(candidates) + 1)
-        maps = [variance if each.passed is None else each.passed for each in candidates]
-        passed = np.array([sample.mean(each) for each in (*maps, variance)])
-        if sample.context.noise.components[0].uneven:  # its level was measured where it is lowest
-            return np.asarray(2 * _UNEVEN_CHARGE * passed)
-        smoothest = int(passed[:-1].argmin())
-        if passed[smoothest] > _SMOOTH * passed[-1]:
-            return np.zeros(len(passed))
-        flat = sample.by_detail(candidates[smoothest].output, 0, 0.5)
-        own, removed = (float(each[flat].mean()) for each in (variance, changes[smoothest] ** 2))
-        excess = _LEVERAGE * (removed / (own or np.inf) - 1 - _CHANCE)
-        empty = passed[smoothest] < _EMPTY * passed[-1]
-        least = _MOST_CHARGE * (empty and sample.context.noise.components[0].is_skewed)
-        return np.asarray(2 * np.clip(excess, least, _MOST_CHARGE) * passed)
+        return Candidate({"blend": parts}, output, error, divergence)
 
 
-def best_weights(gram: Array, errors: Array, toll: float) -> tuple[Array, float]:
+def best_weights(gram: Array, errors: Array, penalty: float) -> tuple[Array, float]:
     """Minimise over the simplex exactly, by solving on each of its faces. The last member is free to run."""
     count, scale = len(errors), max(float(errors[-1]), 1e-300)
     gram, linear = gram / scale, (errors - np.diag(gram)) / scale
-    toll *= max(errors.min() / scale, 0.01)
+    penalty *= max(errors.min() / scale, 0.01)
     solutions = []
     for size in range(1, count + 1):
         for face in map(list, combinations(range(count), size)):
@@ -126,5 +102,5 @@ def best_weights(gram: Array, errors: Array, toll: float) -> tuple[Array, float]
             weights[face] = np.linalg.lstsq(system, np.r_[-linear[face], 1])[0][:-1]
             if weights.min() >= 0 and abs(weights.sum() - 1) < 1e-6:
                 solutions.append((weights, float(weights @ gram @ weights + linear @ weights)))
-    weights, error = min(solutions, key=lambda each: each[1] + toll * np.count_nonzero(each[0][:-1]))
+    weights, error = min(solutions, key=lambda each: each[1] + penalty * np.count_nonzero(each[0][:-1]))
     return weights, error * scale

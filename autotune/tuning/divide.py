@@ -3,30 +3,27 @@
 import hashlib
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from numbers import Real
 from typing import Any
 
 from autotune.core.errors import AutotuneError
-from autotune.core.numbers import short
 from autotune.core.types import Array, Params
 from autotune.denoisers.base import Denoiser, Unchanged
 from autotune.denoisers.blend import Blend
 from autotune.denoisers.calls import plan_search, run_frame
 from autotune.denoisers.chain import Chain
 from autotune.denoisers.composite import of_step
-from autotune.noise.model import NoiseModel
 from autotune.objectives import NoStructureError
 from autotune.objectives.base import Run
 from autotune.recipes.recipe import Recipe, program_of
-from autotune.recipes.setting import Setting
 from autotune.tuning.findings import outcome_of
 from autotune.tuning.members import tune_blend
 from autotune.tuning.outcome import Outcome, of_channels
-from autotune.tuning.problem import Problem, Source
+from autotune.tuning.problem import Problem
 from autotune.tuning.request import Options
 from autotune.tuning.result import Result
+from autotune.tuning.source import Source
 from autotune.tuning.trials import Earlier, run_trials
-from autotune.tuning.verdict import refuted
+from autotune.tuning.verdict import transform_of
 
 
 def by_channel(source: Source, options: Options, tune_channel: Callable[[Source, Options], Result]) -> Result:
@@ -49,7 +46,7 @@ def by_channel(source: Source, options: Options, tune_channel: Callable[[Source,
         ],
     )
     outcome = of_channels(outcome, [outcome_of(result) for result in results])
-    recipe = Recipe(source.program([program_of(result.recipe).settings[0] for result in results]))
+    recipe = Recipe(source.program([program_of(result.recipe).transforms[0] for result in results]))
     name = ", ".join(dict.fromkeys(result.denoiser for result in results))
     return Result(name, outcome, recipe, source, channels=results)
 
@@ -100,15 +97,7 @@ def _tune(
         ):
             return staged  # already sharp
     outcome = _search(denoiser, request, problem, options)
-    noise = problem.sample.context.noise
-    if not isinstance(source.given_noise, Real | NoiseModel) and (weaker := refuted(outcome, noise)):
-        problem = problem.with_noise(weaker)
-        outcome = _search(denoiser, request, problem, options.for_part("gentler"))
-        outcome.warnings.append(
-            "The estimated risk was negative, so the noise was overestimated: sigma was lowered from "
-            f"{short(noise.sigma, 3)} to {short(weaker.sigma, 3)}."
-        )
-    recipe = _recipe(denoiser, outcome.params, outcome.unchanged, problem, outcome.share)
+    recipe = _recipe(denoiser, outcome, problem)
     members = [Result(label, own, recipe, source) for label, own in outcome.members]
     return Result(denoiser.name, outcome, recipe, source, members=members)
 
@@ -129,19 +118,22 @@ def _by_stage(
         outcome = _search(step, of_step(request, label), problem, options.for_part(label), earlier)
         steps.append(Unchanged() if outcome.unchanged else step)
         settings.append({} if outcome.unchanged else outcome.params)
-        stages.append(Result(step.name, outcome, _recipe(*_joined(steps, settings), False, problem), source))
-    last = stages[-1]
+        joined, params = _joined(steps, settings)
+        unchanged = all(isinstance(each, Unchanged) for each in steps)
+        recipe = _recipe(joined, replace(outcome, params=params, unchanged=unchanged), problem)
+        stages.append(Result(step.name, outcome, recipe, source))
+    # A stage that declined leaves the image, and so the gain, as the one before it had them.
+    deciding = next((stage for stage in reversed(stages) if not outcome_of(stage).unchanged), stages[0])
     outcome = replace(
-        outcome_of(last),
+        outcome_of(deciding),
         params={
             f"{label}.{name}": value
             for label, stage in zip(chain.steps, stages, strict=True)
             for name, value in stage.params.items()
         },
         warnings=[f"In {stage.denoiser}: {message}" for stage in stages for message in stage.warnings],
-        unchanged=all(outcome_of(stage).unchanged for stage in stages),
     )
-    return Result(chain.name, outcome, last.recipe, source, stages=stages)
+    return Result(chain.name, outcome, stages[-1].recipe, source, stages=stages)
 
 
 def _joined(steps: list[Denoiser], settings: list[Params]) -> tuple[Chain, Params]:
@@ -163,19 +155,8 @@ def _remembered(chain: Chain, params: Params, problem: Problem) -> Run:
     return run
 
 
-def _recipe(
-    denoiser: Denoiser, params: Params, unchanged: bool, problem: Problem, share: float = 1.0
-) -> Recipe:
-    noise, remedies = problem.sample.context.noise, problem.remedies
-    setting = Setting(denoiser, params, noise, remedies, share)
-    if unchanged:  # steps that only serve a denoiser go with it
-        setting = Setting(
-            Unchanged(),
-            {},
-            noise,
-            tuple(each for each in remedies if not each.keeps_pixels and not each.stretches),
-        )
-    return Recipe(problem.source.program([setting]))
+def _recipe(denoiser: Denoiser, outcome: Outcome, problem: Problem) -> Recipe:
+    return Recipe(problem.source.program([transform_of(denoiser, outcome, problem)]))
 
 
 def _search(

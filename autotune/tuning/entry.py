@@ -9,24 +9,27 @@ import numpy as np
 
 from autotune import objectives
 from autotune.core.errors import AutotuneError, warn
-from autotune.denoisers.calls import weighs_slices
-from autotune.image.excerpts import excerpts_of
-from autotune.image.frames import IN_MEMORY, is_lazy
-from autotune.image.gaps import checked_nodata, hide
-from autotune.image.labelled import Labelled
-from autotune.image.layout import Layout, as_given
+from autotune.core.space import is_number
+from autotune.denoisers.base import Denoiser
+from autotune.denoisers.calls import uses_stack
+from autotune.denoisers.deconvolution import Deconvolution
+from autotune.denoisers.function import Function
+from autotune.image.gaps import checked_nodata
 from autotune.image.pixels import checked_dtype
-from autotune.image.reference import Reference
 from autotune.noise.model import NoiseModel
-from autotune.recipes.amount import TUNED, checked_amount
-from autotune.recipes.lazy import with_known_shape
+from autotune.prepare.evidence import Evidence
+from autotune.prepare.kinds import KINDS
+from autotune.prepare.step import Separation
 from autotune.recipes.recipe import program_of
 from autotune.search.loop import Trial
-from autotune.tuning.advice import on_remedies
+from autotune.tuning.advice import on_reference, on_steps
 from autotune.tuning.divide import by_channel, compare
-from autotune.tuning.problem import Source, pose
-from autotune.tuning.request import Options, aspect_of, check_request, resolve_layout
+from autotune.tuning.intake import Axes, blur_by, source_of_image
+from autotune.tuning.problem import pose
+from autotune.tuning.reconstruction import reconstruct
+from autotune.tuning.request import Options, check_request, is_function
 from autotune.tuning.result import Result
+from autotune.tuning.source import Output, Source
 from autotune.tuning.studies import image_digest
 
 
@@ -57,14 +60,19 @@ def tune(
     dtype: Any = None,
     hot_pixels: Literal["keep", "remove"] = "keep",
     spacing: Sequence[float] | Mapping[str, float] | None = None,
-    amount: float | tuple[float, float] | None = 1.0,
+    amount: Any = 1.0,
+    noise_region: tuple[slice, slice] | None = None,
+    repeat: Any = None,
+    forward: Any = None,
+    psf: Any = None,
+    preserve: Literal["flux"] | None = None,
 ) -> Result:
     """Find a denoiser's best parameters for an image, without a clean reference.
 
     Parameters
     ----------
     image : array
-        Grey, colour or a stack, of any integer or float type. Parameters are in its units.
+        Grey, colour or a stack, of any integer, float or complex type. Parameters are in its units.
     denoiser : str, function, Denoiser or list
         A name from `autotune list`, a `function(image, **params)`, an adapter, or a list to compare.
     objective : str or function
@@ -77,7 +85,7 @@ def tune(
         With a list of denoisers, a denoiser's name may hold a dict of its own.
     reference : array
         A clean image to report MSE, PSNR and SSIM against. Only `objective="mse"` tunes on it.
-    noise : float, NoiseModel or {"rician", "speckle", "mosaic"}
+    noise : float, NoiseModel or {"rician", "speckle", "mosaic", "periodic", "rings"}
         A known sigma or model, or a kind whose level is to be estimated. By default all is estimated.
     channel_axis : int
         The axis of colour. Shape (rows, columns, 3) needs none.
@@ -114,9 +122,22 @@ def tune(
         What to do with lone bright pixels. They are kept by default, since they may be stars.
     spacing : sequence or dict
         The size of a voxel, as (z, y, x) in the order of those axes, or by letter. Only the ratio counts.
-    amount : float or (luminance, colour)
+    amount : float, (luminance, colour) or array
         Weaker or stronger than the tuned choice, which is 1. Below 1 it is the share of the change that is
-        applied, so 0 gives the input; above 1 it multiplies the strength.
+        applied, so 0 gives the input; above 1 it multiplies the strength. An array of rows and columns gives
+        the share at each pixel.
+    noise_region : (slice, slice)
+        The rows and columns of an area without detail, in which the noise is measured.
+    repeat : array
+        A second exposure of the scene. It becomes the objective, and the gain is measured.
+    forward : function, matrix or linear operator
+        Makes `image` a measurement of any shape, and `denoiser` a `method(measured, **params)` that returns
+        an image x. `forward(x)` predicts the measurement.
+    psf : array or "gaussian:SIGMA"
+        Deconvolve by this point spread function: by plug-and-play with the denoiser, or by "wiener",
+        "richardson-lucy" or your own function.
+    preserve : "flux"
+        Give spots and stars back the summed intensity that denoising takes from them.
 
     Returns
     -------
@@ -130,54 +151,20 @@ def tune(
     >>> list(result.params), result.mse < 10
     (['weight', 'iterations'], True)
     """
-    started = time.monotonic()
-    amount = checked_amount(1 if amount is None else amount)
-    given = Labelled.of(image)
-    nodata, spacing = (
-        given.nodata if nodata is None else nodata,
-        given.spacing if spacing is None else spacing,
-    )
-    image, axes, labelled = _in_memory(given, channel_axis, axes, reference)
-    channel_axis = None if labelled else channel_axis
-    image = as_given(image).copy()  # the result denoises it later, whatever happens to the caller's
-    image.flags.writeable = False
+    started, amount = time.monotonic(), 1 if amount is None else amount
     denoisers, requests = check_request(
-        denoiser,
-        objective=objective,
-        search=search,
-        space=space,
-        budget=budget,
-        time_limit=time_limit,
-        seed=seed,
-        noise=noise,
-        hot_pixels=hot_pixels,
-    )
-    layout = resolve_layout(image, denoisers, channel_axis, axes, volume)
+        denoiser, objective=objective, search=search, space=space, budget=budget, time_limit=time_limit, seed=seed,
+        noise=noise, noise_region=noise_region, repeat=repeat, forward=forward, psf=psf, hot_pixels=hot_pixels,
+        preserve=preserve, amount=amount,
+    )  # fmt: skip
     objective = objectives.check(objective)
     if direction not in ("maximize", "minimize"):
         raise AutotuneError(f"direction must be 'maximize' or 'minimize', not {direction!r}")
     if objective == "mse" and reference is None:
         raise AutotuneError("the objective 'mse' needs a reference image")
-    source = Source(
-        image,
-        layout,
-        None,
-        noise,
-        checked_nodata(nodata),
-        checked_dtype(dtype),
-        hot_pixels,
-        aspect_of(spacing, layout),
-        labelled,
-    )
-    if reference is not None:
-        clean = hide(as_given(reference, "the reference"), source.nodata)
-        source = replace(
-            source,
-            reference=Reference.check(
-                clean, source.image, 255 if data_range is None and image.dtype == np.uint8 else data_range
-            ),
-        )
-    crop = not callable(objective) if crop is None else crop
+    evidence = Evidence(noise, noise_region, repeat)
+    output = Output(checked_nodata(nodata), checked_dtype(dtype), hot_pixels, preserve)
+    layout = Axes(channel_axis, axes, volume, spacing)
     options = Options(
         objective=objective,
         maximise=direction == "maximize",
@@ -189,42 +176,66 @@ def tune(
         sampler=sampler,
         storage=storage,
         study_name=study_name,
-        image_digest=image_digest(source, crop, objective) if storage else "",
+        crop=not callable(objective) if crop is None else crop,
+        seed=seed,
     )
-
-    without = ["impulses"] * all(each.removes_impulses for each in denoisers)
-    deep = layout.volume and all(map(weighs_slices, denoisers))
-
-    def tune_channel(source: Source, options: Options) -> Result:
-        problem = pose(source, crop, seed, without, deep)
-        result = compare(denoisers, requests, source, problem, options)
-        result.warnings += on_remedies(program_of(result.recipe).settings[0])
-        return result
-
-    result = by_channel(source, options, tune_channel)
-    if axes is None and layout.axes == "YXZ":
-        result.warnings.append(
-            f"The shape {image.shape} is taken for {image.shape[2]} bands. If it is {image.shape[0]} "
-            "slices, pass axes='ZYX'."
+    if forward is not None or (psf is not None and any(map(is_function, denoisers))):
+        unused = {
+            "repeat": repeat,
+            "noise_region": noise_region,
+            "nodata": nodata,
+            "dtype": dtype,
+            "preserve": preserve,
+        }
+        method = _method(
+            denoisers, unused | {"hot_pixels": hot_pixels == "remove" or None, "crop": crop or None}
         )
+        forward = blur_by(psf, np.shape(image), layout) if forward is None else forward
+        result = reconstruct(image, method, requests[0], forward, evidence, options, reference, data_range)
+    else:
+        source = source_of_image(image, denoisers, layout, evidence, output, reference, data_range)
+        result = _tune_image(source, denoisers, requests, options)
+        if axes is None and source.layout.axes == "YXZ":
+            shape = source.given.shape
+            result.warnings.append(
+                f"The shape {shape} is taken for {shape[2]} bands. If it is {shape[0]} slices, pass axes='ZYX'."
+            )
+    result = result if is_number(amount) and amount == 1 else result.with_amount(amount)
     for message in result.warnings:
         warn(message)
-    return result if amount == TUNED else result.with_amount(amount)
+    return result
 
 
-def _in_memory(
-    given: Labelled, channel_axis: int | None, axes: str | None, reference: Any
-) -> tuple[Any, str | None, Labelled | None]:
-    """Return pixels to tune on, their axes, and the user's image if its result must take another form."""
-    large = is_lazy(given.pixels) and given.pixels.nbytes > IN_MEMORY and reference is None
-    if given.original is None and not large:
-        return given.pixels, axes, None
-    pixels = with_known_shape(given.pixels)
-    layout = Layout.resolve(
-        pixels.shape, channel_axis, axes or (given.axes if channel_axis is None else None)
-    )
-    given = given._replace(pixels=pixels, axes=layout.axes)
-    return (excerpts_of(pixels, layout), f"I{layout.axes}", given) if large else (pixels, layout.axes, given)
+def _method(denoisers: list[Denoiser], unused: Mapping[str, Any]) -> Function:
+    if len(denoisers) > 1 or not isinstance(denoisers[0], Function):
+        raise AutotuneError(
+            "a reconstruction needs one function of your own, as in tune(measured, method, forward=A)"
+        )
+    if names := [name for name, value in unused.items() if value is not None]:
+        raise AutotuneError(f"{names[0]}= does not apply to a reconstruction by your own function")
+    return denoisers[0]
+
+
+def _tune_image(
+    source: Source, denoisers: list[Denoiser], requests: list[dict[str, Any]], options: Options
+) -> Result:
+    if options.storage:
+        options = replace(options, image_digest=image_digest(source, options.crop, options.objective))
+    without = ["impulses"] * all(each.removes_impulses for each in denoisers)
+    deep = any(uses_stack(each, source.layout) for each in denoisers)
+    if deconvolves := any(isinstance(each, Deconvolution) for each in denoisers):
+        without += [
+            kind.name for kind in KINDS if not issubclass(kind, Separation)
+        ]  # the blur must stay linear
+
+    def tune_channel(source: Source, options: Options) -> Result:
+        problem = pose(source, options.crop, options.seed, without, deep, deconvolves)
+        result = compare(denoisers, requests, source, problem, options)
+        result.warnings[:0] = [*problem.found.warnings, *on_reference(problem)]
+        result.warnings += on_steps(program_of(result.recipe).transforms[0])
+        return result
+
+    return by_channel(source, options, tune_channel)
 
 
 def denoise(image: Any, denoiser: Any = "auto", **options: Any) -> Any:

@@ -5,14 +5,18 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, Self
 
+import numpy as np
+
 from autotune.core.types import Array
+from autotune.image.complex_values import from_parts
 from autotune.image.frames import is_lazy
 from autotune.image.gaps import hide
 from autotune.recipes.apply import apply
 from autotune.recipes.recipe import Recipe, program_of
 from autotune.search.loop import Trial
+from autotune.tuning.intensity import IntensityChange
 from autotune.tuning.outcome import Outcome
-from autotune.tuning.problem import Source
+from autotune.tuning.source import Source
 
 
 class Findings:
@@ -44,18 +48,29 @@ class Findings:
     @cached_property
     def image(self) -> Any:
         """The whole image at `params`, in its own shape and dtype. Denoised on first use, then kept."""
-        given = self._source.labelled
+        given, excerpts = self._source.labelled, self._source.excerpts
+        if excerpts and excerpts.whole:
+            return [self.recipe(each, axes=excerpts.axes, check_noise=False) for each in excerpts.whole]
         if given and is_lazy(given.pixels):
             return given.like(self.recipe(given.pixels, axes=given.axes))
-        return given.like(self._pixels) if given else self._pixels
+        pixels = from_parts(self._pixels) if self._source.layout.is_complex else self._pixels
+        return given.like(pixels) if given else pixels
 
     @cached_property
     def _pixels(self) -> Array:
-        return apply(program_of(self.recipe), self._source.given, self._source.layout)[0]
+        source, program = self._source, program_of(self.recipe)
+        places = source.excerpts.places(source.layout) if source.excerpts else []
+        if not places:
+            return apply(program, source.given, source.layout)[0]
+        pieces = zip(source.given, places, strict=True)
+        joined: Array = np.ma.concatenate(
+            [apply(program, each[None], source.layout, origin=place)[0] for each, place in pieces]
+        )
+        return joined
 
     @property
     def _valid(self) -> Array:
-        return hide(self._pixels, self._source.nodata)
+        return hide(self._pixels, self._source.output.nodata)
 
     @cached_property
     def mse(self) -> float | None:
@@ -87,6 +102,14 @@ class Findings:
 
 def outcome_of(findings: Findings) -> Outcome:
     return findings._outcome  # noqa: SLF001
+
+
+def intensity_of(findings: Findings) -> IntensityChange | None:
+    """Measured on the output if that has been made, and otherwise on the crops that were tuned on."""
+    source, known = source_of(findings), outcome_of(findings).intensity
+    if source.is_reconstruction or (known and "_pixels" not in vars(findings)):
+        return known
+    return IntensityChange.of(source.frames, source.layout.frames(denoised_of(findings)), findings.noise)
 
 
 def source_of(findings: Findings) -> Source:

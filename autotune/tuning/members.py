@@ -60,5 +60,7 @@ def tune_blend(
     outcome.best = Trial(params, mixture.error, problem.metrics(mixture.output))
     outcome.trials.append(outcome.best)
     outcome.details = mixture
-    judge(outcome, mixture.output, mixture.passed, objective, problem, guarded=options.objective == "auto")
+    judge(
+        outcome, mixture.output, mixture.divergence, objective, problem, guarded=options.objective == "auto"
+    )
     return outcome

@@ -8,8 +8,9 @@ import numpy as np
 from autotune.core.space import Space
 from autotune.core.types import Params
 from autotune.search.loop import Trial
-from autotune.tuning.balance import Balance, joint_gain
 from autotune.tuning.blend_weights import Candidate
+from autotune.tuning.intensity import IntensityChange
+from autotune.tuning.risk import RiskTerms, joint_gain
 
 
 @dataclass
@@ -27,10 +28,10 @@ class Outcome:
     good_range: tuple[float, float] | None = None
     errors: tuple[float, float] | None = None  # estimated, before and after
     gain: tuple[float, float] | None = None  # in dB
-    balance: Balance | None = None
+    terms: RiskTerms | None = None
     details: Candidate | None = None  # the best setting on the sample
     members: list[tuple[str, "Outcome"]] = field(default_factory=list)  # of a blend
-    share: float = 1.0  # below 1, only this share of the change is trusted
+    intensity: IntensityChange | None = None  # on the sample
     unchanged: bool = False  # the input is better left alone
 
 

@@ -1,69 +1,34 @@
 """Pose one channel as a problem: model its noise, and cut the sample that trials run on."""
 
 import math
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from autotune import objectives
 from autotune.core.errors import AutotuneError
-from autotune.core.types import Array
-from autotune.denoisers.base import Context
-from autotune.image.gaps import hide
-from autotune.image.labelled import Labelled
-from autotune.image.layout import Layout
+from autotune.core.types import Array, Params
+from autotune.denoisers.base import Context, Denoiser, Unchanged
+from autotune.denoisers.calls import takes_user_dtype
+from autotune.image.crops import Collage, whole
 from autotune.image.pixels import cast
 from autotune.image.reference import Reference
 from autotune.noise.model import NoiseModel
+from autotune.noise.pooling import pooled
 from autotune.objectives import sample as sampling
 from autotune.objectives.base import Objective
-from autotune.objectives.sample import Sample
-from autotune.prepare.remedy import Remedy
-from autotune.prepare.survey import Survey, survey
-from autotune.recipes.program import Program
-from autotune.recipes.setting import Setting
-
-
-@dataclass(frozen=True, eq=False)
-class Source:
-    """The image that was tuned on."""
-
-    given: Array  # as the user holds it
-    layout: Layout
-    reference: Reference | None = None
-    given_noise: Any = None
-    nodata: float | None = None
-    dtype: np.dtype[Any] | None = None  # of the output
-    hot_pixels: str = "keep"
-    aspect: float | None = None
-    labelled: Labelled | None = None  # what the user passed, if that was lazy or had named axes
-
-    @cached_property
-    def image(self) -> Array:
-        """The pixels, with NaN in the gaps."""
-        return hide(self.given, self.nodata)
-
-    @property
-    def output_dtype(self) -> np.dtype[Any]:
-        return (self.dtype or self.given.dtype).newbyteorder("=")
-
-    def program(self, settings: Sequence[Setting]) -> Program:
-        return Program(tuple(settings), self.layout, self.nodata, self.dtype)
-
-    def channels(self) -> list["Source"]:
-        images = self.layout.channels(self.given)
-        references: list[Reference | None] = [None] * len(images)
-        if self.reference:
-            references = [
-                replace(self.reference, pixels=each) for each in self.layout.channels(self.reference.pixels)
-            ]
-        return [
-            replace(self, given=image, layout=self.layout.of_channel, reference=clean, labelled=None)
-            for image, clean in zip(images, references, strict=True)
-        ]
+from autotune.objectives.sample import Part, Sample
+from autotune.prepare.evidence import plain_noise
+from autotune.prepare.flux import Flux
+from autotune.prepare.inspection import Inspection
+from autotune.prepare.step import Step, changes_input
+from autotune.prepare.survey import Survey, asked_for, survey
+from autotune.recipes.transform import Transform
+from autotune.tuning.source import Source
 
 
 @dataclass(eq=False)
@@ -73,14 +38,40 @@ class Problem:
     source: Source
     sample: Sample
     reference: Reference | None  # cut like the sample
-    remedies: tuple[Remedy, ...]
+    steps: tuple[Step, ...]
+    collage: Collage
+    found: Survey = field(kw_only=True)
 
     @cached_property
     def _recorded(self) -> list[Objective]:
         return objectives.recorded(self.sample)
 
-    def with_noise(self, noise: NoiseModel) -> "Problem":
-        return replace(self, sample=replace(self.sample, context=replace(self.sample.context, noise=noise)))
+    def transform(self, denoiser: Denoiser, params: Params) -> Transform:
+        limits = None if takes_user_dtype(denoiser) or self.source.output_dtype.kind != "f" else self._limits
+        return Transform(denoiser, params, self.found.noise, self.steps, limits=limits)
+
+    @cached_property
+    def _limits(self) -> tuple[float, float] | None:
+        """Floats repeat their lowest or highest value only if they were clipped there."""
+        values = self.sample.original[self.sample.counted]
+        if self.source.given.dtype.kind != "f" or self.found.noise.quantum:
+            return None
+        low, high = (
+            float(end) if np.count_nonzero(values == end) > 2 else math.nan
+            for end in (values.min(), values.max())
+        )
+        return (
+            None
+            if math.isnan(low) and math.isnan(high)
+            else (-math.inf if math.isnan(low) else low, math.inf if math.isnan(high) else high)
+        )
+
+    def without_denoiser(self) -> "Problem":
+        """The same pixels, with only the steps that work by themselves."""
+        alone = self.transform(Unchanged(), {}).without_denoiser()
+        if alone.steps == self.steps:
+            return self
+        return _cut(self.source, Survey(alone.steps, alone.noise), self.collage, self.sample.seed)
 
     def metrics(self, output: Array) -> dict[str, float]:
         values = {}
@@ -101,37 +92,78 @@ class Problem:
         return values
 
 
-def pose(source: Source, crop: Any, seed: int, without: Collection[str] = (), deep: bool = False) -> Problem:
+def pose(
+    source: Source,
+    crop: Any,
+    seed: int,
+    without: Collection[str] = (),
+    deep: bool = False,
+    large: bool = False,
+) -> Problem:
     """Survey the noise of one channel and cut the sample to tune on. `without` names kinds to pass over."""
-    frames = source.layout.frames(source.image)
-    if min(frames[0].shape[-3:-1]) < sampling.SMALLEST:
-        height, width = frames[0].shape[-3:-1]
+    found = _surveyed(source, without, asked_for(source.output.hot_pixels))
+    if source.output.preserve:
+        pixels = Inspection(source.frames, source.places).pixels
+        found = replace(found, steps=(Flux.of(pixels, found.described), *found.steps))
+    return with_sample(source, found, crop, seed, deep, large)
+
+
+def pose_without_steps(source: Source, crop: Any, seed: int) -> Problem:
+    """For scores of a denoiser as the user calls it. The model is `tune`'s, in the image's units."""
+    noise = replace(_surveyed(source, (), ["unchecked"]).described, kinds=())
+    return with_sample(source, Survey((), noise), crop, seed, False)
+
+
+def _surveyed(source: Source, without: Collection[str], named: list[str]) -> Survey:
+    *_, height, width, channels = source.frames[0].shape
+    if min(height, width) < sampling.SMALLEST:
         raise AutotuneError(
             f"the image is too small to tune on: {height} x {width} pixels, "
             f"and the least is {sampling.SMALLEST} x {sampling.SMALLEST}"
         )
-    if isinstance(source.given_noise, NoiseModel):
-        source.given_noise.components_for(frames[0].shape[-1])  # fails here, not in every trial
-    found = survey(frames, source.given_noise, hot_pixels=source.hot_pixels, without=without)
-    return with_sample(source, found, crop, seed, deep)
+    if isinstance(noise := source.evidence.noise, NoiseModel):
+        noise.components_for(channels)  # fails here, not in every trial
+    if source.excerpts and source.excerpts.is_set:  # differences between images must not pass for these
+        without = [*without, "uneven", "uneven slices", "clipped", "tone curve", "bright sources"]
+    elif "I" in source.layout.axes and not source.excerpts:
+        named = [*named, "separate images"]
+    evidence: Params = {"region": source.evidence.region, "repeats": source.repeats}
+    return survey(source.frames, noise, named=named, without=without, places=source.places, **evidence)
 
 
-def with_sample(source: Source, found: Survey, crop: Any, seed: int, deep: bool) -> Problem:
-    frames = source.layout.frames(source.image)
-    # Remedies are worked out crop by crop, and need room.
-    collage = sampling.choose(
-        frames, crop, large=not all(each.keeps_pixels for each in found.remedies), deep=deep
-    )
-    context = Context(
-        found.noise,
-        source.layout,
-        source.given.dtype.newbyteorder("="),
-        source.aspect,
-        len(frames) * math.prod(frames[0].shape[:-1]),
-    )
+def with_sample(
+    source: Source, found: Survey, crop: Any, seed: int, deep: bool, large: bool = False
+) -> Problem:
+    if not (source.excerpts and source.excerpts.is_set):
+        # Steps are worked out crop by crop, and need room.
+        collage = sampling.choose(source.frames, crop, large=large or changes_input(found.steps), deep=deep)
+        return _cut(source, found, collage, seed)
+    owners = source.excerpts.owners
+    collage, names = whole(source.frames), np.repeat(owners, len(source.frames) // len(owners))
+    if isinstance(source.evidence.noise, Real | NoiseModel) or found.noise.quantum:
+        return _cut(source, found, collage, seed)
+    parts = []
+    for name in dict.fromkeys(owners):
+        own = np.flatnonzero(names == name)
+        frames, places = [source.frames[at] for at in own], [source.places[at] for at in own]
+        noise, _ = plain_noise(Inspection(frames, places, steps=tuple(found.steps)))
+        cells = collage.join([np.full((*frames[0].shape[:-1], 1), each == name) for each in names])
+        parts.append(Part(name, cells[..., 0], replace(noise, quantum=0.0)))
+    problem = _cut(source, replace(found, noise=pooled([part.noise for part in parts])), collage, seed)
+    return replace(problem, sample=replace(problem.sample, parts=tuple(parts)))
+
+
+def _cut(source: Source, found: Survey, collage: Collage, seed: int) -> Problem:
+    frames = source.frames
+    pixels = len(frames) * math.prod(frames[0].shape[:-1])
+    if source.excerpts:
+        pixels = math.prod(source.excerpts.shapes[0].tolist()) // frames[0].shape[-1]
+    context = Context(found.noise, source.layout, source.given.dtype.newbyteorder("="), source.aspect, pixels)
     clean = source.reference and replace(
         source.reference, pixels=collage.cut(source.layout.frames(source.reference.pixels))
     )
-    return Problem(
-        source, sampling.cut(frames, collage, found.remedies, context, seed), clean, found.remedies
-    )
+    sample = sampling.cut(frames, source.places, collage, found.steps, context, seed)
+    if source.repeats:
+        second = sampling.cut(source.repeats, source.places, collage, found.steps, context, seed)
+        sample = replace(sample, prepared_repeat=second.image)
+    return Problem(source, sample, clean, tuple(found.steps), collage, found=found)

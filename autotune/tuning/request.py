@@ -12,15 +12,16 @@ from autotune import objectives
 from autotune.core.errors import AutotuneError
 from autotune.core.types import Array
 from autotune.denoisers.base import Context, Denoiser
-from autotune.denoisers.calls import plan_search, takes_user_dtype, weighs_slices
+from autotune.denoisers.calls import plan_search, takes_user_dtype, wants_stack, weighs_slices
 from autotune.denoisers.composite import Composite
+from autotune.denoisers.deconvolution import Deconvolution
 from autotune.denoisers.function import Function
-from autotune.denoisers.registry import resolve
+from autotune.denoisers.registry import registered, resolve
 from autotune.image.gaps import checked_nodata
 from autotune.image.layout import Layout
 from autotune.image.pixels import checked_dtype
 from autotune.noise.model import NoiseModel
-from autotune.prepare.survey import checked_noise
+from autotune.prepare.evidence import checked_noise
 from autotune.recipes.amount import checked_amount
 from autotune.search import SEARCHES
 from autotune.search.loop import Trial
@@ -40,7 +41,9 @@ class Options:
     sampler: Any
     storage: Any
     study_name: str
-    image_digest: str
+    crop: Any = True
+    seed: int = 0
+    image_digest: str = ""
 
     def for_part(self, part: str) -> "Options":
         return replace(self, study_name=f"{self.study_name}/{part}")
@@ -50,12 +53,11 @@ def resolve_layout(
     image: Array, denoisers: list[Denoiser], channel_axis: int | None, axes: str | None, volume: bool | None
 ) -> Layout:
     layout = Layout.resolve(image.shape, channel_axis, axes)
-    if (
-        volume is not False
-        and all(map(weighs_slices, denoisers))
-        and (depth := layout.stack_axis(image.shape))
-    ):
-        return replace(layout, volume=True, depth=depth)
+    if volume is not False and (depth := layout.stack_axis(image.shape)):
+        if all(map(weighs_slices, denoisers)):
+            return replace(layout, volume=True, depth=depth)
+        if volume is None and any(map(wants_stack, denoisers)) and all(2 in each.dims for each in denoisers):
+            return replace(layout, volume=True, depth=depth, by_slice=True)
     if volume is None:
         wants = all(isinstance(each, Function) for each in denoisers) and axes is None
         volume = "Z" in layout.axes and (wants or not any(2 in each.dims for each in denoisers))
@@ -63,6 +65,10 @@ def resolve_layout(
         raise AutotuneError(f"3-D denoising needs a Z axis, but the axes are {layout.axes}")
     for each in denoisers:
         if (3 if volume else 2) not in each.dims:
+            if isinstance(each, Deconvolution):
+                raise AutotuneError(
+                    f"a PSF with {each.psf.ndim} axes cannot deconvolve in {3 if volume else 2}-D"
+                )
             hint = "; auto, nlm, tv, wavelet, gaussian and median do" if volume else ""
             raise AutotuneError(f"{each.name} does not work in {3 if volume else 2}-D{hint}")
     return replace(layout, volume=volume)
@@ -117,12 +123,33 @@ def check_request(
         raise AutotuneError(f"time_limit must be a positive number of seconds, not {time_limit!r}")
     if not (isinstance(seed, Integral) and int(seed) >= 0):
         raise AutotuneError(f"seed must be a whole number, 0 or more, not {seed!r}")
-    denoisers = [resolve(each) for each in (denoiser if isinstance(denoiser, list | tuple) else [denoiser])]
+    if (preserve := others.get("preserve")) not in (None, "flux"):
+        raise AutotuneError(f"preserve must be 'flux', not {preserve!r}")
+    if others.get("noise_region") is not None and (
+        others.get("repeat") is not None or isinstance(others.get("noise"), Real | NoiseModel)
+    ):
+        raise AutotuneError(
+            "noise_region= measures the noise, so it cannot go with repeat= or a stated noise: give one"
+        )
+    listed, psf = denoiser if isinstance(denoiser, list | tuple) else [denoiser], others.get("psf")
+    if psf is not None and (preserve or others.get("forward") is not None):
+        raise AutotuneError("psf= cannot go with forward= or preserve=")
+    if psf is None and "wiener" in listed and "wiener" not in registered():
+        raise AutotuneError("wiener deconvolves, so it needs the blur: pass psf=")
+    denoisers = [
+        resolve(each) if psf is None or is_function(each) else Deconvolution(each, psf) for each in listed
+    ]
     requests = _requests(denoisers, space or {})
     for each, request in zip(denoisers, requests, strict=True):
         if not takes_user_dtype(each):
             plan_search(each, request, Context(NoiseModel.white(1), Layout("YX"), np.dtype(float)))
     return denoisers, requests
+
+
+def is_function(denoiser: Any) -> bool:
+    return isinstance(denoiser, Function) or (
+        callable(denoiser) and not isinstance(denoiser, Denoiser | type)
+    )
 
 
 def aspect_of(spacing: Any, layout: Layout) -> float | None:

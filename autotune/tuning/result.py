@@ -6,12 +6,15 @@ from typing import TYPE_CHECKING, Any
 from autotune.core.files import PathLike
 from autotune.core.plain import plain
 from autotune.core.types import Params
-from autotune.recipes.amount import TUNED, checked_amount
+from autotune.image.maps import window_of
+from autotune.recipes.amount import TUNED, amount_map_of, checked_amount
 from autotune.recipes.recipe import program_of
-from autotune.tuning.findings import Findings, members_of, outcome_of, source_of
+from autotune.search.loop import Trial
+from autotune.tuning import costs
+from autotune.tuning.amount_risk import AmountRisk
+from autotune.tuning.findings import Findings, intensity_of, members_of, outcome_of, source_of
 from autotune.tuning.outcome import of_channels
-from autotune.tuning.summary import summary
-from autotune.tuning.taste import Taste
+from autotune.tuning.summary import evidence_of, summary
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -46,15 +49,21 @@ class Result(Findings):
 
     _tuned: "Result | None" = None  # this result at an amount of 1
 
-    def with_amount(self, amount: float | tuple[float, float]) -> "Result":
+    def with_amount(self, amount: Any) -> "Result":
         """Return this result weaker or stronger than the tuned choice, without tuning again: see `tune`."""
         tuned = self._tuned or self
         recipe, source, outcome = tuned.recipe.with_amount(amount), source_of(tuned), outcome_of(tuned)
+        if (shares := amount_map_of(amount)) is not None:
+            window_of(shares, source.places[0], (0, 0), "the map of the amount")  # fails now, not in a tile
+        if source.is_reconstruction:
+            return tuned
         channels = [each.with_amount(amount) for each in tuned.channels]
         if channels:
             outcome = of_channels(outcome, [outcome_of(each) for each in channels])
         else:
-            outcome = Taste(outcome, program_of(tuned.recipe).settings[0], source).at(checked_amount(amount))
+            outcome = AmountRisk(outcome, program_of(tuned.recipe).transforms[0], source).at(
+                checked_amount(amount), shares
+            )
         parts: Params = {"ranking": tuned.ranking, "stages": tuned.stages, "members": members_of(tuned)}
         result = Result(
             tuned.denoiser,
@@ -77,9 +86,15 @@ class Result(Findings):
             *(["mse", "psnr", "ssim"] if self._source.reference else []),
         ]
         data = {name: getattr(self, name) for name in names}
-        if (amount := program_of(self.recipe).settings[0].amount) != TUNED:
+        if (amount := program_of(self.recipe).transforms[0].amount) != TUNED:
             data["amount"] = amount
-        data["noise"] = {"description": str(self.noise), "sigma": self.noise.sigma}
+        data["noise"] = {
+            "description": str(self.noise),
+            "sigma": self.noise.sigma,
+            "evidence": evidence_of(self),
+        }
+        if intensity := intensity_of(self):
+            data["intensity"] = asdict(intensity) | intensity.columns()
         if self.best_mse_trial:
             data["best_mse_trial"] = asdict(self.best_mse_trial)
         data["trials"] = [asdict(trial) for trial in self.trials]
@@ -88,6 +103,26 @@ class Result(Findings):
                 data[name] = [part.to_dict() for part in parts]
         document: dict[str, Any] = plain(data)
         return document
+
+    def fastest_within(self, db: float) -> Trial:
+        """Return the quickest trial that is estimated to lose no more than `db` against the best."""
+        return costs.fastest_within(self._outcome, db)
+
+    def importances(self) -> dict[str, float]:
+        """Return how much each searched parameter mattered to the score, as shares that sum to 1."""
+        return costs.importances(self._outcome)
+
+    def methods(self) -> str:
+        """Return a paragraph for a paper's methods, with the version, the settings and citations."""
+        from autotune.report.methods import paragraph
+
+        return paragraph(self)
+
+    def plot_time(self) -> "Figure":
+        """Return a Matplotlib figure of each trial's estimated loss against its time."""
+        from autotune.report.plots import time_figure
+
+        return time_figure(self)
 
     def plot(self) -> "Figure":
         """Return a Matplotlib figure of the objective, Qpro, H and MSE against the parameters."""

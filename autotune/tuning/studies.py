@@ -15,13 +15,14 @@ from autotune.denoisers.calls import plan_search, record_of
 from autotune.noise.model import NoiseModel
 from autotune.objectives.base import Objective
 from autotune.search.loop import Evaluate, Search
-from autotune.tuning.problem import Problem, Source
+from autotune.tuning.problem import Problem
 from autotune.tuning.request import Options
+from autotune.tuning.source import Source
 
 
 def image_digest(source: Source, crop: Any, objective: Any) -> str:
     """Studies of every release rely on this staying the same."""
-    image, noise, layout = source.image, source.given_noise, source.layout
+    image, noise, layout = source.image, source.evidence.noise, source.layout
     given = (
         f"{noise.sigma:.6g}"
         if isinstance(noise, NoiseModel)
@@ -67,10 +68,15 @@ def bayesian_search(
                 sorted(request.items()),
                 options.objective,
                 earlier,
-                source.given_noise,
-                source.dtype,
-                source.hot_pixels,
+                source.evidence.noise,
+                source.output.dtype,
+                source.output.hot_pixels,
                 source.aspect,
+                *(
+                    each
+                    for each in (source.evidence.region, source.evidence.repeat, source.output.preserve)
+                    if each is not None
+                ),
             ]
         )
         store = Store(

@@ -6,11 +6,14 @@ from typing import Any
 import numpy as np
 
 from autotune.core.numbers import short
-from autotune.denoisers.calls import weighs_slices
+from autotune.denoisers.calls import uses_stack
 from autotune.denoisers.ensemble import Ensemble
+from autotune.image.layout import Layout
 from autotune.recipes.amount import TUNED
 from autotune.recipes.recipe import program_of
-from autotune.tuning.findings import Findings, outcome_of, source_of
+from autotune.tuning.findings import Findings, intensity_of, outcome_of, source_of
+
+_OBJECTIVES = {"sure": "the estimated error (sure)", "repeat": "the error against the second exposure"}
 
 
 def describe(params: Mapping[str, Any]) -> str:
@@ -41,6 +44,12 @@ def describe_blend(parts: list[dict[str, Any]]) -> str:
     return " + ".join(words + [f"{rest:.0%} input"] * (rest >= 0.005))
 
 
+def evidence_of(result: Findings) -> str:
+    """What the noise was found from, and the second exposure if that was the objective."""
+    found = [part.noise.evidence or "the stated noise" for part in result.channels or [result]]
+    return ", and ".join(dict.fromkeys(found + ["a second exposure"] * (result.objective == "repeat")))
+
+
 def facts(result: Findings) -> list[tuple[str, str]]:
     """Return labelled lines, without the ranking and the warnings."""
     lines = []
@@ -51,9 +60,14 @@ def facts(result: Findings) -> list[tuple[str, str]]:
                 ("  noise", str(channel.noise)),
             ]
     else:
-        chosen = "none: the image is unchanged" if outcome_of(result).unchanged else describe(result.params)
+        chosen = describe(result.params)
+        if outcome_of(result).unchanged:
+            chosen = "none" + ": the image is unchanged" * (not result.noise.kinds)
         lines += [("noise", str(result.noise)), ("denoiser", result.denoiser), ("parameters", chosen)]
-    if (amount := program_of(result.recipe).settings[0].amount) != TUNED:
+    lines.append(("evidence", evidence_of(result)))
+    if (shares := program_of(result.recipe).transforms[0].amount_map) is not None:
+        lines.append(("amount", f"from {shares.min():g} to {shares.max():g} across the picture"))
+    if (amount := program_of(result.recipe).transforms[0].amount) != TUNED:
         lines.append(
             (
                 "amount",
@@ -64,14 +78,16 @@ def facts(result: Findings) -> list[tuple[str, str]]:
         lines.append(
             (
                 "stack",
-                "; ".join(dict.fromkeys(_across(part, layout.depth) for part in result.channels or [result])),
+                "; ".join(dict.fromkeys(_across(part, layout) for part in result.channels or [result])),
             )
         )
     for stage in result.stages or [result]:
         if stage.trials:
             step = f"{stage.denoiser}: " if result.stages else ""
             count = f"{len(stage.trials)} trial{'s' * (len(stage.trials) > 1)}"
-            lines.append(("chosen by", f"{step}{stage.objective}, {stage.search} search, {count}"))
+            lines.append(
+                ("chosen by", f"{step}{_OBJECTIVES.get(stage.objective, stage.objective)}, in {count}")
+            )
         if stage.good_range and stage.good_range[0] < stage.good_range[1]:
             low, high = stage.good_range
             lines.append(
@@ -81,14 +97,22 @@ def facts(result: Findings) -> list[tuple[str, str]]:
                 )
             )
     if (before := result.estimated_input_mse) and result.estimated_gain:
-        lines.append(("estimated gain", "{:+.1f} to {:+.1f} dB".format(*result.estimated_gain)))
+        lines.append(
+            (
+                "measured gain" if result.objective == "repeat" else "estimated gain",
+                "{:+.1f} to {:+.1f} dB".format(*result.estimated_gain),
+            )
+        )
         most, least = (short(before / 10 ** (gain / 10), 2) for gain in result.estimated_gain)
         after = most if most == least else f"{least} to {most}"
         lines.append(("estimated MSE", f"about {short(before, 2)} before and {after} after"))
+    for index, part in enumerate(result.channels or [result]):
+        if intensity := intensity_of(part):
+            lines.append(("intensities", f"channel {index}: " * bool(result.channels) + str(intensity)))
     if clean := source_of(result).reference:
-        measured = (
-            f"MSE {short(result.mse or 0)} (input {short(clean.squared_error(source_of(result).image))})"
-        )
+        measured = f"MSE {short(result.mse or 0)}"
+        if not source_of(result).is_reconstruction:
+            measured += f" (input {short(clean.squared_error(source_of(result).image))})"
         lines.append(("reference", f"{measured}, PSNR {result.psnr:.2f} dB, SSIM {result.ssim:.4f}"))
         if (best := result.best_mse_trial) and (chosen_trial := result.best_trial):
             tuned = {name: best.params[name] for name in outcome_of(result).space}
@@ -102,12 +126,15 @@ def facts(result: Findings) -> list[tuple[str, str]]:
     return lines
 
 
-def _across(result: Findings, axis: str) -> str:
-    setting = program_of(result.recipe).settings[0]
-    if not (isinstance(setting.denoiser, Ensemble) and weighs_slices(setting.denoiser)):
-        return f"denoised together along {axis}"
-    across = {each["method"] for each in setting.denoiser.stack_candidates(setting.noise, 1.0)}
-    if used := [part["method"] for part in setting.params["blend"] if part["method"] in across]:
+def _across(result: Findings, layout: Layout) -> str:
+    axis = layout.depth
+    transform = program_of(result.recipe).transforms[0]
+    if not uses_stack(transform.denoiser, layout):
+        return "slice by slice" if layout.by_slice else f"denoised together along {axis}"
+    if not isinstance(transform.denoiser, Ensemble):
+        return f"auto may use the other slices along {axis}"
+    across = {each["method"] for each in transform.denoiser.stack_candidates(transform.noise, 1.0)}
+    if used := [part["method"] for part in transform.params["blend"] if part["method"] in across]:
         return f"uses the other slices along {axis}, by {' and '.join(used)}"
     return f"slice by slice, as mixing along {axis} gains nothing"
 

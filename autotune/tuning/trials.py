@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,9 +17,10 @@ from autotune.denoisers.chain import Chain
 from autotune.denoisers.ensemble import Ensemble
 from autotune.objectives import Objective
 from autotune.objectives.base import Run
+from autotune.objectives.sharpening import SharpeningTest
 from autotune.objectives.structure import SHARP, Sharpening
 from autotune.search.line import line
-from autotune.search.loop import Loop
+from autotune.search.loop import Loop, Trial
 from autotune.search.sweep import sweep
 from autotune.tuning.advice import curve_warnings, good_range
 from autotune.tuning.blend_weights import Candidate, Mixer
@@ -26,7 +28,7 @@ from autotune.tuning.outcome import Outcome
 from autotune.tuning.problem import Problem
 from autotune.tuning.request import Options
 from autotune.tuning.studies import bayesian_search
-from autotune.tuning.verdict import judge
+from autotune.tuning.verdict import decline, judge
 
 
 class Earlier(NamedTuple):
@@ -45,6 +47,11 @@ class _Evaluator:
         self._lock = threading.Lock()
         self._leader: Candidate | None = None
         self.mixer: Mixer | None = None
+        self.sharpened = False
+        unknown = (
+            takes_user_dtype(denoiser) and not denoiser.sharpens and objective.name in ("sure", "repeat")
+        )
+        self._sharpens = SharpeningTest(problem.sample.filled, problem.sample.counted) if unknown else None
 
     def __call__(self, params: Params) -> tuple[float, dict[str, float]]:
         found, loss = self._assess(params), self._objective.loss
@@ -60,12 +67,14 @@ class _Evaluator:
     def _assess(self, params: Params) -> Candidate:
         sample = self._problem.sample
 
+        @sample.constrained
         def run(frame: Array) -> Array:
             return run_frame(self._denoiser, self._prepare(frame), sample.context, params)
 
         if self.mixer and self.mixer.mixture and params == self.mixer.mixture.params:
             return self.mixer.mixture._replace(params=params)
         output = run(sample.image)
+        self.sharpened |= bool(self._sharpens and self._sharpens(output))
         if isinstance(self._objective, objectives.Sure):
             found = Candidate(params, output, *self._objective.assess(output, run))
         else:
@@ -81,18 +90,26 @@ def run_trials(
     problem: Problem,
     options: Options,
     earlier: Earlier | None = None,
+    *,
+    judged: bool = True,
 ) -> Outcome:
     sample = problem.sample
     space, values = plan_search(denoiser, request, sample.context)
     pipeline, prepare = earlier[:2] if earlier else (denoiser, np.asarray)
     objective, notes = objective_for(denoiser, pipeline, problem, options, prepare)
-    if reason := _reason_to_do_nothing(denoiser, bool(space), objective, problem, options):
-        return _unchanged(values | _weakest(space), objective, [*notes, reason])
+    if judged and (reason := _reason_to_do_nothing(denoiser, bool(space), objective, problem, options)):
+        outcome = Outcome(values | _weakest(space), objective.name, warnings=notes)
+        decline(outcome, objective, problem, reason)
+        return outcome
     evaluate = _Evaluator(denoiser, problem, objective, prepare)
     if isinstance(denoiser, Ensemble) and space and not earlier and objective.input_error is not None:
         variance = objective.variance if isinstance(objective, objectives.Sure) else None
         evaluate.mixer = Mixer(sample, objective.input_error, variance, hurried=True)
     name = "sweep" if isinstance(denoiser, Ensemble) else search.choose(options.search, space, options.budget)
+    if options.search not in ("auto", name) and not (options.storage or options.sampler):
+        notes.append(
+            f"{denoiser.name} weighs a fixed set of candidates, so the {options.search} search was not used."
+        )
     parallel = pipeline.thread_safe and not callable(options.objective)
     loop = Loop(
         evaluate,
@@ -126,6 +143,7 @@ def run_trials(
         loop.run(sweep(space, options.budget))
     if evaluate.mixer:
         loop.run(evaluate.mixer.search())
+        _time_the_mixture(loop.trials)
     worked = [trial for trial in loop.trials if not trial.error]
     if not worked:
         hint = " (it was given crops: pass crop=False if it needs the whole image)"
@@ -138,22 +156,39 @@ def run_trials(
     outcome.warnings += curve_warnings(loop.trials, best, space, objective)
     outcome.good_range = good_range(worked, best, space, objective)
     details = outcome.details = evaluate.details(best.params)
-    judge(outcome, details.output, details.passed, objective, problem, guarded=options.objective == "auto")
+    if not judged:
+        return outcome
+    judge(
+        outcome, details.output, details.divergence, objective, problem, guarded=options.objective == "auto"
+    )
+    if evaluate.sharpened and outcome.errors:
+        outcome.errors = outcome.gain = outcome.terms = None
+        outcome.warnings.insert(
+            0,
+            f"{denoiser.name} sharpens, but it was scored against the blurred scene, so its parameters are not "
+            "to be trusted and no gain is stated. Give the blur that it undoes, as forward= or psf=.",
+        )
     return outcome
+
+
+def _time_the_mixture(trials: list[Trial]) -> None:
+    """It was put together from the candidates' outputs, but running it costs what they all do."""
+    parts = [part | {"weight": 1.0} for part in trials[-1].params["blend"]]
+    trials[-1] = replace(
+        trials[-1], seconds=sum(each.seconds for each in trials if each.params["blend"][0] in parts)
+    )
 
 
 def _reason_to_do_nothing(
     denoiser: Denoiser, searched: bool, objective: Objective, problem: Problem, options: Options
 ) -> str | None:
     if isinstance(objective, objectives.Sure) and not objective.input_error:
-        return "No noise was found" + (
-            " beyond what is named." if problem.remedies else ", so the image is unchanged."
-        )
+        return "No noise was found" + " beyond what is named" * bool(problem.steps)
     free_to_refuse = searched and options.objective == "auto" and not isinstance(denoiser, Chain)
     if free_to_refuse and isinstance(objective, Sharpening) and objective.blur < SHARP:
         return (
-            f"The picture is already sharp (its edges have a blur of {objective.blur:.1f} pixels), so it "
-            "is not sharpened. The objective 'qpro-sharpen' sharpens it anyway."
+            f"The picture is already sharp (its edges have a blur of {objective.blur:.1f} pixels; the "
+            "objective 'qpro-sharpen' sharpens it anyway)"
         )
     return None
 
@@ -162,15 +197,13 @@ def _weakest(space: Space) -> Params:
     return {name: each.values[0] if isinstance(each, Choice) else each.low for name, each in space.items()}
 
 
-def _unchanged(params: Params, objective: Objective, notes: list[str]) -> Outcome:
-    zeros = (0.0, 0.0) if isinstance(objective, objectives.Sure) else None
-    return Outcome(params, objective.name, warnings=notes, errors=zeros, gain=zeros, unchanged=True)
-
-
 def objective_for(
     step: Denoiser, pipeline: Denoiser, problem: Problem, options: Options, prepare: Run
 ) -> tuple[Objective, list[str]]:
-    sample, wanted = problem.sample, objectives.for_denoiser(options.objective, step)
+    sample, wanted = (
+        problem.sample,
+        objectives.for_denoiser(options.objective, step, bool(problem.source.repeats)),
+    )
     if wanted == "mse" and problem.reference:
         return objectives.SquaredError(sample, problem.reference.pixels, problem.source.output_dtype), []
     try:

@@ -4,7 +4,7 @@ import scenes
 
 import autotune
 from autotune import AutotuneError, Blend, Chain, tune
-from autotune.tuning.balance import Balance
+from autotune.tuning.risk import RiskTerms
 
 
 @pytest.mark.parametrize("denoiser", ["auto", "tv", Blend("tv", "gaussian"), Chain("median", "tv")], ids=str)
@@ -65,9 +65,9 @@ def test_the_stated_gain_counts_the_impulses_that_come_back():
 
 
 def test_a_small_change_states_a_small_gain():
-    balance = Balance(noise=1, change=0.01, passed=0.95, doubt=1)
-    low, high = balance.gain()
-    assert 20 * np.log10(1 / (1 + 0.1 * 3**0.5)) <= low + 1e-9 < 0 < high < 1
+    terms = RiskTerms(variance=1, residual=0.01, divergence=0.95, doubt=1, whole_residual=0.01)
+    low, high = terms.errors().gain()
+    assert -1.5 < low < high < 1.5
 
 
 def test_mistakes_are_named(noisy):

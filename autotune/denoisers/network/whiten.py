@@ -19,9 +19,9 @@ def loudness(noise: NoiseModel) -> float:
 
 
 def _needs_whitening(noise: NoiseModel) -> bool:
-    # A camera's uneven noise has another spectrum in detail than where it was measured.
+    # A camera's heavy-tailed noise has another spectrum in detail than where it was measured.
     parts = noise.components
-    return any(part.spectrum is not None for part in parts) and not any(part.uneven for part in parts)
+    return any(part.spectrum is not None for part in parts) and not any(part.heavy_tailed for part in parts)
 
 
 def _filter(noise: NoiseModel, shape: tuple[int, ...]) -> tuple[Array, Array]:

@@ -11,10 +11,12 @@ import numpy as np
 from scipy import ndimage
 
 from autotune.core.types import Array
+from autotune.image.local import PLANE, local_mean
+from autotune.image.place import Place
 from autotune.noise.model import NoiseModel
-from autotune.prepare.local import PLANE, local_mean
-from autotune.prepare.remedy import Evidence, Place, Remedy
-from autotune.prepare.step import Undo, unchanged
+from autotune.prepare.guard import Undo, unchanged
+from autotune.prepare.inspection import Inspection
+from autotune.prepare.step import VarianceStabiliser
 
 _BRIGHT = 60  # sigmas above the ground
 _SPARSE = 0.85  # the share of the pixels that lie within five sigmas of it
@@ -23,22 +25,39 @@ _FINEST = np.array([1, -4, 6, -4, 1]) / math.sqrt(70)  # passes little of anythi
 _FEWEST = 50  # pixels on such flanks
 
 
+def generalized_anscombe_transform(
+    frame: Array, ground: float, sigma: float, gain: float
+) -> tuple[Array, Undo]:
+    """z = 2 k (sqrt(1 + (y - ground) / k) - 1) + ground, with k = sigma ** 2 / gain (Murtagh et al., 1995).
+
+    Noise of variance sigma ** 2 + gain (y - ground) becomes noise of variance sigma ** 2. The inverse is the
+    asymptotically unbiased one, which adds gain / 4.
+    """
+    knee = sigma**2 / gain
+
+    def inverse(output: Array) -> Array:
+        return np.asarray(output + np.maximum(output - ground, -knee) ** 2 / (4 * knee) + gain / 4)
+
+    above = np.maximum(frame - ground, -0.75 * knee)  # further down, the root is too steep
+    return frame - above + 2 * knee * (np.sqrt(1 + above / knee) - 1), inverse
+
+
 @dataclass(frozen=True)
-class BrightSources(Remedy):
+class BrightSources(VarianceStabiliser):
     name = "bright sources"
-    stretches = True
     ground: float
     sigma: float
     gain: float  # the variance that each unit of brightness adds
 
     @classmethod
-    def recognise(cls, evidence: Evidence) -> Self | None:
-        pixels, sigma = evidence.pixels, evidence.rough_sigma
+    def recognise(cls, inspection: Inspection) -> Self | None:
+        pixels, sigma = inspection.pixels, inspection.rough_sigma
         ground = float(np.nanmedian(pixels))
         if (
             not sigma
             or np.nanmax(pixels) < ground + _BRIGHT * sigma
-            or any(each.changes_level for each in evidence.remedies)
+            or inspection.quantum
+            or inspection.has(VarianceStabiliser)
         ):
             return None
         if np.mean(np.abs(pixels - ground) < 5 * sigma) < _SPARSE:
@@ -48,7 +67,7 @@ class BrightSources(Remedy):
             detail = ndimage.correlate1d(detail, _FINEST, axis)
         nearby = ndimage.maximum_filter(excess, 5, axes=PLANE)
         flanks = (excess > _FLANKS[0] * sigma) & (nearby < _FLANKS[1] * sigma) & np.isfinite(detail)
-        if evidence.given or flanks.sum() < _FEWEST:
+        if inspection.given or flanks.sum() < _FEWEST:
             return cls(ground, sigma, 0.0)
         gain = (np.mean(detail[flanks] ** 2) - sigma**2) / excess[flanks].mean()
         return cls(ground, sigma, max(float(gain), 0.0))
@@ -58,36 +77,19 @@ class BrightSources(Remedy):
         """With more gain, the ground has so few photons that the level map serves better."""
         return 0 < self.gain < self.sigma / 4
 
-    def model(self, evidence: Evidence) -> NoiseModel | None:
-        flank = self.ground + _FLANKS[1] * self.sigma
-        if self._takes_root or evidence.fitted.level(flank) > 2 * evidence.fitted.level(self.ground):
-            return None
-        return self._with_shot_noise(evidence.fitted)
-
     def apply(self, frame: Array, place: Place) -> tuple[Array, Undo]:
         if not self._takes_root:
             return frame, unchanged
-        knee = self.sigma**2 / self.gain  # where the variance has doubled
-
-        def undo(output: Array) -> Array:
-            return np.asarray(
-                output + np.maximum(output - self.ground, -knee) ** 2 / (4 * knee) + self.gain / 4
-            )
-
-        lifted = np.maximum(frame - self.ground, -0.75 * knee)
-        return frame - lifted + 2 * knee * (np.sqrt(1 + lifted / knee) - 1), undo
+        return generalized_anscombe_transform(frame, self.ground, self.sigma, self.gain)
 
     def words(self) -> str:
         return "a few very bright sources on a faint ground"
 
     def advice(self) -> str:
-        return "Faint point sources shrink when they are denoised: measure their flux on the input."
+        return 'Faint point sources lose flux when they are denoised. Measure on the input, or pass preserve="flux".'
 
     def in_image_units(self, noise: NoiseModel) -> NoiseModel:
-        return self._with_shot_noise(noise) if self._takes_root else noise
-
-    def _with_shot_noise(self, noise: NoiseModel) -> NoiseModel:
-        if not self.gain:
+        if not self._takes_root:
             return noise
         knots = self.ground + self.sigma * np.array([-min(2, 0.8 * self.sigma / self.gain), 0, 1e7])
         parts = (

@@ -8,9 +8,9 @@ import numpy as np
 from scipy import special
 
 from autotune.core.types import Array
-from autotune.prepare.local import local_mean
-from autotune.prepare.remedy import Evidence, Place, Remedy
-from autotune.prepare.step import Undo
+from autotune.image.local import local_mean
+from autotune.prepare.inspection import Inspection
+from autotune.prepare.step import BiasCorrection
 
 _COMMON = 0.01  # of the pixels at a limit; fewer bias the image by under a hundredth of sigma
 _SHARES = (0.04, 0.6)  # where the share of clipped pixels measures sigma well
@@ -25,38 +25,32 @@ def clipped_mean(distance: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class Clipped(Remedy):
+class Clipped(BiasCorrection):
     name = "clipped"
-    stretches = keeps_pixels = True
     limits: tuple[float, float]
     sigmas: tuple[float, float]  # of the noise before clipping, at each limit; 0 where there is none
 
     @classmethod
-    def recognise(cls, evidence: Evidence) -> Self | None:
-        if not all(remedy.name in ("fill", "hot pixels") for remedy in evidence.remedies):
+    def recognise(cls, inspection: Inspection) -> Self | None:
+        if inspection.quantum or not all(step.name in ("fill", "hot pixels") for step in inspection.steps):
             return None
-        low, high = float(np.nanmin(evidence.pixels)), float(np.nanmax(evidence.pixels))
-        sigmas = _sigma(evidence.pixels - low), _sigma(high - evidence.pixels)
+        low, high = float(np.nanmin(inspection.pixels)), float(np.nanmax(inspection.pixels))
+        sigmas = _sigma(inspection.pixels - low), _sigma(high - inspection.pixels)
         return cls((low, high), sigmas) if any(sigmas) else None
 
-    def apply(self, frame: Array, place: Place) -> tuple[Array, Undo]:
-        def undo(output: Array) -> Array:
-            distance, result = np.linspace(0, _OUT_OF_REACH, 81), output.copy()
-            means = clipped_mean(distance)
-            for limit, sigma, sign in zip(self.limits, self.sigmas, (1, -1), strict=True):
-                near = (
-                    output < limit + _OUT_OF_REACH * sigma
-                    if sign > 0
-                    else output > limit - _OUT_OF_REACH * sigma
+    def corrected(self, output: Array) -> Array:
+        distance, result = np.linspace(0, _OUT_OF_REACH, 81), output.copy()
+        means = clipped_mean(distance)
+        for limit, sigma, sign in zip(self.limits, self.sigmas, (1, -1), strict=True):
+            near = (
+                output < limit + _OUT_OF_REACH * sigma if sign > 0 else output > limit - _OUT_OF_REACH * sigma
+            )
+            if sigma:
+                bias = np.interp(
+                    sign * (output[near] - limit) / sigma, np.r_[0, means], np.r_[0, means - distance]
                 )
-                if sigma:
-                    bias = np.interp(
-                        sign * (output[near] - limit) / sigma, np.r_[0, means], np.r_[0, means - distance]
-                    )
-                    result[near] -= sign * sigma * bias
-            return result
-
-        return frame, undo
+                result[near] -= sign * sigma * bias
+        return result
 
     def words(self) -> str:
         ends = " and ".join(

@@ -7,38 +7,42 @@ import numpy as np
 from scipy import ndimage
 
 from autotune.core.types import Array
+from autotune.image.local import interpolated, interpolation_error, neighbours
+from autotune.image.place import Place
 from autotune.noise.model import NoiseModel
-from autotune.prepare.local import interpolated, interpolation_error, neighbours
-from autotune.prepare.remedy import Evidence, Place, Remedy
-from autotune.prepare.step import Undo, unchanged
+from autotune.prepare.guard import Undo, unchanged
+from autotune.prepare.inspection import Inspection
+from autotune.prepare.step import Separation
 
 REMOVE = "remove hot pixels"
 _ABOVE = 6  # sigmas over the second brightest neighbour, which noise does not reach
 _TOUCHING = 3
 _SHARP = 1.8  # times the neighbours' own range; light that came through a lens spills into them
-_GLINT = 0.6  # of the picture's range: lower ones are its own highlights, and harm nothing
+_GLINT = 0.25  # of the picture's range: lower ones are its own highlights, and harm nothing
 _SKEWED = 14  # sigmas: the median height at which they cannot be the tail of skewed noise
 
 
 @dataclass(frozen=True)
-class HotPixels(Remedy):
+class HotPixels(Separation):
     name = "hot pixels"
     sigma: float
     share: float
     remove: bool
 
     @classmethod
-    def recognise(cls, evidence: Evidence) -> Self | None:
-        sigma, remove = evidence.rough_sigma, REMOVE in evidence.named
-        if evidence.has("photons") or evidence.has("speckle") or not (sigma or remove):
+    def recognise(cls, inspection: Inspection) -> Self | None:
+        sigma, remove = inspection.rough_sigma, REMOVE in inspection.named
+        if not remove and (inspection.quantum or not sigma):
             return None
-        sigma = sigma or float(np.nanmax(evidence.pixels) - np.nanmin(evidence.pixels)) / 255
-        heights = _heights(evidence.pixels, sigma)
+        sigma = sigma or float(np.nanmax(inspection.pixels) - np.nanmin(inspection.pixels)) / 255
+        heights = _heights(inspection.pixels, sigma)
         hot = heights > 0
-        low, high = np.nanquantile(evidence.pixels[:, ::2, ::2], [0.01, 0.99])
+        low, high = np.nanquantile(inspection.pixels[:, ::2, ::2], [0.01, 0.99])
         if remove or (hot.any() and np.median(heights[hot]) > max(_SKEWED * sigma, _GLINT * (high - low))):
-            if not remove and np.count_nonzero(_heights(-evidence.pixels, sigma)) > hot.sum() / 2:
+            if not remove and np.count_nonzero(_heights(-inspection.pixels, sigma)) > hot.sum() / 2:
                 return None  # as many lone dark pixels: a halftone or a dither
+            if not remove and ("speckle" in inspection.named or inspection.estimate.is_speckled):
+                return None
             return cls(sigma, float(hot.mean()), remove)
         return None
 
@@ -56,12 +60,13 @@ class HotPixels(Remedy):
             return None
         return (
             f"Lone bright pixels ({self.share:.2%} of all) are kept, since they may be stars. If they are "
-            "hot pixels, "
-            'pass hot_pixels="remove" (--hot-pixels remove).'
+            'hot pixels or fireflies, pass hot_pixels="remove".'
         )
 
     def error_left(self, frame: Array, noise: NoiseModel) -> float:
-        return interpolation_error(frame, _heights(frame, self.sigma) > 0, noise) if self.remove else 0.0
+        return (
+            interpolation_error(frame, _heights(frame, self.sigma) > 0, noise.sigma) if self.remove else 0.0
+        )
 
 
 def _heights(frame: Array, sigma: float) -> Array:

@@ -7,11 +7,13 @@ import numpy as np
 from scipy import fft, ndimage
 
 from autotune.core.types import Array
+from autotune.image.local import PLANE, interpolated, interpolation_error, local_mean, neighbours
+from autotune.image.place import Place
 from autotune.noise.mad import mad_sigma
 from autotune.noise.model import NoiseModel
-from autotune.prepare.local import PLANE, interpolated, interpolation_error, local_mean, neighbours
-from autotune.prepare.remedy import Evidence, Place, Remedy
-from autotune.prepare.step import Undo, unchanged
+from autotune.prepare.guard import Undo, unchanged
+from autotune.prepare.inspection import Inspection
+from autotune.prepare.step import Separation
 
 _JUMP = 5  # sigmas: clipped noise reaches the limits too, but only from nearby
 _RAREST = 0.001  # of the pixels
@@ -22,16 +24,18 @@ _ABRUPT = 3  # jumps that end exactly at the limit, over those that end just sho
 
 
 @dataclass(frozen=True)
-class Impulses(Remedy):
+class Impulses(Separation):
     name = "impulses"
     values: tuple[float, ...]
     share: float
     sigma: float
 
     @classmethod
-    def recognise(cls, evidence: Evidence) -> Self | None:
-        pixels = evidence.pixels
+    def recognise(cls, inspection: Inspection) -> Self | None:
+        pixels = inspection.pixels
         low, high = float(np.nanmin(pixels)), float(np.nanmax(pixels))
+        if inspection.quantum:
+            return None
         extreme = (pixels == low) | (pixels == high)
         if not _RAREST < extreme.mean() < 0.7:
             return None
@@ -63,7 +67,7 @@ class Impulses(Remedy):
         return f"salt and pepper in {self.share:.1%} of the pixels, which are filled in from their neighbours"
 
     def error_left(self, frame: Array, noise: NoiseModel) -> float:
-        return interpolation_error(frame, self._struck(frame), noise)
+        return interpolation_error(frame, self._struck(frame), noise.sigma)
 
 
 def _share(pixels: Array, usual: Array, value: float, jump: float, sigma: float) -> float:
@@ -71,7 +75,8 @@ def _share(pixels: Array, usual: Array, value: float, jump: float, sigma: float)
     far = np.abs(usual - value) > jump
     struck = far & (pixels == value)
     share = struck.sum() / max(far.sum(), 1)
-    if share < _RAREST / 2 or struck.sum() < 10:
+    # If only the surroundings of a few outliers are far from the value, they say nothing of the picture.
+    if share < _RAREST / 2 or struck.sum() < 10 or far.mean() < 0.1 or share > 0.7:
         return 0.0
     nearly = far & (pixels != value) & (np.abs(pixels - value) < 2 * sigma)
     beside = np.mean([each[struck].mean() for each in neighbours(pixels == value)[:4]])

@@ -6,10 +6,13 @@ from typing import Self
 import numpy as np
 from scipy import fft
 
+from autotune.core.errors import AutotuneError
 from autotune.core.types import Array
-from autotune.prepare.local import local_mean
-from autotune.prepare.remedy import Evidence, Place, Remedy
-from autotune.prepare.step import Undo, unchanged
+from autotune.image.local import local_mean
+from autotune.image.place import Place
+from autotune.prepare.guard import Undo, unchanged
+from autotune.prepare.inspection import Inspection
+from autotune.prepare.step import Separation
 
 _TILE = 16
 _COLOUR_WIDTH = 3  # pixels: wide enough for the pattern to hold only 3% of the noise
@@ -19,16 +22,18 @@ _IN_PHASE = 0.5  # a sensor's pattern keeps its sign over neighbouring tiles; a 
 
 
 @dataclass(frozen=True)
-class Mosaic(Remedy):
+class Mosaic(Separation):
     name = "mosaic"
 
     @classmethod
-    def recognise(cls, evidence: Evidence) -> Self | None:
-        pixels = evidence.pixels
-        if pixels.shape[-1] > 1 or min(pixels.shape[1:3]) < 2 * _TILE or evidence.has("photons"):
-            return None
-        if cls.name in evidence.named:
+    def recognise(cls, inspection: Inspection) -> Self | None:
+        pixels = inspection.pixels
+        if cls.name in inspection.named:
+            if pixels.shape[-1] > 1:
+                raise AutotuneError("a colour filter mosaic has one channel, but this image has several")
             return cls()
+        if pixels.shape[-1] > 1 or min(pixels.shape[1:3]) < 2 * _TILE or inspection.quantum:
+            return None
         rows, columns = (length // _TILE for length in pixels.shape[1:3])
         tiles = (
             pixels[:, : rows * _TILE, : columns * _TILE, 0]

@@ -10,9 +10,9 @@ from scipy import special
 from autotune.core.errors import AutotuneError
 from autotune.core.numbers import short
 from autotune.core.types import Array
-from autotune.prepare.local import local_mean
-from autotune.prepare.remedy import Evidence, Place, Remedy
-from autotune.prepare.step import Undo
+from autotune.image.local import local_mean
+from autotune.prepare.inspection import Inspection
+from autotune.prepare.step import BiasCorrection
 
 _BLACK = math.sqrt(math.pi / 2)
 _DEAD = 0.12  # sigmas: a denoised background is this rough, and the inverse is too steep there to follow it
@@ -27,22 +27,21 @@ def rician_mean(signal: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class Rician(Remedy):
+class Rician(BiasCorrection):
     name = "rician"
-    stretches = keeps_pixels = True
     sigma: float
 
     @classmethod
-    def recognise(cls, evidence: Evidence) -> Self | None:
+    def recognise(cls, inspection: Inspection) -> Self | None:
         """One picture cannot prove that it is a magnitude, so the user must say so."""
-        if cls.name not in evidence.named:
+        if cls.name not in inspection.named:
             return None
-        pixels = evidence.pixels
+        pixels = inspection.pixels
         if np.nanmin(pixels) < 0:
             raise AutotuneError("Rician magnitudes are never negative, but this image has negative values")
         means = local_mean(np.where(pixels > 0, pixels, np.nan), 3)
         means, values = means[pixels > 0], pixels[pixels > 0]
-        if not means.size or not (sigma := float(evidence.noise.level(np.quantile(means, 0.7)))):
+        if not means.size or not (sigma := float(inspection.noise.level(np.quantile(means, 0.7)))):
             return None
         # An empty background gives sigma more exactly than the noise's own spread does.
         ground = float(np.quantile(means, _GROUND))
@@ -53,17 +52,13 @@ class Rician(Remedy):
         is_empty = min(np.var(dark), grain) > _RAYLEIGH * np.mean(dark) ** 2
         return cls(ground / _BLACK if is_empty else sigma)
 
-    def apply(self, frame: Array, place: Place) -> tuple[Array, Undo]:
-        def undo(output: Array) -> Array:
-            signal = np.r_[0, np.geomspace(0.05, 1e4, 200)]
-            means = rician_mean(signal)
-            signal *= np.clip((means - _BLACK) / _DEAD - 1, 0, 1)
-            return np.asarray(
-                output
-                + self.sigma * np.interp(output / self.sigma, np.r_[0, means], np.r_[0, signal - means])
-            )
-
-        return frame, undo
+    def corrected(self, output: Array) -> Array:
+        signal = np.r_[0, np.geomspace(0.05, 1e4, 200)]
+        means = rician_mean(signal)
+        signal *= np.clip((means - _BLACK) / _DEAD - 1, 0, 1)
+        return np.asarray(
+            output + self.sigma * np.interp(output / self.sigma, np.r_[0, means], np.r_[0, signal - means])
+        )
 
     def words(self) -> str:
         return f"Rician magnitudes of sigma {short(self.sigma, 3)}, whose bias is undone"

@@ -8,11 +8,14 @@ import numpy as np
 from scipy import fft, ndimage
 
 from autotune.core.numbers import short
+from autotune.core.stored import added
 from autotune.core.types import Array
+from autotune.image.local import local_mean
+from autotune.image.place import Place
 from autotune.noise.model import NoiseModel
-from autotune.prepare.local import local_mean
-from autotune.prepare.remedy import Evidence, Place, Remedy
-from autotune.prepare.step import Undo, unchanged
+from autotune.prepare.guard import Undo, unchanged
+from autotune.prepare.inspection import Inspection
+from autotune.prepare.step import Separation
 
 _SEGMENTS = 4
 _SHORTEST = 48  # pixels along a line, for its offset to be measured
@@ -25,20 +28,21 @@ _EDGE = 4  # sigmas: a larger step between lines is a horizon
 
 
 @dataclass(frozen=True)
-class Stripes(Remedy):
+class Stripes(Separation):
     name = "stripes"
     rows: float  # the offsets' standard deviation
     columns: float
+    per_picture: bool = added(False)  # measure their strength anew, on whole lines
 
     @classmethod
-    def recognise(cls, evidence: Evidence) -> Self | None:
-        pixels = evidence.pixels
-        if evidence.given and cls.name not in evidence.named:  # lines can differ in the scene too
+    def recognise(cls, inspection: Inspection) -> Self | None:
+        pixels = inspection.pixels
+        if inspection.given and cls.name not in inspection.named:  # lines can differ in the scene too
             return None
-        if min(pixels.shape[1:3]) < _SHORTEST or evidence.has("photons"):
+        if min(pixels.shape[1:3]) < _SHORTEST or inspection.quantum:
             return None
-        rows, columns = (_strength(each, evidence.rough_sigma) for each in (pixels, pixels.swapaxes(1, 2)))
-        return cls(rows, columns) if rows or columns else None
+        rows, columns = (_strength(each, inspection.rough_sigma) for each in (pixels, pixels.swapaxes(1, 2)))
+        return cls(rows, columns, True) if rows or columns else None
 
     def apply(self, frame: Array, place: Place) -> tuple[Array, Undo]:
         return self._removed(frame)[0], unchanged
@@ -50,10 +54,14 @@ class Stripes(Remedy):
         for lines, sigma in ((planes, self.rows), (planes.swapaxes(1, 2), self.columns)):
             for plane in lines if sigma and min(lines.shape[1:3]) >= 2 * _SEGMENTS else ():
                 for channel in np.moveaxis(plane, -1, 0):
-                    offsets, unresolved = _offsets(channel, sigma)
+                    offsets, unresolved = _offsets(channel, (self.per_picture and _spread(channel)) or sigma)
                     channel -= offsets[:, None]
                     left += unresolved / len(lines) / plane.shape[-1]
         return result, left
+
+    @property
+    def whole_axes(self) -> str:
+        return "X" * bool(self.rows) + "Y" * bool(self.columns) if self.per_picture else ""
 
     def words(self) -> str:
         found = {"rows": self.rows, "columns": self.columns}
@@ -64,7 +72,7 @@ class Stripes(Remedy):
     def advice(self) -> str:
         return (
             "Stripes are removed. If the lines differ in the scene itself, as in a kymograph, give the "
-            "noise's sigma (noise=, --noise) to keep them."
+            "noise's sigma (noise=) to keep them."
         )
 
     def error_left(self, frame: Array, noise: NoiseModel) -> float:
@@ -77,6 +85,11 @@ def _median(values: Array) -> Array:
     count = np.isfinite(ordered).sum(-1, keepdims=True)
     middle = (np.take_along_axis(ordered, at, -1) for at in ((count - 1) // 2, count // 2))
     return np.asarray(np.nan_to_num(sum(middle) / 2))[..., 0]
+
+
+def _spread(plane: Array) -> float:
+    """The standard deviation of the rows' offsets, from the median step between them."""
+    return float(np.median(np.abs(_median(np.diff(plane, axis=0))))) / 0.6745 / math.sqrt(2)
 
 
 def _strength(pixels: Array, noise: float) -> float:

@@ -1,0 +1,174 @@
+"""Deconvolution by a known point spread function.
+
+The scene beyond the frame's edges is solved for too, and not assumed, so the borders do not ring (Almeida and
+Figueiredo, 2013). Each pixel counts by the inverse of its noise's variance, which handles shot noise and gaps.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from autotune.core.errors import AutotuneError
+from autotune.core.space import Float, Int, Space
+from autotune.core.types import Array, Params
+from autotune.denoisers.base import Context, Denoiser, Parameter, Wrapper
+from autotune.denoisers.calls import plan_knobs, record_of, takes_user_dtype
+from autotune.denoisers.composite import Composite
+from autotune.denoisers.ensemble import Ensemble
+from autotune.denoisers.registry import resolve
+from autotune.image.convolution import Convolution, checked_psf
+from autotune.image.local import local_mean
+from autotune.image.pixels import fill
+from autotune.noise.model import NoiseModel
+
+WIENER, RICHARDSON_LUCY, PLUG_AND_PLAY = "wiener", "richardson-lucy", "plug-and-play"
+_FIRST_SIGMA = (
+    0.1  # of the picture's range: the strength of the first round, which has only to find the edges
+)
+_FLATTEST = 0.05  # of the mean variance: the least that a pixel is given, as dark ones would slow the solver
+
+
+class Deconvolution(Wrapper):
+    """`method` is "wiener", "richardson-lucy", or the denoiser to use in plug-and-play."""
+
+    smooth = False
+    thread_safe = True
+
+    def __init__(self, method: Any, psf: Any) -> None:
+        self.psf, self.prior = checked_psf(psf), None
+        self.dims = (self.psf.ndim,)
+        self.name = method if method in (WIENER, RICHARDSON_LUCY) else PLUG_AND_PLAY
+        self.strength = "iterations" if self.name == RICHARDSON_LUCY else "weight"
+        if self.name == PLUG_AND_PLAY:
+            self.prior = resolve("auto-fast" if method in ("auto", PLUG_AND_PLAY) else method)
+            if isinstance(self.prior, Composite) or self.prior.sharpens or takes_user_dtype(self.prior):
+                raise AutotuneError(
+                    f"psf= works with {WIENER}, {RICHARDSON_LUCY} or one denoiser, not {self.prior.name}"
+                )
+            self.thread_safe = self.prior.thread_safe
+            self.name += f"({self.prior.name})" * (self.prior.name != "auto-fast")
+
+    def parameters(self, sigma: float) -> dict[str, Parameter]:
+        if self.name == RICHARDSON_LUCY:
+            return {"iterations": Parameter(Int(1, 100), 10)}
+        if self.name == WIENER:
+            return {"weight": Parameter(Float(1e-5, 30, log=True), 0.01)}
+        return {
+            "weight": Parameter(Float(0.02, 10, log=True), 0.4),
+            "rounds": Parameter(Int(2, 12), 6),
+            "first_sigma": Parameter(Float(sigma, 100 * sigma, log=True), 10 * sigma),
+        }
+
+    def plan_search(self, request: Mapping[str, Any], context: Context) -> tuple[Space, Params]:
+        sigma = context.noise.sigma or 1.0
+        knobs = self.parameters(sigma)
+        if self.prior:
+            first = max(_FIRST_SIGMA * (context.span[1] - context.span[0]), 2 * sigma)
+            knobs["first_sigma"] = replace(knobs["first_sigma"], default=first)
+        return plan_knobs(self, knobs, request)
+
+    def margin(self, params: Params) -> int:
+        return 48 + int(max(self.psf.shape))
+
+    @property
+    def recipe_record(self) -> Any:
+        return {"deconvolve": record_of(self.prior) if self.prior else self.name, "psf": self.psf.tolist()}
+
+    @property
+    def takes_user_dtype(self) -> bool:
+        return False
+
+    def denoise(self, image: Array, noise: NoiseModel, params: Params) -> Array:
+        return self.run_frame(image, Context.of_frame(image, noise), params)
+
+    def run_frame(self, frame: Array, context: Context, params: Params) -> Array:
+        known = np.isfinite(frame)
+        image, blur = fill(frame, ~known), Convolution(self.psf, frame.shape)
+        if not np.ptp(image):
+            return frame
+        if self.name == RICHARDSON_LUCY:
+            return np.where(known, _richardson_lucy(image, known, blur, int(params["iterations"])), frame)
+        # In units of the noise, which single precision holds whatever the image's scale and offset.
+        noise, mean = context.noise, image.mean()
+        sigma = noise.sigma or 1e-4 * float(image.std())
+        variance = (
+            np.maximum(noise.level(local_mean(image, 1.5)) ** 2 / sigma**2, _FLATTEST) if noise.sigma else 1
+        )
+        solver = _LeastSquares(blur, (image - mean) / sigma, known / variance)
+        if self.prior:
+            sigmas = np.geomspace(params["first_sigma"] / sigma, 1, int(params["rounds"]))
+            scene = _plug_and_play(solver, self.prior, sigmas, params["weight"])
+        else:
+            scene = solver.solved(solver.start, params["weight"] * blur.laplacian() ** 2, 0, steps=12)
+        return np.where(known, scene[blur.frame].astype(float) * sigma + mean, frame)
+
+
+class _LeastSquares:
+    """Minimises sum(weights (K x - y) ** 2) + (x - z)' P (x - z), where the penalty P is a filter."""
+
+    def __init__(self, blur: Convolution, image: Array, weights: Array) -> None:
+        self._blur, self.start = blur, blur.canvas(image).astype(np.float32)
+        self._weights, self._usual = (
+            blur.canvas(weights, "constant").astype(np.float32),
+            float(np.median(weights)) or 1.0,
+        )
+
+    def solved(self, scene: Array, penalty: Any, centre: Any, steps: int) -> Array:
+        """By conjugate gradients from `scene`, with the periodic solution as the preconditioner."""
+        blur, response = self._blur, self._blur.response
+        inverse = 1 / (self._usual * np.abs(response) ** 2 + penalty + 1e-9)
+
+        def normal(values: Array, measured: Any, prior: Any) -> Array:
+            misfit = self._weights * (blur.filtered(values, response) - measured)
+            pull = blur.filtered(values - prior, penalty) if np.ndim(penalty) else penalty * (values - prior)
+            return np.asarray(blur.filtered(misfit, response.conj()) + pull)
+
+        residual, direction, before = -normal(scene, self.start, centre), np.zeros_like(scene), np.inf
+        for _ in range(steps):
+            step = blur.filtered(residual, inverse)
+            if (size := float(np.vdot(residual, step))) <= 1e-12:
+                break
+            direction, before = step + size / before * direction, size
+            change = normal(direction, 0, 0)
+            length = size / float(np.vdot(direction, change))
+            scene, residual = scene + length * direction, residual - length * change
+        return scene
+
+
+def _plug_and_play(solver: _LeastSquares, prior: Denoiser, sigmas: Array, weight: float) -> Array:
+    """Half-quadratic splitting: fit the data near z, denoise that for the next z, ever weaker (Zhang et al., 2021)."""
+    scene = solver.start
+    for sigma in sigmas.tolist():
+        scene = _denoised(
+            prior, solver.solved(scene, weight / sigma**2, scene, steps=4).astype(float), sigma
+        ).astype(np.float32)
+    return scene
+
+
+def _denoised(prior: Denoiser, image: Array, sigma: float) -> Array:
+    noise = NoiseModel.white(sigma)
+    if isinstance(prior, Ensemble):
+        candidates = [
+            *(prior.stack_candidates(noise, 1)[1:] if image.ndim == 4 else []),
+            *prior.candidates(noise),
+        ]
+        return prior.run_candidate(image, noise, prior.hastened(candidates[0], image.size))
+    if image.ndim - 1 not in prior.dims:
+        return np.stack([_denoised(prior, plane, sigma) for plane in image])
+    return prior.denoise(image, noise, {name: knob.default for name, knob in prior.parameters(sigma).items()})
+
+
+def _richardson_lucy(image: Array, known: Array, blur: Convolution, iterations: int) -> Array:
+    """x <- x K'(y / K x) / K'1 (Richardson, 1972), where 1 marks the measured pixels (Bertero and Boccacci, 2005)."""
+    floor = min(float(image.min()), 0) - 1e-6 * float(np.ptp(image))
+    measured, seen = blur.canvas(image - floor), blur.canvas(known * 1.0, "constant")
+    reach = blur.filtered(seen, blur.response.conj())
+    scene = np.maximum(blur.filtered(measured, blur.response), measured.min())
+    for _ in range(iterations):
+        ratio = measured / np.maximum(blur.filtered(scene, blur.response), measured.min())
+        scene = scene * np.maximum(
+            1 + blur.filtered(seen * (ratio - 1), blur.response.conj()) / (reach + 1e-3), 0
+        )
+    return np.asarray(scene[blur.frame] + floor)

@@ -1,0 +1,80 @@
+"""A camera's calibration: variance = gain (x - offset) + read_noise ** 2 (Huang et al., 2013)."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from autotune.core.errors import AutotuneError
+from autotune.core.types import Array
+from autotune.image import maps
+from autotune.image.local import local_mean
+from autotune.noise.component import NoiseComponent
+
+NAMES = {"gain": "the gain", "offset": "the offset", "read_noise": "the read noise"}
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """Each is a number or a (Y, X) map, in the image's units."""
+
+    gain: Array
+    offset: Array
+    read_noise: Array
+    pattern_share: float = (
+        0.0  # of the offset's pattern, that the image holds; 0 once a dark frame is subtracted
+    )
+
+    @classmethod
+    def checked(cls, gain: Any, offset: Any, read_noise: Any) -> "Calibration":
+        gain, offset, read_noise = map(maps.checked_map, (gain, offset, read_noise), NAMES.values())
+        found = cls(gain, offset, read_noise)
+        if min(found.gain.min(), found.read_noise.min()) < 0 or not (
+            found.gain.any() or found.read_noise.any()
+        ):
+            raise AutotuneError("the gain and the read noise must not be negative, and one must be above 0")
+        if len({getattr(found, name).shape for name in NAMES} - {()}) > 1:
+            raise AutotuneError("the maps of the gain, the offset and the read noise must all have one size")
+        return found
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return np.broadcast_shapes(self.gain.shape, self.offset.shape, self.read_noise.shape)
+
+    def cut(self, window: Callable[[Array, str], Array]) -> "Calibration":
+        """`window` takes a map and its name."""
+        parts = {
+            name: window(each, f"the map of {words}")
+            for name, words in NAMES.items()
+            if (each := getattr(self, name)).ndim
+        }
+        return replace(self, **parts)  # type: ignore[arg-type]
+
+    @cached_property
+    def pattern(self) -> Array:
+        """(Y, X, 1): the offset's departure from its neighbours."""
+        offset = np.broadcast_to(self.offset, self.shape)[..., None]
+        return np.asarray(offset - local_mean(offset, 3))
+
+    def variance(self, brightness: Array) -> Array:
+        """For a smoothed (..., Y, X) brightness. Even black may have had a fraction of an electron."""
+        signal = np.maximum(brightness - self.offset + self.pattern[..., 0], self.gain / 20)
+        return np.asarray(self.gain * signal + self.read_noise**2)
+
+    def component(self, brightness: float, skewed: bool) -> NoiseComponent:
+        """The mean over the frame, with sigma stated at this brightness."""
+        gain, offset, read = (
+            float(self.gain.mean()),
+            float(self.offset.mean()),
+            float(np.mean(self.read_noise**2)),
+        )
+        if not gain:
+            return NoiseComponent.white(read**0.5)
+        signals = gain * np.array([0.05, 1e12])
+        shot = gain * max(brightness - offset, signals[0])
+        curve = tuple((offset + signals).tolist()), tuple((gain * signals + read).tolist())
+        return NoiseComponent(
+            (shot + read) ** 0.5, *curve, kind="shot", skew=skewed * gain / 2 * shot / (shot + read)
+        )

@@ -1,0 +1,62 @@
+"""The noise of a single picture, as the trained network sees it. docs/estimator.md is its model card."""
+
+from functools import cache
+from importlib.resources import files
+
+import numpy as np
+from scipy import special
+
+from autotune.core.types import Array
+from autotune.noise import bands
+from autotune.noise.features import FLOOR, Features, describe
+from autotune.noise.fit import BlockNoise
+from autotune.noise.network import INPUTS, Network
+from autotune.noise.tiles import Tiles
+
+_SLACK = 2.0  # noise may exceed the room that a picture leaves by this factor, as that room is a sample too
+
+
+@cache
+def trained_network() -> Network:
+    with (files("autotune.noise") / "weights.npz").open("rb") as file, np.load(file) as stored:
+        return Network({name: each.astype(np.float32) for name, each in stored.items()})
+
+
+def predict(tiles: Tiles) -> list[BlockNoise]:
+    """Return the noise of the luminance and of each colour difference."""
+    nothing = BlockNoise.none(tiles.counted.sum())
+    return [_predict(features) if features else nothing for features in describe(tiles)]
+
+
+def _predict(features: Features) -> BlockNoise:
+    views = features, features.transposed()  # their mean is steadier, and favours no direction
+    inputs = (np.array([getattr(view, name) for view in views], np.float32) for name in INPUTS)
+    spectra, levels, traits = (each.astype(float) for each in trained_network()(*inputs))
+    spectrum, level = _capped((spectra[0] + spectra[1][bands.TRANSPOSED]) / 2, levels.mean(0), features)
+    power = np.exp(spectrum)
+    variance = np.maximum(np.exp(level[features.counted]) * (power @ bands.SHARES), 0)
+    below, above, skew, kurtosis, speckle, uneven = traits.mean(0).tolist()
+    return BlockNoise(
+        power / (power @ bands.SHARES),
+        variance * features.unit * (variance.mean() > 10 * FLOOR),
+        doubt=float(np.expm1(min(np.exp(below) + np.exp(above) + 0.01, 2))),
+        skewness=float(np.sinh(skew)),
+        kurtosis=3 * float(np.exp(kurtosis)),
+        speckle=float(special.expit(speckle)),
+        uneven=float(special.expit(uneven)),
+    )
+
+
+def _capped(spectrum: Array, level: Array, features: Features) -> tuple[Array, Array]:
+    """Keep the noise within what the picture holds, whatever the network makes of an unfamiliar scene.
+
+    A block has no more noise than energy, and a band no more than is left without its spectral peaks.
+    """
+    detail = bands.SHARES * (bands.RADIUS > 0)
+    held = np.log(np.exp(features.energy) @ detail / (np.exp(spectrum) @ detail))
+    whole = features.counted.all(1)
+    level = np.minimum(level, held + np.log(_SLACK))
+    if whole.any():
+        room = (features.broadband - level.mean(1, keepdims=True))[whole].mean(0)
+        spectrum = np.minimum(spectrum, room + np.log(_SLACK))
+    return spectrum, level

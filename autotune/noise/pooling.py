@@ -1,0 +1,39 @@
+"""One noise model for several images, or for several channels."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from autotune.noise.component import NoiseComponent
+from autotune.noise.model import NoiseModel
+
+
+def pooled(models: Sequence[NoiseModel]) -> NoiseModel:
+    """Return the model whose sigma, at each brightness, is the mean over the images that reach it."""
+    mean = np.mean([model.sigma for model in models])
+    typical = min(models, key=lambda model: abs(model.sigma - mean))
+    alike = [
+        model.components
+        for model in models
+        if (len(model.components), model.opponent) == (len(typical.components), typical.opponent)
+    ]
+    parts = map(_pooled, typical.components, zip(*alike, strict=True))
+    return replace(
+        typical, components=tuple(parts), quantum=0.0, doubt=float(np.mean([model.doubt for model in models]))
+    )
+
+
+def _pooled(typical: NoiseComponent, parts: Sequence[NoiseComponent]) -> NoiseComponent:
+    sigma = float(np.mean([part.sigma for part in parts]))
+    knots = np.unique([knot for part in parts if len(part.brightness) > 1 for knot in part.brightness])
+    if not knots.size:
+        return replace(typical, sigma=sigma, variance=(sigma**2,))
+    knots = knots[np.unique(np.linspace(0, len(knots) - 1, 24).astype(int))]
+    sigmas = [np.sqrt(np.interp(knots, part.brightness, part.variance)) for part in parts]
+    reached = [1e-3 + ((knots >= part.brightness[0]) | (len(part.brightness) == 1)) for part in parts]
+    variance = np.average(sigmas, 0, reached) ** 2
+    kind = next(part.kind for part in (typical, *parts) if len(part.brightness) > 1)
+    return replace(
+        typical, sigma=sigma, brightness=tuple(knots.tolist()), variance=tuple(variance.tolist()), kind=kind
+    )

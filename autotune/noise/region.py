@@ -1,0 +1,73 @@
+"""Measure the noise in an area that has no detail."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from autotune.core.errors import AutotuneError
+from autotune.core.numbers import short
+from autotune.core.types import Array
+from autotune.noise.component import NoiseComponent
+from autotune.noise.estimate import estimate
+from autotune.noise.fit import fit_tiles
+from autotune.noise.model import NoiseModel
+from autotune.noise.repeats import measure
+from autotune.noise.tiles import Tiles, tile_windows
+
+_AGREES = 2  # the factor in variance within which two estimates describe the same noise
+_ELSEWHERE = 0.1  # the doubt about a level that was measured in one place only
+
+
+def from_region(planes: Sequence[Array], blind: NoiseModel) -> tuple[NoiseModel, list[str]]:
+    """Return the noise of (Y, X, channel) pieces of the area, and any warning.
+
+    One brightness says nothing of others, so the level follows the curve of `blind`, the estimate from the
+    whole picture, if that agrees with the area.
+    """
+    values = np.stack([planes[index][window] for index, window in tile_windows(planes)])
+    if not np.isfinite(values).any() or np.nanmin(values) == np.nanmax(values):
+        raise AutotuneError(
+            "noise_region= is constant or missing, so it shows no noise: choose a flat area that is not clipped"
+        )
+    tiles, brightness = Tiles(_without_shading(values)), float(np.nanmean(values))
+    if tiles.counted.any():
+        parts, opponent, doubt, _ = fit_tiles(tiles, measure, blind.opponent)
+    else:
+        parts, opponent, doubt = (
+            (NoiseComponent.white(float(np.nanstd(tiles.given))),),
+            True,
+            3 / values.size**0.5,
+        )
+    parts = tuple(replace(NoiseComponent.white(part.sigma), spectrum=part.spectrum) for part in parts)
+    model = NoiseModel(parts, opponent, doubt=doubt + _ELSEWHERE, evidence="a flat region")
+    sigma, alone = model.sigma, estimate(planes).model.sigma
+    if 1 / _AGREES < (sigma / (blind.level(brightness) or np.inf)) ** 2 < _AGREES and len(parts) == len(
+        blind.components
+    ):
+        curves = (
+            replace(
+                other.scaled(part.sigma**2 / (np.interp(brightness, other.brightness, other.variance) or 1)),
+                spectrum=part.spectrum,
+            )
+            for part, other in zip(parts, blind.components, strict=True)
+        )
+        model = replace(model, components=tuple(curves))
+    if sigma**2 < _AGREES * alone**2:
+        return model, []
+    return replace(model, doubt=3.0), [
+        f"The area in noise_region= seems to hold detail: it varies by {short(sigma, 3)}, of which about {short(alone, 3)} "
+        "looks like noise. All of it is taken for noise, so choose a flatter area if that is wrong."
+    ]
+
+
+def _without_shading(values: Array) -> Array:
+    """Subtract a quadratic surface from each channel of (tile, Y, X, channel)."""
+    y, x = np.meshgrid(*(np.linspace(-1, 1, length) for length in values.shape[1:3]), indexing="ij")
+    design = legendre.legvander2d(y, x, [2, 2])[..., [0, 1, 2, 3, 4, 6]]
+    flat = np.full(values.shape, np.nan)
+    for tile, target in zip(values, flat, strict=True):
+        if (known := np.isfinite(tile).all(-1)).sum() > 2 * design.shape[-1]:
+            target[...] = tile - design @ np.linalg.lstsq(design[known], tile[known])[0]
+    return flat

@@ -1,0 +1,54 @@
+"""The risk of a deconvolution, as far as the blur lets the scene through (Eldar, 2009; Deledalle et al., 2014).
+
+    risk = mean((W (K f(y) - y)) ** 2) - mean((W b) ** 2) + 2 mean(W b . W K (f(y + e b) - f(y))) / e
+
+K is the blur, and b a draw of the noise. With W = 1 this is the predicted risk, which hardly sees the fine
+detail that deconvolution is for. W is therefore the inverse of K, damped where K passes next to nothing.
+"""
+
+import numpy as np
+from scipy import ndimage
+
+from autotune.core.types import Array
+from autotune.image.convolution import Convolution
+from autotune.noise.probe import draw
+from autotune.objectives.base import Objective, Run
+from autotune.objectives.sample import Sample
+
+_DAMPING = 0.002  # a frequency of which the blur passes this share of the power counts a quarter
+_STEP = 0.1
+
+
+class ProjectedRisk(Objective):
+    name = "projected risk"
+
+    def __init__(self, sample: Sample, psf: Array) -> None:
+        self._sample, self._blur = sample, Convolution(psf, sample.image.shape)
+        self._inverse = self._blur.response.conj() / (np.abs(self._blur.response) ** 2 + _DAMPING)
+        # Beside an edge or a join of crops, the prediction needs pixels that the output does not have.
+        reach = [1] * (sample.counted.ndim - psf.ndim) + [
+            min(size // 4 * 2 + 1, length // 8 * 2 + 1)
+            for size, length in zip(psf.shape, sample.counted.shape[-psf.ndim :], strict=True)
+        ]
+        inside = ndimage.minimum_filter(sample.counted, reach, mode="constant")
+        self._counted = (inside if inside.mean() > 0.3 else sample.counted)[..., None]
+        self._probe = draw(sample.context.noise, sample.variance, sample.rng(1))
+        self._weighted_probe = self._weighted(self._probe)
+
+    def _weighted(self, values: Array) -> Array:
+        return self._blur.filtered(
+            self._blur.canvas(np.where(self._counted, values, 0), "constant"), self._inverse
+        )
+
+    def _predicted(self, output: Array) -> Array:
+        return self._blur.blurred(np.where(np.isfinite(output), output, self._sample.filled))
+
+    def score(self, output: Array, run: Run) -> float:
+        predicted, probe = self._predicted(output), self._weighted_probe
+        residual = self._weighted(predicted - self._sample.filled)
+        response = (
+            self._weighted(self._predicted(run(self._sample.image + _STEP * self._probe)) - predicted) / _STEP
+        )
+        return float(
+            np.sum(residual**2 - probe**2 + 2 * probe * response) / self._counted.sum() / output.shape[-1]
+        )

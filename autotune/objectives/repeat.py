@@ -1,0 +1,55 @@
+"""The error against a second exposure z of the scene, which needs no noise model (Lehtinen et al., 2018).
+
+    MSE = mean((f(y) - z) ** 2) - variance of z,   variance of z = mean((z - y) (z - s))
+
+where s is the blurred mean of the two exposures. The second formula holds even if z is the noisier one.
+"""
+
+import math
+
+import numpy as np
+
+from autotune.core.types import Array
+from autotune.image.local import local_mean
+from autotune.objectives.base import Objective, Run
+from autotune.objectives.sample import Sample
+
+_CELL = 16  # pixels a side: cells are independent enough for a standard error
+_NORMAL_QUANTILE = 1.645  # for an interval of 90%
+
+
+class Repeat(Objective):
+    name = "repeat"
+    input_error: float
+
+    def __init__(self, sample: Sample, repeat: Array) -> None:
+        self._sample, self._repeat = sample, repeat
+        self._counted = sample.counted & np.isfinite(repeat).all(-1)
+        self._own_noise = noise_of_repeat(sample.image, repeat)
+        self.input_error = self.score(sample.image, np.asarray)
+
+    def score(self, output: Array, run: Run) -> float:
+        with np.errstate(invalid="ignore"):
+            return float(((output - self._repeat) ** 2 - self._own_noise)[self._counted].mean())
+
+
+def noise_of_repeat(image: Array, repeat: Array) -> Array:
+    with np.errstate(invalid="ignore"):  # infinite pixels are not counted
+        return np.asarray((repeat - image) * (repeat - local_mean((image + repeat) / 2, 2)))
+
+
+def measured_gain(
+    before: Array, after: Array, counted: Array
+) -> tuple[tuple[float, float], tuple[float, float]]:
+    """Return the mean errors before and after, and the interval of the gain in dB, from each pixel's estimates."""
+    counted = counted & np.isfinite(before + after).all(-1)
+    rows, columns = np.indices(counted.shape[-2:]) // _CELL
+    cells = np.broadcast_to(rows * (columns.max() + 1) + columns, counted.shape)[counted]
+    first, second = (np.bincount(cells, each[counted].mean(-1)) / counted.sum() for each in (before, after))
+    total = max(float(first.sum()), 1e-300)
+    share = second.sum() / total
+    # Neighbouring cells hold much the same true error, so their differences show the sampling error.
+    spread = _NORMAL_QUANTILE * math.sqrt(np.sum(np.diff(second - share * first) ** 2) / 2) / total
+    share = max(share, spread, 1e-6)
+    low, high = (-10 * math.log10(max(share + sign * spread, share / 4)) for sign in (1, -1))
+    return (total, total * share), (low, high)

@@ -1,0 +1,148 @@
+"""Decide the plain noise from the strongest evidence there is. Nothing corrects it afterwards.
+
+In order: what the user states, a second exposure or a flat region, the stack's own frames, the picture alone.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from autotune.core.errors import AutotuneError
+from autotune.core.numbers import short
+from autotune.core.types import Array
+from autotune.image import maps
+from autotune.image.crops import scattered
+from autotune.image.local import local_mean
+from autotune.noise.depth import from_neighbours
+from autotune.noise.model import NoiseModel
+from autotune.noise.region import from_region
+from autotune.noise.repeats import fit_pairs
+from autotune.noise.tiles import MOST_PIXELS, TILE
+from autotune.prepare.inspection import Inspection
+
+NAMED = ("rician", "speckle", "mosaic", "periodic", "rings", "scars")  # what `noise=` may be
+_RUN = (6, TILE, TILE)
+_SMALLEST_REGION = 8
+_CONTRADICTS = (
+    2.0  # the ratio of variances that is worth a warning, if the estimate's doubt does not cover it
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """What the user knows about the noise."""
+
+    noise: Any = None  # as given to `tune`
+    region: tuple[slice, slice] | None = None
+    repeat: Array | None = None  # laid out like the image
+
+    def of_channel(self, index: int, count: int, repeat: Array | None) -> "Evidence":
+        noise = self.noise
+        if isinstance(noise, NoiseModel) and not noise.opponent and len(noise.components) == count:
+            noise = replace(noise, components=noise.components[index : index + 1], opponent=True)
+        return replace(self, noise=noise, repeat=repeat)
+
+
+def checked_noise(noise: Any) -> NoiseModel | str | None:
+    if isinstance(noise, Real):
+        return NoiseModel.white(float(noise))
+    if noise is None or isinstance(noise, NoiseModel):
+        return noise
+    if isinstance(noise, str) and noise.lower() in NAMED:
+        return noise.lower()
+    raise AutotuneError(
+        f"noise= must be a sigma, a model or one of {', '.join(NAMED)}; for other frames, use NoiseModel.from_frames"
+    )
+
+
+def checked_region(region: Any, axes: str, shape: Sequence[int]) -> tuple[slice, slice] | None:
+    """Read `noise_region`: rows and columns, or a slice for every axis."""
+    if region is None:
+        return None
+    parts = [part for part in region if part is not ...] if isinstance(region, tuple) else []
+    if len(parts) not in (2, len(axes)) or not all(
+        isinstance(part, slice) and part.step in (None, 1) for part in parts
+    ):
+        raise AutotuneError("noise_region= must be rows and columns, such as np.s_[0:64, 100:200]")
+    spans, sizes = (
+        dict(zip("YX" if len(parts) == 2 else axes, parts, strict=True)),
+        dict(zip(axes, shape, strict=True)),
+    )
+    rows, columns = (range(sizes[letter])[spans[letter]] for letter in "YX")
+    if min(len(rows), len(columns)) < _SMALLEST_REGION:
+        raise AutotuneError(
+            f"noise_region= holds {len(rows)} x {len(columns)} of the image's {sizes['Y']} x {sizes['X']} pixels: it is "
+            f"empty or too small, as the least is {_SMALLEST_REGION} x {_SMALLEST_REGION}"
+        )
+    return slice(rows.start, rows.stop), slice(columns.start, columns.stop)
+
+
+def plain_noise(
+    inspection: Inspection, region: tuple[slice, slice] | None = None, repeats: Sequence[Array] = ()
+) -> tuple[NoiseModel, list[str]]:
+    """Return the noise that the steps leave, and warnings. `repeats` are a second exposure's frames."""
+    frames = inspection.frames
+    if inspection.given:
+        return _stated(inspection.given, inspection)
+    if inspection.quantum:
+        return inspection.noise, []
+    size = tuple(np.minimum(frames[0].shape[:-1], _RUN[-frames[0].ndim + 1 :]).tolist())
+    if repeats:
+        crops = scattered(frames, size, max(1, 2 * MOST_PIXELS // math.prod(size)))
+        first, second = (
+            np.array([each.cut(*crop) for crop in crops]).reshape(-1, *size[-2:], frames[0].shape[-1])
+            for each in (inspection, replace(inspection, frames=repeats))
+        )
+        components, opponent, doubt = fit_pairs(first, second)
+        return NoiseModel(components, opponent, doubt=doubt, evidence="a second exposure"), []
+    if region:
+        window = (*(slice(length) for length in size[:-2]), *region)
+        pieces = [inspection.cut(index, window) for index in range(0, len(frames), len(frames) // 8 + 1)]
+        return from_region(
+            [plane for each in pieces for plane in each.reshape(-1, *each.shape[-3:])], inspection.noise
+        )
+    if frames[0].ndim == 4 and len(frames[0]) > 1:
+        crops = scattered(frames, size, max(1, 2 * MOST_PIXELS // math.prod(size)))
+        return from_neighbours(np.stack([inspection.cut(*crop) for crop in crops]), inspection.noise), []
+    return inspection.noise, []
+
+
+def _stated(noise: NoiseModel, inspection: Inspection) -> tuple[NoiseModel, list[str]]:
+    """A stated noise is obeyed. If the picture contradicts it, the stated gain is widened and a warning says so."""
+    pixels = inspection.pixels
+    if not np.isfinite(pixels).any():
+        return noise, []
+    if noise.calibration:
+        noise = _calibrated(noise, inspection)
+    if not noise.sigma or "unchecked" in inspection.named:
+        return noise, []
+    blind, brightness = inspection.estimate.model, local_mean(pixels[:, ::2, ::2], 1).mean(-1)
+    stated, seen = (math.sqrt(np.nanmean(model.level(brightness) ** 2)) for model in (noise, blind))
+    ratio = (max(stated, seen) / max(min(stated, seen), 1e-300)) ** 2
+    if ratio < max(_CONTRADICTS, (1 + blind.doubt) ** 2):
+        return noise, []
+    return replace(noise, doubt=min(ratio - 1, 5)), [
+        f"The stated noise, sigma {short(stated, 3)}, is used, but the picture contradicts it: it shows a sigma of about "
+        f"{short(seen, 3)}. Check the units, or leave the noise to be estimated."
+    ]
+
+
+def _calibrated(noise: NoiseModel, inspection: Inspection) -> NoiseModel:
+    """State sigma at the picture's own brightness, and find out whether it holds the offset's pattern."""
+    calibration, pixels = noise.calibration, inspection.pixels
+    assert calibration
+    if calibration.shape:
+        piece, place = inspection.pieces(512, 512**2)[0]
+        pattern = calibration.cut(
+            lambda values, what: maps.window_of(values, place, piece.shape[:2], what)
+        ).pattern
+        share = np.nansum((piece - local_mean(piece, 3)).mean(-1, keepdims=True) * pattern) / (
+            np.sum(pattern**2) or 1
+        )
+        calibration = replace(calibration, pattern_share=float(share > 0.5))
+    component = calibration.component(float(np.nanmean(pixels)), skewed=pixels.shape[-1] == 1)
+    return replace(noise, components=(component,), calibration=calibration)

@@ -1,0 +1,100 @@
+"""What a kind of noise may look at while it is being recognised."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from autotune.core.types import Array
+from autotune.image.crops import Crop, scattered
+from autotune.image.place import Place
+from autotune.noise.counts import photon_quantum, poisson_model
+from autotune.noise.estimate import Estimate, estimate
+from autotune.noise.mad import mad_sigma
+from autotune.noise.model import NoiseModel
+from autotune.noise.tiles import MOST_PIXELS, TILE
+from autotune.prepare.step import Separation, Step, VarianceStabiliser, changes_input, finite_or_nan, prepared
+
+_PIECE = 3 * TILE  # steps are worked out piece by piece, and need room
+
+
+@dataclass(frozen=True, eq=False)
+class Inspection:
+    """An image's frames, as the steps found so far leave them."""
+
+    frames: Sequence[Array]
+    places: Sequence[Place]
+    named: frozenset[str] = frozenset()  # kinds that the user named
+    given: NoiseModel | None = None
+    steps: tuple[Step, ...] = ()
+
+    def has(self, kind: str | type[Step]) -> bool:
+        return any(
+            step.name == kind if isinstance(kind, str) else isinstance(step, kind) for step in self.steps
+        )
+
+    def after(self, step: Step) -> "Inspection":
+        stabilised = isinstance(step, VarianceStabiliser)
+        following = replace(self, steps=(*self.steps, step), given=None if stabilised else self.given)
+        kept = [] if changes_input([step]) else ["pixels", "planes", "estimate"]
+        if not stabilised and (vars(self).get("quantum") or not isinstance(step, Separation)):
+            kept.append("quantum")  # counts stay counts, though a few are filled in
+        vars(following).update({name: vars(self)[name] for name in kept if name in vars(self)})
+        return following
+
+    def cut(self, index: int, window: tuple[slice, ...]) -> Array:
+        """Return a prepared window of a frame."""
+        return prepared(self.steps, finite_or_nan(self.frames[index][window]), self.places[index].at(window))[
+            0
+        ]
+
+    def _slices(self) -> list[tuple[Array, Place]]:
+        return [
+            (plane, place._replace(first_slice=place.first_slice + index))
+            for frame, place in zip(self.frames, self.places, strict=True)
+            for index, plane in enumerate(frame if frame.ndim == 4 else [frame])
+        ]
+
+    def pieces(self, side: int, pixels: int) -> list[tuple[Array, Place]]:
+        """Return prepared (Y, X, channel) pieces from all over the image, of about `pixels` together."""
+        planes, places = zip(*self._slices(), strict=True)
+        height, width, _ = planes[0].shape
+        crops: list[Crop] = [(index, ()) for index in range(len(planes))]
+        if len(planes) * height * width > pixels:
+            size = min(height, side), min(width, side)
+            crops = scattered(planes, size, max(1, pixels // math.prod(size)))
+        pieces = [(finite_or_nan(planes[index][window]), places[index].at(window)) for index, window in crops]
+        return [(prepared(self.steps, piece, place)[0], place) for piece, place in pieces]
+
+    @cached_property
+    def pixels(self) -> Array:
+        """A sample to look for a kind in, as (piece, Y, X, channel)."""
+        return np.stack([piece for piece, _ in self.pieces(_PIECE, 3 * MOST_PIXELS // 4)])
+
+    @cached_property
+    def planes(self) -> list[tuple[Array, Place]]:
+        """What `estimate` takes its tiles from."""
+        return self.pieces(_PIECE, 2 * MOST_PIXELS) if changes_input(self.steps) else self._slices()
+
+    @cached_property
+    def estimate(self) -> Estimate:
+        return estimate([plane for plane, _ in self.planes])
+
+    @cached_property
+    def quantum(self) -> float:
+        """The value of one photon if the image counts few of them, and otherwise 0."""
+        return self.given.quantum if self.given else photon_quantum(self.pixels)
+
+    @property
+    def noise(self) -> NoiseModel:
+        """The plain noise that is left."""
+        if self.quantum and not self.given:
+            return poisson_model(self.quantum, float(np.nanmean(self.pixels)))
+        return self.given or self.estimate.model
+
+    @cached_property
+    def rough_sigma(self) -> float:
+        """A quick level that outliers do not move."""
+        return mad_sigma(np.moveaxis(self.pixels, -1, 0))

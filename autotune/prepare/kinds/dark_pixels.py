@@ -1,0 +1,65 @@
+"""Lone pixels far darker than a flat ground around them: dead or weak ones, or dust."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from autotune.core.types import Array
+from autotune.image.local import interpolated, neighbours
+from autotune.image.place import Place
+from autotune.prepare.guard import Undo, unchanged
+from autotune.prepare.inspection import Inspection
+from autotune.prepare.kinds.hot_pixels import REMOVE
+from autotune.prepare.step import Separation
+
+_BELOW = 4.2  # sigmas under the neighbours' mean, which Gaussian noise reaches in one pixel of 30,000
+_RAREST = 5e-4  # of the pixels
+
+
+@dataclass(frozen=True)
+class DarkPixels(Separation):
+    name = "dark pixels"
+    sigma: float
+    share: float
+    remove: bool
+
+    @classmethod
+    def recognise(cls, inspection: Inspection) -> Self | None:
+        pixels, remove = inspection.pixels[:2], REMOVE in inspection.named
+        if inspection.quantum or not (sigma := inspection.rough_sigma) or inspection.has("random impulses"):
+            return None
+        dark = _dark(pixels, sigma)
+        if remove and (dark & _dark(pixels, 2 * sigma)).any():
+            return cls(sigma, float(dark.mean()), remove)
+        # Heavy tails, and noise that is stronger in places, have as many bright ones.
+        if (
+            dark.sum() < max(_RAREST * dark.size, 12, 4 * _dark(-pixels, sigma).sum())
+            or inspection.estimate.model.correlation_length
+        ):
+            return None
+        return cls(sigma, float(dark.mean()), remove)
+
+    def apply(self, frame: Array, place: Place) -> tuple[Array, Undo]:
+        dark = _dark(frame, self.sigma)
+        return interpolated(frame, dark), unchanged if self.remove else lambda output: np.where(
+            dark, frame, output
+        )
+
+    def words(self) -> str:
+        return f"dark pixels, {self.share:.2%} of all, which are {'removed' if self.remove else 'kept'}"
+
+    def advice(self) -> str | None:
+        message = f'Lone dark pixels ({self.share:.2%} of all) are kept. If they are faults, pass hot_pixels="remove".'
+        return None if self.remove else message
+
+
+def _dark(frame: Array, sigma: float) -> Array:
+    """The darkest neighbour is left out, so that two may touch."""
+    around = neighbours(frame)
+    lowest, highest = np.minimum.reduce(around), np.maximum.reduce(around)
+    depth = (sum(around) - lowest) / 7 - frame
+    dark: Array = depth > _BELOW * sigma
+    second = np.sort([each[dark] for each in around], axis=0)[1]
+    dark[dark] = depth[dark] > highest[dark] - second
+    return dark

@@ -1,0 +1,71 @@
+"""Scars: stretches of a scan line that jump, as when a scanning probe's tip catches."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy import ndimage
+
+from autotune.core.types import Array
+from autotune.image.place import Place
+from autotune.prepare.guard import Undo, unchanged
+from autotune.prepare.inspection import Inspection
+from autotune.prepare.step import Separation
+
+_LENGTH = 11  # pixels, the shortest
+_JUMP = 2.5  # sigmas, beyond both neighbouring lines
+_FEWEST = 5
+
+
+@dataclass(frozen=True)
+class Scars(Separation):
+    name = "scars"
+    sigma: float
+
+    @classmethod
+    def recognise(cls, inspection: Inspection) -> Self | None:
+        """A thin level line in the scene looks the same, so the user must ask."""
+        return cls(inspection.rough_sigma) if cls.name in inspection.named else None
+
+    @classmethod
+    def sighting(cls, inspection: Inspection) -> str | None:
+        pixels, sigma = inspection.pixels[:2], inspection.rough_sigma
+        if pixels.shape[-1] > 1 or not sigma or inspection.has("stripes"):
+            return None
+
+        def count(planes: Array) -> int:
+            marked = _scarred(planes, sigma, sharp=True)[0]
+            # A line in the scene drifts into the next row, or has others close beside it.
+            nearby = ndimage.maximum_filter(marked, (3, 2 * _LENGTH), axes=(1, 2))
+            labels = ndimage.label(nearby[..., 0], np.pad(np.ones((1, 3, 3)), [(1, 1), (0, 0), (0, 0)]))[0]
+            return sum(rows.stop - rows.start <= 3 for _, rows, _ in ndimage.find_objects(labels))
+
+        if (along := count(pixels)) < _FEWEST or along < 6 * count(
+            pixels.swapaxes(1, 2)
+        ):  # a scene has upright lines too
+            return None
+        return 'Some stretches of rows jump away from their neighbours, and are kept. If they are scan scars, pass noise="scars".'
+
+    def apply(self, frame: Array, place: Place) -> tuple[Array, Undo]:
+        marked, between = _scarred(frame, self.sigma, sharp=False)
+        return np.where(marked & np.isfinite(frame + between), between, frame), unchanged
+
+    def words(self) -> str:
+        return "scan scars, which are filled in from the rows beside them"
+
+
+def _scarred(frame: Array, sigma: float, *, sharp: bool) -> tuple[Array, Array]:
+    """Mark scars of one or two rows, and return what the rows beside them suggest. A `sharp` one has one row."""
+    rows = np.arange(frame.shape[-3])
+    marked, between = np.zeros(frame.shape, bool), frame
+    for up, down in ((1, 1),) if sharp else ((1, 2), (2, 1), (1, 1)):
+        above, below = (frame.take(at.clip(0, len(rows) - 1), -3) for at in (rows - up, rows + down))
+        guess = (down * above + up * below) / (up + down)
+        jump, gap = (
+            ndimage.uniform_filter1d(np.nan_to_num(each), 3, -2) for each in (frame - guess, above - below)
+        )
+        least = np.maximum(_JUMP * sigma, np.abs(gap)) * (1 + 0.6 * sharp)
+        long = [ndimage.grey_opening(sign * jump > least, _LENGTH, axes=(-2,)) for sign in (1, -1)]
+        found = ndimage.maximum_filter1d(long[0] | long[1], 3, -2)
+        marked, between = marked | found, np.where(found, guess, between)
+    return marked, between

@@ -1,0 +1,48 @@
+"""Whether a recipe fits an image that it was not tuned on."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from autotune.core.errors import AutotuneError
+from autotune.core.types import Array
+from autotune.image.local import local_mean
+from autotune.image.place import Place
+from autotune.prepare.evidence import NAMED
+from autotune.prepare.kinds import KINDS
+from autotune.prepare.kinds.image_variance import ImageVariance
+from autotune.prepare.step import Separation, VarianceStabiliser, finite_or_nan
+from autotune.prepare.survey import survey
+from autotune.recipes.transform import Transform
+
+_DIFFERENT = 1.25  # the ratio of sigmas at which a denoiser that is too weak loses about 1 dB
+_ESSENTIAL = {kind.name for kind in KINDS if issubclass(kind, Separation | VarianceStabiliser)}
+
+
+def misfit(transform: Transform, frames: Sequence[Array], sized: bool) -> str | None:
+    """Return a warning if the frames' size or noise is not the transform's. The noise is found afresh."""
+    for step in transform.steps if sized else ():
+        if message := step.misfit(Place.of((), frames[0].shape)):
+            return f"{message} Tune again."
+    if any(isinstance(step, ImageVariance) for step in transform.steps):
+        return None  # it follows each image's level
+    tuned, had = transform.described, {step.name for step in transform.steps}
+    try:
+        found = survey(
+            frames, named=had & set(NAMED), without=["impulses"] * transform.denoiser.removes_impulses
+        ).described
+    except AutotuneError as error:
+        return f"The image does not have the recipe's kind of noise: {error}."
+    # Shot noise differs with the scene, so levels are compared at equal brightness.
+    plane = frames[len(frames) // 2]
+    step_size = max(1, min(plane.shape[-3:-1]) // 128)
+    brightness = local_mean(finite_or_nan(plane[..., ::step_size, ::step_size, :]), 1).mean(-1)
+    low, high = sorted(np.nansum(model.level(brightness) ** 2) for model in (found, tuned))
+    shorter, longer = sorted((found.correlation_length, tuned.correlation_length))
+    if (
+        high > low * max(_DIFFERENT**2, 1 + found.doubt + tuned.doubt)
+        or longer > 2 * shorter + 1
+        or {name for name, _ in found.kinds} & _ESSENTIAL - had - {"hot pixels", "bright sources"}
+    ):
+        return f"The image's noise ({found}) differs from the recipe's ({tuned}). Tune again."
+    return None

@@ -1,0 +1,247 @@
+"""Tune a method that reconstructs an image x from a measurement y = A x + noise.
+
+y -> A(method(y)) is a denoiser of the measurement, so Stein's estimate gives its error. That is the predicted
+risk (Eldar, 2009). It is blind to what A does not measure, so no gain is stated.
+"""
+
+import hashlib
+import inspect
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from autotune.core.errors import AutotuneError
+from autotune.core.space import Choice, Space, value_at
+from autotune.core.types import Array, Params
+from autotune.denoisers.base import Context
+from autotune.denoisers.calls import plan_search
+from autotune.denoisers.function import Function
+from autotune.image.complex_values import as_parts, axes_of_parts, is_complex
+from autotune.image.layout import Layout
+from autotune.image.measurement import Measurement, as_function, checked_measurement
+from autotune.image.reference import Reference
+from autotune.noise.model import NoiseModel
+from autotune.noise.samples import quietest_sigma
+from autotune.prepare.evidence import Evidence
+from autotune.recipes.program import Program
+from autotune.recipes.recipe import Recipe
+from autotune.recipes.transform import Transform
+from autotune.tuning.problem import Problem, pose_without_steps
+from autotune.tuning.request import Options
+from autotune.tuning.result import Result
+from autotune.tuning.source import Source
+from autotune.tuning.studies import image_digest
+from autotune.tuning.trials import run_trials
+
+_SURE_ENOUGH, _REFINEMENTS = 0.3, 3  # the doubt up to which the estimate from the picture is used as it is
+_MOSTLY_MEASURED = 0.75  # with more holes, a picture's blocks say too little
+
+
+class _Prediction(Function):
+    """The measurement that the method's image predicts, as a denoiser of the measurement's picture."""
+
+    def __init__(self, method: Function, forward: Callable[[Array], Array], measured: Array) -> None:
+        super().__init__(method.function)
+        self.name, self.forward, self.measured = method.name, forward, measured
+        self._method = method
+        self.folding = Measurement(measured.shape, measured.dtype)
+        self.images: dict[bytes, Array] = {}  # of the latest trials, by their predictions
+
+    def __getstate__(self) -> Params:
+        return vars(self) | {"images": None}
+
+    def plan_search(self, request: Mapping[str, Any], context: Context) -> tuple[Space, Params]:
+        return self._method.plan_search(request, replace(context, layout=Layout("YX")))
+
+    def run_frame(self, frame: Array, context: Context, params: Params) -> Array:
+        given = np.where(np.isfinite(self.folding.values(frame)), self.folding.values(frame), self.measured)
+        unprobed = np.array_equal(given, self.measured, equal_nan=True)
+        image = np.array(self.function(given, **params))
+        if image.dtype.kind not in "uifc" or not np.isfinite(image).all():
+            raise AutotuneError(f"{self.name} must return an array of finite numbers")
+        predicted = self.forward(image)
+        picture = self.folding.picture(predicted if is_complex(self.measured) else predicted.real)
+        if unprobed:
+            self.images = dict([*self.images.items()][-7:]) | {_key(picture): image}
+        return picture
+
+    def image_of(self, predicted: Array) -> Array:
+        return self.images[_key(predicted)]
+
+
+def _key(picture: Array) -> bytes:
+    return hashlib.sha256(picture.tobytes()).digest()
+
+
+@dataclass(eq=False)
+class _Problem(Problem):
+    prediction: _Prediction
+    clean: Reference | None
+
+    def metrics(self, output: Array) -> dict[str, float]:
+        if not self.clean:
+            return {}
+        error = self.clean.squared_error(_real(self.prediction.image_of(output)))
+        return {"mse": error, "psnr": self.clean.psnr(error)}
+
+
+class Reconstructed(Result):
+    """Its source is the reconstruction, since there is no input of that shape to compare with."""
+
+    returned: Array
+
+    @cached_property
+    def image(self) -> Any:
+        return self.returned
+
+    @cached_property
+    def _pixels(self) -> Array:
+        return self._source.given
+
+
+def reconstruct(
+    measured: Any,
+    method: Function,
+    request: Mapping[str, Any],
+    forward: Any,
+    evidence: Evidence,
+    options: Options,
+    reference: Any,
+    data_range: float | None,
+) -> Result:
+    measured = checked_measurement(measured)
+    prediction = _Prediction(method, as_function(forward, measured.shape), measured)
+    folding = prediction.folding
+    layout = Layout("YXS")
+    known = np.isfinite(measured)
+    # One run finds a wrong shape before the search starts. An operator with a mask predicts 0 where nothing
+    # is measured, whatever the image is, and there is no noise there.
+    space, values = plan_search(method, request, Context(NoiseModel.white(1), Layout("YX"), measured.dtype))
+    first = np.array(
+        _first_run(
+            method,
+            measured,
+            values
+            | {
+                name: each.values[len(each.values) // 2] if isinstance(each, Choice) else value_at(each, 0.5)
+                for name, each in space.items()
+            },
+        )
+    )
+    anything = np.random.default_rng(0).uniform(1, 2, first.shape).astype(np.result_type(first, np.float32))
+    known &= (prediction.forward(anything) != 0) | (measured != 0)
+    if not known.any():
+        raise AutotuneError("the measurement is all zeros, and so is all that forward= predicts")
+    clean = (
+        None
+        if reference is None
+        else Reference.check(
+            _real(np.asarray(reference, np.result_type(reference, first))),
+            _real(first.astype(np.result_type(reference, first))),
+            data_range,
+        )
+    )
+    picture = folding.picture(np.where(known, measured, np.nan), np.nan)
+    picture[np.isnan(picture).any(-1)] = np.nan
+
+    def posed(noise: Any) -> _Problem:
+        found = pose_without_steps(Source(picture, layout, Evidence(noise)), False, options.seed)
+        parts = found.source, found.sample, None, (), found.collage
+        return _Problem(*parts, prediction=prediction, clean=clean, found=found.found)
+
+    notes, wanted = [], options.objective
+    is_whole = folding.is_picture and known.mean() > _MOSTLY_MEASURED and not is_complex(measured)
+    problem = posed(evidence.noise) if evidence.noise is not None or is_whole else None
+    if not problem or (evidence.noise is None and problem.found.noise.doubt > _SURE_ENOUGH):
+        sigma = quietest_sigma(picture[np.isfinite(picture).all(-1)])
+        problem = _refined(
+            posed, min(sigma, problem.found.noise.sigma) if problem else sigma, request, options
+        )
+        notes.append(
+            "The measurement alone does not settle its noise, so that is taken for white and its level from "
+            "the method's residual. A known sigma (noise=) is more reliable."
+        )
+    digest = image_digest(problem.source, False, wanted) if options.storage else ""
+    options = replace(options, image_digest=digest, **_scoring(wanted, prediction, clean))
+    outcome = run_trials(prediction, request, problem, options, judged=False)
+    name = (
+        "predicted risk"
+        if options.objective == "sure"
+        else wanted
+        if isinstance(wanted, str)
+        else outcome.objective
+    )
+    outcome = replace(outcome, objective=name, warnings=notes + outcome.warnings)
+    noise = problem.sample.context.noise
+    recipe = Recipe(Program((Transform(method, outcome.params, noise),), Layout("YX"), reconstructs=True))
+    image = recipe(measured)
+    result = Reconstructed(method.name, outcome, recipe, replace(_as_source(image, clean), evidence=evidence))
+    result.returned = image
+    return result
+
+
+def _refined(
+    posed: Callable[[Any], _Problem], sigma: float, request: Mapping[str, Any], options: Options
+) -> _Problem:
+    """Lower a sigma that the signal has inflated: sigma ** 2 = residual / (1 - degrees of freedom) (Wahba, 1983).
+
+    That holds at the best parameters, which depend on sigma in turn, so the two are found together.
+    """
+    quiet = replace(options, objective="sure", search="auto", callback=None, storage=None, sampler=None)
+    for _ in range(_REFINEMENTS):
+        problem = posed(replace(NoiseModel.white(sigma), evidence="the method's residual"))
+        best = run_trials(problem.prediction, request, problem, quiet, judged=False).details
+        assert best and best.divergence is not None
+        sample = problem.sample
+        freedom = sample.mean(best.divergence) / (sample.mean(sample.variance) or 1)
+        implied = math.sqrt(sample.mean((best.output - sample.filled) ** 2) / max(1 - freedom, 0.05))
+        if not 0 < implied < 0.93 * sigma:  # a smaller change is within this estimate's own error
+            return problem
+        sigma = max(implied, sigma / 2)
+    return posed(replace(NoiseModel.white(sigma), evidence="the method's residual"))
+
+
+def _scoring(wanted: Any, prediction: _Prediction, clean: Reference | None) -> Params:
+    """Objectives other than risk look at the image, not at what it predicts."""
+    if wanted in ("auto", "sure"):
+        return {"objective": "sure"}
+    if wanted == "mse" and clean:
+        return {
+            "objective": lambda output: clean.squared_error(_real(prediction.image_of(output))),
+            "maximise": False,
+        }
+    if callable(wanted) and len(inspect.signature(wanted).parameters) == 1:
+        return {"objective": lambda output: wanted(prediction.image_of(output))}
+    raise AutotuneError(
+        "with forward=, the objective must be 'auto', 'sure', 'mse' or a function of the image"
+    )
+
+
+def _first_run(method: Function, measured: Array, params: Params) -> Any:
+    try:
+        return method.function(measured.copy(), **params)
+    except Exception as error:  # the method is anyone's code
+        raise AutotuneError(f"{method.name} failed on the measurement, with {params}: {error}") from error
+
+
+def _real(image: Array) -> Array:
+    return as_parts(image) if is_complex(image) else image
+
+
+def _as_source(image: Array, clean: Reference | None) -> Source:
+    """Lay the image out for the report. Where its shape does not say how, it is shown as a stack."""
+    shown = np.atleast_2d(image)
+    colour = shown.ndim == 3 and shown.shape[-1] == 3
+    axes = "YXS" if colour else "I" * (shown.ndim - 2) + "YX"
+    pixels = _real(shown.astype(complex) if clean and clean.pixels.size > shown.size else shown)
+    layout = Layout(axes_of_parts(shown.shape, None, axes) if pixels.ndim > shown.ndim else axes)
+    return Source(
+        pixels,
+        layout,
+        reference=clean and replace(clean, pixels=clean.pixels.reshape(pixels.shape)),
+        is_reconstruction=True,
+    )
