@@ -2,6 +2,7 @@
 
 import json
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 from autotune.core.errors import AutotuneError
@@ -26,7 +27,8 @@ _VERSION_1_KEYS = {"format", "axes", "volume", "denoiser", "params", "noise", "c
 def identities(recipe: Recipe | None, options: dict[str, Any]) -> list[str]:
     """Return the name to record under, then any older one to recall. None is known for unknown content."""
     settings = sorted((name, value) for name, value in options.items() if value is not None)
-    if (name := fingerprint([recipe and program_of(recipe), settings])) is None:
+    program = recipe and replace(program_of(recipe), shape=())
+    if (name := fingerprint([program, settings])) is None:
         return []
     with suppress(TypeError, AutotuneError):
         return [name, _as_in_version_1(recipe, options)]
@@ -54,7 +56,7 @@ def _as_in_version_1(recipe: Recipe | None, options: dict[str, Any]) -> str:
 
     stored = None
     if recipe:
-        if not all(_is_stock(setting.denoiser) for setting in program_of(recipe).settings):
+        if not all(_is_stock(transform.denoiser) for transform in program_of(recipe).transforms):
             raise TypeError
         stored = without_newer(
             to_dict(program_of(recipe)) | {"version": None, "library_version": None}, _VERSION_1_KEYS

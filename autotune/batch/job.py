@@ -1,8 +1,10 @@
 """The work on one file."""
 
+import json
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,24 +14,32 @@ from autotune import io
 from autotune.core.errors import AutotuneError, collected_warnings, warn
 from autotune.core.types import Array
 from autotune.denoisers.base import Unchanged
-from autotune.image.excerpts import excerpts_of
+from autotune.image.complex_values import is_complex
+from autotune.image.excerpts import Excerpts
 from autotune.image.frames import is_lazy
 from autotune.image.gaps import hide
 from autotune.image.layout import Layout
 from autotune.image.pixels import checked_dtype
 from autotune.noise.model import NoiseModel
 from autotune.objectives.sample import SMALLEST
+from autotune.recipes.file import to_dict
 from autotune.recipes.program import Program
 from autotune.recipes.recipe import Recipe, program_of
-from autotune.recipes.setting import Setting
+from autotune.recipes.transform import Transform
 from autotune.tuning.entry import tune
+from autotune.tuning.findings import intensity_of
+from autotune.tuning.intensity import IntensityChange
 from autotune.tuning.result import Result
+
+_LONGEST_RECORD = 60_000  # characters, which a JPEG segment can hold; only maps and large PSFs need more
 
 
 class Done(NamedTuple):
     recipe: Recipe
     result: Result | None
     warnings: list[str]
+    intensity: IntensityChange | None = None
+    orientation: int = 1
 
 
 @contextmanager
@@ -68,28 +78,25 @@ def tune_picture(picture: io.Picture, options: dict[str, Any]) -> Result:
         options = options | {"spacing": picture.spacing}
     pixels = picture.colour
     if is_lazy(pixels):
-        if options.get("reference") is not None:
-            raise AutotuneError("a reference cannot be used with an image this large")
-        return tune_excerpts([excerpt(picture)], picture.working_axes or "", options)
+        if odd := [name for name in ("reference", "repeat", "noise_region") if options.get(name) is not None]:
+            raise AutotuneError(
+                f"{odd[0]}= cannot be used with an image this large: tune on a part, and apply the recipe"
+            )
+        return tune_excerpts(excerpt(picture), options)
     return _tune(pixels, picture.working_axes, options)
 
 
-def tune_excerpts(excerpts: list[Any], axes: str, options: dict[str, Any]) -> Result:
+def tune_excerpts(excerpts: Excerpts, options: dict[str, Any]) -> Result:
     """Find one recipe for pictures of one kind, from their excerpts."""
-    shape = np.min([each.shape[1:] for each in excerpts], axis=0)
-    windows = [
-        tuple(slice((n - m) // 2, (n + m) // 2) for n, m in zip(each.shape[1:], shape, strict=True))
-        for each in excerpts
-    ]
-    stack = np.ma.concatenate([each[:, *window] for each, window in zip(excerpts, windows, strict=True)])
+    axes = excerpts.axes
     if not isinstance(spacing := options.get("spacing"), Mapping | None):
         options = options | {
             "spacing": spacing if len(spacing) != len(axes) else dict(zip(axes, spacing, strict=True))
         }
-    return _tune(stack, f"I{axes}", options)
+    return _tune(excerpts, None, options)
 
 
-def _tune(pixels: Array, axes: str | None, options: dict[str, Any]) -> Result:
+def _tune(pixels: Any, axes: str | None, options: dict[str, Any]) -> Result:
     return tune(
         pixels,
         axes=axes,
@@ -97,8 +104,8 @@ def _tune(pixels: Array, axes: str | None, options: dict[str, Any]) -> Result:
     )
 
 
-def excerpt(picture: io.Picture, count: int = 8) -> Array:
-    return excerpts_of(picture.colour, Layout(picture.working_axes or ""), count)
+def excerpt(picture: io.Picture, count: int = 8) -> Excerpts:
+    return Excerpts.of(picture.colour, Layout(picture.working_axes or ""), count)
 
 
 def denoise_file(source: Path, target: Path, recipe: Recipe | None, options: dict[str, Any]) -> Done:
@@ -113,8 +120,8 @@ def denoise_file(source: Path, target: Path, recipe: Recipe | None, options: dic
             and min(picture.sizes()[letter] for letter in "YX") < SMALLEST
         ):
             warn("The image is too small to tune on, so it is only converted.")
-            setting = Setting(Unchanged(), {}, NoiseModel.white(0))
-            recipe = Recipe(Program((setting,), Layout(picture.working_axes or "")))
+            transform = Transform(Unchanged(), {}, NoiseModel.white(0))
+            recipe = Recipe(Program((transform,), Layout(picture.working_axes or "")))
         result = None if recipe else tune_picture(picture, options)
         used = recipe or (result and result.recipe)
         assert used
@@ -123,8 +130,42 @@ def denoise_file(source: Path, target: Path, recipe: Recipe | None, options: dic
         else:
             denoised = _applied(picture, used, options)
         others = tuple(_denoise_other(other, recipe, options, warnings) for other in picture.others)
-        losses = io.write(target, replace(denoised, others=others, retyped=dtype is not None))
-    return Done(used, result, list(dict.fromkeys([*picture.notes, *losses, *warnings])))
+        losses = io.write(
+            target, replace(denoised, others=others, retyped=dtype is not None, record=record_of(used))
+        )
+    intensity = None if is_lazy(picture.pixels) else _intensity(picture, denoised, used, result)
+    if intensity and not result and "flux" not in dict(used.noise.kinds) and (message := intensity.warning()):
+        warnings.append(message.replace("or pass", "or tune again with"))
+    try:
+        io.check_writable(target, picture.as_type(np.dtype(np.float32)))
+    except AutotuneError:
+        warnings = [each.replace('dtype="float32"', 'dtype="float32" and write a .tif') for each in warnings]
+    return Done(
+        used,
+        result,
+        list(dict.fromkeys([*picture.notes, *losses, *warnings])),
+        intensity,
+        picture.orientation,
+    )
+
+
+def record_of(recipe: Recipe) -> str:
+    """The version and the recipe as one line of JSON, for an output's metadata."""
+    with suppress(AutotuneError):  # a parameter that JSON cannot hold
+        if len(text := json.dumps(to_dict(program_of(recipe)), separators=(",", ":"))) <= _LONGEST_RECORD:
+            return text
+    return json.dumps({"library_version": version("denoise-autotune"), "denoiser": recipe.denoiser})
+
+
+def _intensity(
+    before: io.Picture, after: io.Picture, recipe: Recipe, result: Result | None
+) -> IntensityChange | None:
+    if result or is_complex(before.pixels):
+        return intensity_of(result) if result else None
+    given, output = (
+        Layout(each.working_axes or "").frames(measured(each, each.colour)) for each in (before, after)
+    )
+    return IntensityChange.of(given, output, recipe.noise)
 
 
 def _applied(picture: io.Picture, recipe: Recipe, options: dict[str, Any]) -> io.Picture:
@@ -135,6 +176,7 @@ def _applied(picture: io.Picture, recipe: Recipe, options: dict[str, Any]) -> io
         nodata=nodata,
         dtype=options.get("dtype"),
         amount=options.get("amount"),
+        check_noise=not options.get("same"),
     )
     return _finished(picture, pixels, recipe, options)
 
@@ -156,7 +198,11 @@ def _denoise_other(
         picture = picture.with_axes(None)
         if recipe:
             return _applied(picture, recipe, options)
-        own = {name: value for name, value in options.items() if name not in ("reference", "storage", "crop")}
+        own = {
+            name: value
+            for name, value in options.items()
+            if name not in ("reference", "storage", "crop", "repeat")
+        }
         result = tune_picture(picture, own)
         return _finished(picture, result.image, result.recipe, own)
     except AutotuneError as error:

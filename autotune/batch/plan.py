@@ -32,7 +32,7 @@ def passed_over(inputs: Sequence[PathLike], *, skip: Path | None = None) -> dict
     """Count, by extension, the files in folders that are not taken for images."""
     folders = filter(is_folder, map(Path, inputs))
     paths = {path for folder in folders for path in _walk(folder, skip and skip.resolve())}
-    others = (path for path in sorted(paths) if not _is_image(path) and path.suffix != io.MASK_SUFFIX)
+    others = (path for path in sorted(paths) if not _is_image(path) and not _is_companion(path))
     return dict(Counter(path.suffix.lower() or "no extension" for path in others).most_common())
 
 
@@ -41,12 +41,17 @@ def describe_passed(counts: dict[str, int]) -> str:
     return f"Passed over {total} file{'s' * (total > 1)} of formats that are not read: {kinds}."
 
 
+def _is_companion(path: Path) -> bool:
+    return path.suffix == io.MASK_SUFFIX or (path.suffix == ".img" and _is_image(path.with_suffix(".hdr")))
+
+
 def _is_image(path: Path) -> bool:
     if path.is_dir() or io.format_of(path):
         return True
-    # Scanners name their files with numbers.
-    found = io.format_by_content(path) if not path.suffix[1:].isalpha() and path.name != "DICOMDIR" else None
-    return bool(found and found.name == "dicom")
+    # Scanners name their files with numbers, and .hdr is the extension of several formats.
+    unnamed = path.suffix == ".hdr" or (not path.suffix[1:].isalpha() and path.name != "DICOMDIR")
+    found = io.format_by_content(path) if unnamed else None
+    return bool(found and found.name == ("nifti" if path.suffix == ".hdr" else "dicom"))
 
 
 def _walk(folder: Path, skip: Path | None) -> Iterable[Path]:

@@ -13,6 +13,7 @@ from autotune.batch import plan
 from autotune.batch.identity import identities
 from autotune.batch.job import Done, denoise_file
 from autotune.batch.journal import Journal
+from autotune.batch.sets import tune_files
 from autotune.batch.workers import run_all
 from autotune.core.errors import AutotuneError, warn
 from autotune.core.files import PathLike, remove_drafts
@@ -20,6 +21,7 @@ from autotune.core.plain import plain
 from autotune.recipes.recipe import Recipe
 from autotune.tuning.entry import tune
 from autotune.tuning.request import check_request
+from autotune.tuning.summary import evidence_of
 
 Row = dict[str, Any]
 
@@ -36,6 +38,12 @@ COLUMNS = (
     "warnings",
     "error",
     "estimated_gain",
+    "gain_low",
+    "gain_high",
+    "evidence",
+    "mean_change",
+    "faint_flux_kept",
+    "bright_flux_kept",
 )
 
 
@@ -49,6 +57,7 @@ def denoise_files(
     resume: bool = True,
     progress: Callable[[Row], Any] | None = None,
     dataset: str | None = None,
+    same: bool = False,
     **options: Any,
 ) -> list[Row]:
     """Denoise files and folders into the folder `output`, keeping their formats and metadata.
@@ -69,6 +78,8 @@ def denoise_files(
         Called with each file's row as it finishes.
     dataset : str
         The image to take from each HDF5 file that has several.
+    same : bool
+        Give all files one setting, as `tune_set` finds it, or as `recipe` has it whatever their noise.
     **options
         Arguments of `tune`.
 
@@ -84,8 +95,16 @@ def denoise_files(
     options |= {"dataset": dataset} if dataset else {}
     if jobs < 1:
         raise AutotuneError(f"jobs must be at least 1, not {jobs}")
-    if len(targets) > 1 and (options.get("storage") or options.get("reference") is not None):
-        raise AutotuneError("a reference or a stored study belongs to one image, not to a batch")
+    if options.get("forward") is not None:
+        raise AutotuneError("forward= belongs to one measurement, not to a batch of images")
+    if same and not recipe:
+        recipe = tune_files(list(targets), options, warn, as_set=True)[0].recipe
+        options = {name: options.get(name) for name in ("axes", "nodata", "dataset")}
+    options |= {"same": True} if same else {}
+    if len(targets) > 1 and any(options.get(name) is not None for name in ("storage", "reference", "repeat")):
+        raise AutotuneError(
+            "a reference, a second exposure or a stored study belongs to one image, not to a batch"
+        )
     by_folder = defaultdict(list)
     for target in targets.values():
         by_folder[target.parent].append(target)
@@ -119,17 +138,21 @@ def denoise_files(
 
 def row_of(done: Done, seconds: float) -> Row:
     result = done.result
+    gain = (result and result.estimated_gain) or (None, None)
     return {
         "status": "done",
         "denoiser": done.recipe.denoiser,
         "params": plain(done.recipe.params),
-        "noise": str(done.recipe.noise),
+        "noise": str(done.recipe.noise) if result else f"the recipe was tuned for {done.recipe.noise}",
+        "evidence": evidence_of(result) if result else "the recipe",
+        "gain_low": gain[0],
+        "gain_high": gain[1],
         "estimated_input_mse": result and result.estimated_input_mse,
         "estimated_mse": result and result.estimated_mse,
         "estimated_gain": result and plain(result.estimated_gain),
         "seconds": round(seconds, 3),
         "warnings": done.warnings,
-    }
+    } | (done.intensity.columns() if done.intensity else {})
 
 
 def _attempt(recipe: Recipe | None, options: dict[str, Any], paths: tuple[Path, Path]) -> Row:

@@ -15,6 +15,7 @@ from autotune.core.errors import AutotuneError
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = parser().parse_args(argv)
+    arguments.words = sys.argv[1:] if argv is None else list(argv)
     if argv is None:  # the process is ours, and what its imports create is never garbage
         gc.set_threshold(100_000)
         atexit.register(gc.freeze)

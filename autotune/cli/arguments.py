@@ -2,6 +2,7 @@
 
 import argparse
 import re
+import sys
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -46,15 +47,16 @@ def parser() -> argparse.ArgumentParser:
 
     denoise = command("denoise", "tune on each image and write it denoised")
     _add_output(denoise)
+    denoise.add_argument(
+        "--same", action="store_true", help="give all files one setting, as comparisons need"
+    )
     _add_tuning(denoise)
     tune = command("tune", "find parameters for an image, or one set for many")
     _add_result(tune)
     _add_tuning(tune)
     _add_output(command("apply", "denoise images with a saved recipe"))
     _add_scoring(command("score", "measure and rank the sharpness of images or of a stack's frames"))
-    command("noise", "describe the noise of images").add_argument(
-        "--noise", metavar="KIND", help="rician, speckle or mosaic"
-    )
+    _add_evidence(command("noise", "describe the noise of images"))
     command("list", "list denoisers, objectives and metrics")
     return top
 
@@ -64,7 +66,34 @@ def _sizes(text: str) -> tuple[float, ...]:
 
 
 def _noise(text: str) -> float | str:
-    return text if text.isalpha() else float(text)
+    try:
+        return text if text.isalpha() else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"{text} is no sigma or kind; for frames, use --noise-from or --repeat"
+        ) from None
+
+
+def _add_evidence(command: argparse.ArgumentParser) -> Any:
+    add = command.add_argument_group("what is known of the noise").add_argument
+    add(
+        "--noise",
+        type=_noise,
+        metavar="SIGMA|KIND",
+        help="a sigma in the image's units, or rician, speckle, mosaic, periodic, rings or scars",
+    )
+    add(
+        "--noise-from",
+        nargs="+",
+        type=Path,
+        metavar="FILE",
+        help="other frames of a still scene, or a stack of them",
+    )
+    add("--noise-region", metavar="Y0:Y1,X0:X1", help="an area without detail, to measure the noise in")
+    add("--gain", metavar="NUMBER|FILE", help="the camera's counts for each electron, or a map of them")
+    add("--offset", metavar="NUMBER|FILE", help="its counts in the dark")
+    add("--read-noise", metavar="NUMBER|FILE", help="its sigma in the dark, in counts")
+    return add
 
 
 def _add_output(command: argparse.ArgumentParser) -> None:
@@ -82,7 +111,19 @@ def _add_output(command: argparse.ArgumentParser) -> None:
 
 
 def _amount(text: str) -> float | tuple[float, ...]:
-    return _sizes(text) if "," in text else float(text)
+    try:
+        shares = tuple(
+            float(each.removesuffix("%")) / (100 if each.endswith("%") else 1) for each in text.split(",")
+        )
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"write a share as in 0.7 or 70%, not {text}") from None
+    if re.fullmatch(r"0,\d+|\d,([3-9]|\d\d+)", text):
+        luminance, colour = text.split(",")
+        doubt = f"{text} means {luminance} for luminance and {colour} for colour; if you meant {luminance}.{colour}, write that"
+        if shares[1] > 10:
+            raise argparse.ArgumentTypeError(doubt)
+        print(f"autotune: warning: --amount {doubt}.", file=sys.stderr)
+    return shares if len(shares) > 1 else shares[0]
 
 
 def _add_result(command: argparse.ArgumentParser) -> None:
@@ -91,6 +132,12 @@ def _add_result(command: argparse.ArgumentParser) -> None:
         type=_amount,
         metavar="A|LUMA,COLOUR",
         help="weaker or stronger: 1 is the tuned choice, 0 the input",
+    )
+    command.add_argument(
+        "--amount-mask",
+        type=Path,
+        metavar="FILE",
+        help="a picture of the amount: white gets all of the change, black none",
     )
     command.add_argument(
         "--dtype", metavar="TYPE", help="the output's type, such as float32; by default the input's"
@@ -122,16 +169,22 @@ def _add_tuning(command: argparse.ArgumentParser) -> None:
         help="tune over the default range, or: fix (=7), search (=2:20, =0.1:10:log) or choose (=3,5,7)",
     )
     add("--reference", type=Path, metavar="FILE", help="a clean image, to report MSE, PSNR and SSIM")
-    add(
-        "--noise",
-        type=_noise,
-        metavar="SIGMA|KIND",
-        help="a known level in the image's units, or rician, speckle or mosaic",
+    _add_evidence(command)(
+        "--repeat",
+        type=Path,
+        metavar="FILE",
+        help="a second exposure of the scene, against which the gain is measured",
     )
+    add(
+        "--psf",
+        metavar="FILE|gaussian:SIGMA",
+        help="deconvolve by this blur; --denoiser may be wiener or richardson-lucy",
+    )
+    add("--preserve", choices=["flux"], help="give spots and stars back their summed intensity")
     add(
         "--hot-pixels",
         choices=["keep", "remove"],
-        help="lone bright pixels; kept by default, as they may be stars",
+        help="lone bright or dark pixels; kept by default, as they may be stars",
     )
     add("--budget", type=int, metavar="N", help="the most trials")
     add("--time-limit", type=float, metavar="SECONDS", help="start no trial after this long")
@@ -149,6 +202,13 @@ def _add_tuning(command: argparse.ArgumentParser) -> None:
     add("--study-name", default="autotune", metavar="NAME")
     add("--save", type=Path, metavar="FILE", help="write the recipe, as JSON")
     add("--report", type=Path, metavar="FILE", help="write an HTML page that shows the choice")
+    add("--methods", action="store_true", help="also print a paragraph for a paper")
+    add(
+        "--fastest-within",
+        type=float,
+        metavar="DB",
+        help="also print the quickest trial that loses no more than this",
+    )
 
 
 def _add_scoring(command: argparse.ArgumentParser) -> None:

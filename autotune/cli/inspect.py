@@ -12,8 +12,9 @@ import numpy as np
 from autotune import io
 from autotune.batch import job, plan, table
 from autotune.batch.table import Row
+from autotune.cli.evidence import evidence_options
 from autotune.cli.output import complain, mention_passed, progress
-from autotune.core.errors import AutotuneError
+from autotune.core.errors import AutotuneError, collected_warnings
 from autotune.core.numbers import short
 from autotune.core.space import Choice, Range
 from autotune.denoisers.registry import registered, resolve
@@ -21,6 +22,7 @@ from autotune.image.frames import is_lazy
 from autotune.image.layout import Layout
 from autotune.metrics._catalogue import METRICS, metric_name
 from autotune.objectives import OBJECTIVES
+from autotune.prepare.evidence import Evidence
 from autotune.prepare.survey import estimate_noise
 
 
@@ -33,11 +35,13 @@ def _each_file(
     with progress("files", len(sources)) as bar:
         for source in sources:
             try:
-                with job.naming(source):
+                with job.naming(source), collected_warnings() as warnings:
                     picture = job.load(source, arguments.axes, arguments.dataset)
                     if arguments.nodata is not None:
                         picture = replace(picture, nodata=arguments.nodata)
                     rows += [{"file": str(source)} | row for row in measure(picture)]
+                for message in warnings:
+                    complain(f"{source}: warning: {message}")
             except AutotuneError as error:
                 complain(str(error))
                 status = 1
@@ -87,27 +91,36 @@ def _score_frames(picture: io.Picture, names: list[str]) -> list[Row]:
 
 
 def run_noise(arguments: argparse.Namespace) -> int:
-    rows, status = _each_file(arguments, partial(_describe_noise, kind=arguments.noise))
+    rows, status = _each_file(arguments, partial(_describe_noise, evidence=evidence_options(arguments)))
     if arguments.json:
         print(table.as_json(rows[0] if len(rows) == 1 else {"images": rows}), end="")
         return status
     for row in rows:
         channel = "" if row["channel"] is None else f", channel {row['channel']}"
-        print(f"{table.printable(row['file'])}{channel}: {row['description']}")
+        print(f"{table.printable(row['file'])}{channel}: {row['description']}, from {row['evidence']}")
         if row["kind"] not in ("none", "uniform"):
             levels = (f"sigma {short(at['sigma'], 3)} at {short(at['brightness'])}" for at in row["levels"])
             print("  " + ", ".join(levels))
     return status
 
 
-def _describe_noise(picture: io.Picture, kind: str | None) -> list[Row]:
+def _describe_noise(picture: io.Picture, evidence: dict[str, Any]) -> list[Row]:
     pixels, layout = picture.colour, Layout(picture.working_axes or "")
     if is_lazy(pixels):
-        pixels, layout = job.excerpt(picture), Layout(f"I{layout.axes}")
+        pixels, layout = job.excerpt(picture).pixels, Layout(f"I{layout.axes}")
     rows = []
     for index, channel in enumerate(layout.channels(job.measured(picture, pixels))):
-        model = estimate_noise(channel, axes=layout.of_channel.axes, noise=kind or picture.noise)
-        values = channel.flat[:: max(1, channel.size // 100_003) | 1]
+        model = estimate_noise(
+            channel,
+            axes=layout.of_channel.axes,
+            **evidence
+            | {
+                "noise": Evidence(evidence["noise"] or picture.noise)
+                .of_channel(index, picture.sizes().get("C", 1), None)
+                .noise
+            },
+        )
+        values = channel.flat[:: max(1, channel.size // 100_003) | 1].real
         values = values[np.isfinite(values)]
         levels = np.quantile(values, [0.05, 0.5, 0.95]) if values.size else values
         rows.append(
@@ -115,6 +128,7 @@ def _describe_noise(picture: io.Picture, kind: str | None) -> list[Row]:
                 "channel": index if "C" in layout.axes else None,
                 "description": str(model),
                 "sigma": model.sigma,
+                "evidence": model.evidence or "the stated noise",
                 "kind": model.kind,
                 "correlation_length": model.correlation_length,
                 "levels": [{"brightness": float(at), "sigma": float(model.level(at))} for at in levels],

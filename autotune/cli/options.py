@@ -2,10 +2,10 @@
 
 import argparse
 import os
-import re
 from contextlib import suppress
 from typing import Any
 
+from autotune.cli.evidence import amount_option, evidence_options, window
 from autotune.core.errors import AutotuneError
 from autotune.core.space import Choice, Float, Int
 from autotune.denoisers.blend import Blend
@@ -32,14 +32,13 @@ def tuning_options(arguments: argparse.Namespace) -> dict[str, Any]:
         for name in (
             "objective",
             "search",
-            "noise",
+            "preserve",
             "axes",
             "budget",
             "time_limit",
             "seed",
             "storage",
             "study_name",
-            "amount",
             "dataset",
             "nodata",
             "spacing",
@@ -47,6 +46,7 @@ def tuning_options(arguments: argparse.Namespace) -> dict[str, Any]:
         )
     }
     options |= {"denoiser": denoisers, "volume": arguments.volume, "crop": _crop(arguments)}
+    options |= evidence_options(arguments) | {"amount": amount_option(arguments)}
     options |= {"hot_pixels": arguments.hot_pixels} if arguments.hot_pixels else {}
     knobs = {
         name: knob for each in check_request(**options)[0] for name, knob in each.parameters(1.0).items()
@@ -79,9 +79,4 @@ def _value(text: str) -> Any:
 
 
 def _crop(arguments: argparse.Namespace) -> Any:
-    if arguments.region is None:
-        return not arguments.no_crop
-    if not (found := re.fullmatch(r"(\d+):(\d+),(\d+):(\d+)", arguments.region)):
-        raise AutotuneError(f"--region {arguments.region}: write rows and columns as in 100:356,200:456")
-    top, bottom, left, right = map(int, found.groups())
-    return slice(top, bottom), slice(left, right)
+    return window(arguments.region, "--region") or not arguments.no_crop

@@ -8,6 +8,7 @@ from tqdm import tqdm
 
 from autotune.batch.plan import describe_passed, passed_over
 from autotune.batch.table import printable
+from autotune.core.advice import for_command_line
 
 
 def progress(unit: str, total: int | None = None) -> Any:
@@ -16,7 +17,7 @@ def progress(unit: str, total: int | None = None) -> Any:
 
 
 def complain(message: str) -> None:
-    tqdm.write(f"autotune: {printable(' '.join(message.splitlines()))}", file=sys.stderr)
+    tqdm.write(f"autotune: {printable(for_command_line(' '.join(message.splitlines())))}", file=sys.stderr)
 
 
 def mention_passed(inputs: Sequence[str]) -> None:

@@ -1,48 +1,61 @@
 """The commands denoise, tune and apply."""
 
 import argparse
+import shlex
 import time
 from collections import Counter
 from contextlib import ExitStack
+from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from autotune import io
 from autotune.batch import job, plan, table
 from autotune.batch.run import COLUMNS, denoise_files, row_of
+from autotune.batch.sets import tune_files
+from autotune.cli.evidence import amount_option, files_named, pixels_of
 from autotune.cli.options import tuning_options
 from autotune.cli.output import complain, mention_passed, progress
+from autotune.core.advice import for_command_line
 from autotune.core.errors import AutotuneError, collected_warnings, import_extra
 from autotune.core.files import remove_drafts
 from autotune.core.progress import watching
 from autotune.recipes.recipe import Recipe, load
 from autotune.tuning.result import Result
-
-_SAMPLED_FILES = 12
+from autotune.tuning.summary import describe
 
 
 def run_denoise(arguments: argparse.Namespace) -> int:
     options = tuning_options(arguments)
     targets = plan.pair(arguments.inputs, arguments.output)
     _protect(arguments, list(targets), list(targets.values()))
-    wants_result = arguments.save or arguments.report or arguments.reference
+    if arguments.same and len(targets) > 1:
+        return _run_same(arguments, targets, options)
+    wants_result = any(
+        (
+            arguments.save,
+            arguments.report,
+            arguments.reference,
+            arguments.methods,
+            arguments.fastest_within is not None,
+        )
+    )
     if wants_result and (len(targets) > 1 or arguments.scheduler):
         raise AutotuneError(
-            "--save, --report and --reference take one image, here; `tune` finds one recipe for many"
+            "--save, --report, --methods, --fastest-within and --reference take one result; --same finds one for many files"
         )
     if not wants_result and (
         arguments.scheduler or not plan.names_one_file(arguments.inputs, arguments.output)
     ):
-        return _batch(arguments, len(targets), None, options)
+        return _batch(arguments, targets, None, options)
     ((source, target),) = targets.items()
     options["reference"] = _reference(arguments)
     remove_drafts(target.parent, [target])
-    start = time.perf_counter()
+    start, existed = time.perf_counter(), _existing(arguments, target)
     with progress("trials", arguments.budget) as bar, watching(partial(_show_parts, bar)):
         done = job.denoise_file(source, target, None, options | {"callback": _counter(bar)})
+    done = done._replace(warnings=[*map(for_command_line, done.warnings)])
     paths = {"input": str(source), "output": str(target)}
     if arguments.summary:
         table.save(
@@ -54,13 +67,25 @@ def run_denoise(arguments: argparse.Namespace) -> int:
         print(
             table.as_json(paths | {"warnings": done.warnings})
             if arguments.json
-            else f"{'wrote':<15}{table.printable(str(target))}\n",
+            else f"{_verb(target, existed):<15}{table.printable(str(target))}\n",
             end="",
         )
         return 0
     done.result.warnings = done.warnings
-    _present(arguments, done.result, source.name, paths)
+    _present(arguments, done.result, source.name, paths, existed, done.orientation)
     return 0
+
+
+def _run_same(arguments: argparse.Namespace, targets: dict[Path, Path], options: dict[str, Any]) -> int:
+    existed = _existing(arguments)
+    with progress("trials", arguments.budget) as bar, collected_warnings():
+        options |= {"callback": _counter(bar), "reference": _reference(arguments)}
+        result, _ = tune_files(list(targets), options, complain, as_set=True)
+    setting = _saved(arguments, result, f"{len(targets)} images", 1)
+    if not arguments.json:
+        _print(arguments, result, setting, [arguments.save, arguments.report], existed)
+    applied = {name: options[name] for name in ("axes", "nodata", "dataset")} | {"same": True}
+    return _batch(arguments, targets, result.recipe, applied, {"setting": setting})
 
 
 def run_tune(arguments: argparse.Namespace) -> int:
@@ -68,18 +93,23 @@ def run_tune(arguments: argparse.Namespace) -> int:
     sources = list(plan.find(arguments.inputs))
     _protect(arguments, sources, [])
     mention_passed(arguments.inputs)
-    if arguments.reference and len(sources) > 1:
-        raise AutotuneError("--reference belongs to one image, not to a batch")
-    failed = 0
+    failed, orientation, existed = 0, 1, _existing(arguments)
     with progress("trials", arguments.budget) as bar, collected_warnings():
         options |= {"callback": _counter(bar), "reference": _reference(arguments)}
         if len(sources) == 1:
             with job.naming(sources[0]):
-                result = job.tune_picture(job.load(sources[0], arguments.axes, arguments.dataset), options)
+                picture = job.load(sources[0], arguments.axes, arguments.dataset)
+                result, orientation = job.tune_picture(picture, options), picture.orientation
         else:
-            axes, excerpts, failed = _sample(sources, arguments.axes, arguments.dataset)
-            result = job.tune_excerpts(excerpts, axes, options)
-    _present(arguments, result, sources[0].name if len(sources) == 1 else f"{len(sources)} images", {})
+            result, failed = tune_files(sources, options, complain, as_set=False)
+    _present(
+        arguments,
+        result,
+        sources[0].name if len(sources) == 1 else f"{len(sources)} images",
+        {},
+        existed,
+        orientation,
+    )
     return int(failed > 0)
 
 
@@ -87,12 +117,8 @@ def run_apply(arguments: argparse.Namespace) -> int:
     recipe = load(arguments.recipe)
     targets = plan.pair(arguments.inputs, arguments.output)
     _protect(arguments, list(targets), list(targets.values()))
-    return _batch(
-        arguments,
-        len(targets),
-        recipe,
-        {name: getattr(arguments, name) for name in ("axes", "nodata", "dtype", "dataset", "amount")},
-    )
+    options = {name: getattr(arguments, name) for name in ("axes", "nodata", "dtype", "dataset")}
+    return _batch(arguments, targets, recipe, options | {"amount": amount_option(arguments)})
 
 
 def _show_parts(bar: Any, done: int, total: int) -> None:
@@ -111,7 +137,7 @@ def _protect(arguments: argparse.Namespace, sources: list[Path], targets: list[P
         return [path for name in names if (path := getattr(arguments, name, None))]
 
     extras = given("save", "report", "summary")
-    plan.protect(sources + given("reference", "recipe"), targets + extras)
+    plan.protect(sources + given("reference", "recipe") + files_named(arguments), targets + extras)
     for path in extras:
         io.check_folder(path)
         if path.is_dir() or io.format_of(path):
@@ -121,56 +147,85 @@ def _protect(arguments: argparse.Namespace, sources: list[Path], targets: list[P
 
 
 def _reference(arguments: argparse.Namespace) -> Any:
-    if not arguments.reference:
-        return None
-    picture = job.load(arguments.reference, arguments.axes, arguments.dataset)
-    return job.measured(picture, picture.colour[...], arguments.nodata)
+    return pixels_of(arguments.reference, arguments) if arguments.reference else None
 
 
-def _sample(sources: list[Path], axes: str | None, dataset: str | None) -> tuple[str, list[Any], int]:
-    """Read files from all through the list, and keep excerpts of the commonest kind."""
-    chosen = np.unique(np.linspace(0, len(sources) - 1, _SAMPLED_FILES).round().astype(int))
-    read, failed = [], 0
-    for source in (sources[index] for index in chosen):
-        try:
-            picture = job.load(source, axes, dataset)
-        except AutotuneError as error:
-            complain(str(error))
-            failed += 1
-            continue
-        sizes = picture.sizes()
-        kind = (
-            picture.working_axes or "",
-            picture.pixels.dtype.name,
-            sizes.get("C"),
-            sizes.get("S", 0) - picture.alpha,
-            min(sizes["Y"], sizes["X"]) >= 32,
-        )
-        pixels = job.excerpt(picture, 4)
-        read.append((source, kind, np.ma.masked_where(np.isnan(job.measured(picture, pixels)), pixels)))
-    if not read:
-        raise AutotuneError("none of the sampled files could be read")
-    usual = Counter(kind for _, kind, _ in read).most_common(1)[0][0]
-    for source, kind, _ in read:
-        if kind != usual:
-            complain(f"{source}: left out of the sample, as its type, axes or size differ from most others")
-    return usual[0], [excerpt for _, kind, excerpt in read if kind == usual], failed
+def _existing(arguments: argparse.Namespace, *outputs: Path) -> set[Path]:
+    return {path for path in (*outputs, arguments.save, arguments.report) if path and path.exists()}
 
 
-def _present(arguments: argparse.Namespace, result: Result, title: str, paths: dict[str, str]) -> None:
+def _verb(path: Path, existed: set[Path]) -> str:
+    return "replaced" if path in existed else "wrote"
+
+
+def _present(
+    arguments: argparse.Namespace,
+    result: Result,
+    title: str,
+    paths: dict[str, str],
+    existed: set[Path],
+    orientation: int,
+) -> None:
+    document = _saved(arguments, result, title, orientation)
+    if arguments.json:
+        print(table.as_json(paths | document | {"replaced": sorted(map(str, existed))}), end="")
+    else:
+        _print(arguments, result, document, [paths.get("output"), arguments.save, arguments.report], existed)
+
+
+def _saved(arguments: argparse.Namespace, result: Result, title: str, orientation: int) -> dict[str, Any]:
+    """Write the recipe and the report, and return what there is to print."""
+    result.warnings = [*map(for_command_line, result.warnings)]
     if arguments.save:
         result.recipe.save(arguments.save)
     if arguments.report:
-        result.report(arguments.report, title=title)
-    if arguments.json:
-        print(table.as_json(paths | result.to_dict()), end="")
-        return
+        from autotune.report.page import write_report
+
+        write_report(
+            result,
+            arguments.report,
+            title=title,
+            command=shlex.join(["autotune", *arguments.words]),
+            orientation=orientation,
+        )
+    document = result.to_dict() if arguments.json else {}
+    document |= {"methods": result.methods()} if arguments.methods else {}
+    if arguments.fastest_within is not None:
+        document |= {
+            "fastest": asdict(result.fastest_within(arguments.fastest_within)),
+            "importances": result.importances(),
+        }
+    return document
+
+
+def _print(
+    arguments: argparse.Namespace,
+    result: Result,
+    document: dict[str, Any],
+    written: list[Any],
+    existed: set[Path],
+) -> None:
     print(result)
-    for path in filter(None, (paths.get("output"), arguments.save, arguments.report)):
-        print(f"{'wrote':<15}{table.printable(str(path))}")
+    if fastest := document.get("fastest"):
+        print(f"{'fastest':<15}{describe(fastest['params'])}, in {fastest['seconds']:.2g} s a trial")
+        print(
+            f"{'importance':<15}"
+            + ", ".join(f"{name} {share:.0%}" for name, share in document["importances"].items())
+        )
+    for path in map(Path, filter(None, written)):
+        print(f"{_verb(path, existed):<15}{table.printable(str(path))}")
+    if arguments.methods:
+        print(f"\n{document['methods']}")
 
 
-def _batch(arguments: argparse.Namespace, count: int, recipe: Recipe | None, options: dict[str, Any]) -> int:
+def _batch(
+    arguments: argparse.Namespace,
+    targets: dict[Path, Path],
+    recipe: Recipe | None,
+    options: dict[str, Any],
+    facts: dict[str, Any] | None = None,
+) -> int:
+    count, existed = len(targets), {str(target) for target in targets.values() if target.exists()}
     with ExitStack() as stack:
         stack.enter_context(collected_warnings())
         stack.enter_context(
@@ -195,6 +250,8 @@ def _batch(arguments: argparse.Namespace, count: int, recipe: Recipe | None, opt
             progress=finished,
             **options,
         )
+    rows = [row | {"warnings": [*map(for_command_line, row["warnings"])]} for row in rows]
+    replaced = [row["output"] for row in rows if row["status"] == "done" and row["output"] in existed]
     if arguments.summary:
         table.save(arguments.summary, rows)
     passed = plan.passed_over(arguments.inputs, skip=Path(arguments.output))
@@ -202,7 +259,13 @@ def _batch(arguments: argparse.Namespace, count: int, recipe: Recipe | None, opt
     if arguments.json:
         print(
             table.as_json(
-                {"files": rows, "passed_over": passed}
+                {
+                    "files": rows,
+                    "passed_over": passed,
+                    "replaced": replaced,
+                    "one_setting": recipe is not None,
+                }
+                | (facts or {})
                 | {status: counts[status] for status in ("done", "skipped", "failed")}
             ),
             end="",
@@ -211,6 +274,12 @@ def _batch(arguments: argparse.Namespace, count: int, recipe: Recipe | None, opt
         earlier = f", {counts['skipped']} already done" * bool(counts["skipped"])
         place = table.printable(arguments.output)
         print(f"{counts['done']} written to {place}{earlier}, {counts['failed']} failed")
+        if replaced:
+            print(
+                f"{len(replaced)} of them replaced {'an existing file' if len(replaced) == 1 else 'existing files'}."
+            )
+        if recipe is None and count > 1:
+            print("Each file got its own setting. To compare files with each other, use --same.")
     if passed and not arguments.json:
         print(table.printable(plan.describe_passed(passed)))
     return int(counts["failed"] > 0)

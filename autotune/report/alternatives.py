@@ -1,42 +1,44 @@
 """The chosen setting made weaker and stronger, and written as Python."""
 
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from autotune.core.errors import AutotuneError
 from autotune.core.plain import plain
 from autotune.core.space import Choice, Float, Int, is_number, position_of, step_count, value_at
-from autotune.core.types import Params
 from autotune.denoisers.base import Denoiser
 from autotune.denoisers.blend import Blend
 from autotune.denoisers.calls import record_of, takes_user_dtype
 from autotune.denoisers.composite import Composite
-from autotune.denoisers.ensemble import Ensemble
+from autotune.denoisers.deconvolution import Deconvolution
 from autotune.denoisers.function import Function
 from autotune.denoisers.network.adapter import Network
 from autotune.noise.model import NoiseModel
 from autotune.recipes.amount import TUNED, stronger
 from autotune.recipes.recipe import program_of
+from autotune.recipes.transform import Transform
 from autotune.tuning.findings import Findings, outcome_of, source_of
 from autotune.tuning.summary import describe
 
 
-def weaker_and_stronger(result: Findings) -> list[tuple[str, Params]]:
+def weaker_and_stronger(result: Findings) -> list[tuple[str, Transform]]:
     """Return labelled settings from weaker to stronger, or nothing if there is no strength to vary."""
-    setting, last = program_of(result.recipe).settings[0], (result.stages or [result])[-1]
-    params = setting.params
-    if isinstance(setting.denoiser, Ensemble):
-        return [
-            (label, stronger(setting.denoiser, params, factor))
-            for label, factor in (
-                ("weaker: half the strength", 0.5),
-                ("chosen", 1),
-                ("stronger: twice the strength", 2),
-            )
-        ]
+    transform, last = program_of(result.recipe).transforms[0], (result.stages or [result])[-1]
+    params = transform.params
+    if not takes_user_dtype(transform.denoiser) and not outcome_of(result).unchanged:
+        with suppress(AutotuneError):  # it names no strength
+            stronger(transform.denoiser, params, 2)
+            labels = {0.5: "weaker: amount 0.5", 1.0: "chosen: amount 1", 2.0: "stronger: amount 2"}
+            return [
+                (label, replace(transform, amount=(each, each), amount_map=None))
+                for each, label in labels.items()
+            ]
     numeric = [name for name in outcome_of(last).space if is_number(last.params[name])]
     if not numeric or outcome_of(last).unchanged:
         return []
-    name = setting.denoiser.strength if setting.denoiser.strength in numeric else numeric[0]
+    name = transform.denoiser.strength if transform.denoiser.strength in numeric else numeric[0]
     values, value = outcome_of(last).space[name], last.params[name]
     if isinstance(values, Choice):
         lower = max((each for each in values.values if is_number(each) and each < value), default=value)
@@ -52,11 +54,11 @@ def weaker_and_stronger(result: Findings) -> list[tuple[str, Params]]:
     # Nothing says which way a user's parameter strengthens.
     words = (
         ("lower", "chosen", "higher")
-        if takes_user_dtype(setting.denoiser)
+        if takes_user_dtype(transform.denoiser)
         else ("weaker", "chosen", "stronger")
     )
     return [
-        (f"{word}: {describe({name: each})}", params | {key: each})
+        (f"{word}: {describe({name: each})}", replace(transform, params=params | {key: each}))
         for word, each in zip(words, (lower, value, higher), strict=True)
         if word == "chosen" or each != value
     ]
@@ -64,30 +66,47 @@ def weaker_and_stronger(result: Findings) -> list[tuple[str, Params]]:
 
 def python_line(result: Findings, image: str = "noisy") -> str:
     """Return an expression that gives `result.image` from the array `noisy`, to the digits that it shows."""
-    layout, noise = source_of(result).layout, source_of(result).given_noise
+    layout, noise = source_of(result).layout, source_of(result).evidence.noise
     if result.channels:
         axis = layout.axes.index("C")
         parts = [
             python_line(part, f"{image}.take({index}, {axis})") for index, part in enumerate(result.channels)
         ]
         return f"np.stack([{', '.join(parts)}], {axis})"
-    setting = program_of(result.recipe).settings[0]
-    if outcome_of(result).unchanged:
+    transform = program_of(result.recipe).transforms[0]
+    source = source_of(result)
+    if outcome_of(result).unchanged and not transform.steps:
         return f"{image}.copy()"
+    spelled = not (
+        source.is_reconstruction
+        or source.excerpts
+        or source.evidence.region
+        or source.repeats
+        or source.layout.is_complex
+    )
+    if (
+        outcome_of(result).unchanged
+        or not spelled
+        or isinstance(transform.denoiser, Deconvolution)
+        or transform.amount_map is not None
+    ):
+        return f"result.recipe({image})"
     options: dict[str, Any] = {
-        "space": {name: _fixed(name, _rounded(value)) for name, value in setting.params.items()},
+        "space": {name: _fixed(name, _rounded(value)) for name, value in transform.params.items()},
         "objective": "sure",
     }
     options |= {"axes": layout.axes} if layout.axes != "YX" else {}
     options |= (
-        {"volume": layout.volume} if layout.volume or layout.stack_axis(source_of(result).given.shape) else {}
+        {"volume": layout.volume}
+        if (layout.volume or layout.stack_axis(source_of(result).given.shape)) and not layout.by_slice
+        else {}
     )
-    source = source_of(result)
-    options |= {"nodata": source.nodata} if source.nodata is not None else {}
-    options |= {"dtype": source.dtype.name} if source.dtype else {}
-    options |= {"hot_pixels": "remove"} if source.hot_pixels == "remove" else {}
-    options |= {"amount": setting.amount} if setting.amount != TUNED else {}
-    words = [image, _spelled(setting.denoiser), *(f"{name}={value!r}" for name, value in options.items())]
+    options |= {"preserve": "flux"} if source.output.preserve else {}
+    options |= {"nodata": source.output.nodata} if source.output.nodata is not None else {}
+    options |= {"dtype": source.output.dtype.name} if source.output.dtype else {}
+    options |= {"hot_pixels": "remove"} if source.output.hot_pixels == "remove" else {}
+    options |= {"amount": transform.amount} if transform.amount != TUNED else {}
+    words = [image, _spelled(transform.denoiser), *(f"{name}={value!r}" for name, value in options.items())]
     if noise is not None:
         words.append("noise=noise_model" if isinstance(noise, NoiseModel) else f"noise={plain(noise)!r}")
     return f"autotune.denoise({', '.join(words)})"

@@ -2,7 +2,6 @@
 
 import math
 from contextlib import suppress
-from dataclasses import replace
 from html import escape
 from importlib.resources import files
 
@@ -13,13 +12,15 @@ from autotune.core.files import PathLike, write_text
 from autotune.core.numbers import short
 from autotune.core.types import Array
 from autotune.image.layout import Layout
-from autotune.prepare.remedy import Place, finite_or_nan, prepared
+from autotune.image.place import Place
+from autotune.prepare.step import prepared
 from autotune.recipes.recipe import program_of
-from autotune.recipes.setting import Setting
 from autotune.report import plots
 from autotune.report.alternatives import python_line, weaker_and_stronger
+from autotune.report.methods import paragraph
 from autotune.report.pictures import Display, busiest_window, figure_url, picture_url
-from autotune.tuning.findings import Findings, denoised_of, source_of
+from autotune.tuning.costs import importances
+from autotune.tuning.findings import Findings, denoised_of, outcome_of, source_of
 from autotune.tuning.summary import describe, facts
 
 _OVERVIEW, _DETAIL, _STRIP = 1000, 560, 160  # sides in pixels
@@ -27,15 +28,40 @@ _MOST_CHANNELS = 8
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'unsafe-inline'"
 
 
-def write_report(result: Findings, path: PathLike, *, title: str) -> None:
+_MEASURES = (
+    "Each point is a setting that was tried, and the ring marks the one that was chosen. The first plot shows the "
+    "objective, which made the choice. Qpro and H measure sharpness without a clean image, and are shown for "
+    "comparison: Qpro rewards clear edges and lines, and H strong gradients over the noise that is left."
+)
+_TURNS = dict(enumerate((0, 3, 1, 5, 4, 6, 2), 2))  # from EXIF's orientation to Pillow's `Transpose`
+
+
+def write_report(
+    result: Findings, path: PathLike, *, title: str, command: str = "", orientation: int = 1
+) -> None:
+    """`command` is the command line that made the result, if one did, and `orientation` the file's EXIF code."""
     parts = result.channels[:_MOST_CHANNELS] or [result]
-    body = [f"<h1>{escape(title)}</h1>", _warnings(result), _facts(result)]
+    body = [f"<h1>{escape(title)}</h1>", f"<p>{_lead(result)}</p>", _warnings(result)]
     for index, part in enumerate(parts):
-        body += _pictures(part, f"Channel {index}: " if result.channels else "", 1 / math.sqrt(len(parts)))
+        prefix = f"Channel {index}: " if result.channels else ""
+        is_alone = source_of(part).is_reconstruction
+        body += (
+            _reconstruction(part)
+            if is_alone
+            else _pictures(part, prefix, 1 / math.sqrt(len(parts)), orientation)
+        )
     if len(result.channels) > _MOST_CHANNELS:
         body.append(f"<p>Only the first {_MOST_CHANNELS} channels are pictured.</p>")
-    body += ["<h2>Why this setting</h2>", _curves(result), _rankings(result)]
-    body += ["<h2>Reproduce it</h2>", f"<pre><code>{escape(python_line(result))}</code></pre>"]
+    body += [
+        "<h2>Why this setting</h2>",
+        _facts(result),
+        f"<p>{_MEASURES}</p>",
+        _curves(result),
+        _rankings(result),
+    ]
+    body += _costs(result)
+    body += ["<h2>Reproduce it</h2>", f"<pre><code>{escape(command or python_line(result))}</code></pre>"]
+    body += ["<h2>Methods</h2>", f"<p>{escape(paragraph(result))}</p>"]
     style, script = (
         files("autotune.report").joinpath(name).read_text("utf-8") for name in ("page.css", "page.js")
     )
@@ -48,6 +74,42 @@ def write_report(result: Findings, path: PathLike, *, title: str) -> None:
         + "\n".join(body)
         + f"\n</main><script>{script}</script></body></html>\n",
     )
+
+
+def _lead(result: Findings) -> str:
+    if outcome_of(result).unchanged:
+        return "No denoiser was estimated to help this image, so none was applied."
+    count = len(result.trials)
+    words = (
+        f"autotune tried {count} setting{'s' * (count > 1)} of {escape(result.denoiser)} and kept the best."
+    )
+    if not (gain := result.estimated_gain):
+        return words
+    verb = "measured" if result.objective == "repeat" else "estimated"
+    return f"{words} The gain is {verb} at {gain[0]:+.1f} to {gain[1]:+.1f} dB, where 3 dB halves the squared error."
+
+
+def _costs(result: Findings) -> list[str]:
+    """With several parameters, some settings are much quicker than others."""
+    if len(outcome_of(result).space) < 2:
+        return []
+    shares = ", ".join(f"{name} {share:.0%}" for name, share in importances(outcome_of(result)).items())
+    figure = _image(figure_url(plots.time_figure(result)), "Each trial's loss against its time")
+    return [
+        "<h2>Time, and what mattered</h2>",
+        f"<p>The parameters' shares of the effect: {escape(shares)}.</p>",
+        figure,
+    ]
+
+
+def _reconstruction(result: Findings) -> list[str]:
+    planes = source_of(result).frames
+    picture = Display.of(plane := planes[len(planes) // 2]).render(plane)
+    return ["<h2>The reconstruction</h2>", _image(picture_url(picture), "The reconstruction")]
+
+
+def _upright(image: Image.Image, orientation: int) -> Image.Image:
+    return image.transpose(Image.Transpose(_TURNS[orientation])) if orientation in _TURNS else image
 
 
 def notebook_view(result: Findings) -> str:
@@ -85,20 +147,22 @@ def _image(url: str, text: str) -> str:
     return f'<img src="{url}" alt="{escape(text)}" style="max-width:100%">'
 
 
-def _pictures(result: Findings, prefix: str, scale: float) -> list[str]:
+def _pictures(result: Findings, prefix: str, scale: float, orientation: int) -> list[str]:
     planes = Layout(source_of(result).layout.axes).frames
     before, after = (
         each[len(each) // 2] for each in (planes(source_of(result).image), planes(denoised_of(result)))
     )
     count = len(planes(source_of(result).given))
-    setting = program_of(result.recipe).settings[0]
-    fills = [each for each in setting.remedies if each.name == "fill"]
+    transform = program_of(result.recipe).transforms[0]
+    fills = [each for each in transform.steps if each.name == "fill"]
     display = Display.of(prepared(fills, before, Place.of((), before.shape))[0])
     shown = display.render(before), display.render(after)
     views = [("Whole image", (slice(None), slice(None)))]
     if max(before.shape[:2]) > _OVERVIEW * scale:
         views.append(("Detail at full resolution", busiest_window(shown[1], int(_DETAIL * scale))))
     where = f"Frame {count // 2 + 1} of {count}. " if count > 1 else ""
+    if (excerpts := source_of(result).excerpts) and excerpts.owners:
+        where = f"A part of {escape(excerpts.owners[count // 2 * len(excerpts.owners) // count])}. "
     html = [
         f"<h2>{prefix}Before and after</h2>",
         f"<p>{where}Both run from black at {short(display.low)} to white at {short(display.high)}. "
@@ -116,17 +180,24 @@ def _pictures(result: Findings, prefix: str, scale: float) -> list[str]:
         shrink = math.ceil(max(pair[0].size) / (_OVERVIEW * scale))
         # Averaging would hide the removed noise, so it is sampled instead.
         noisy, clean = (frame[rows, columns][::shrink, ::shrink].astype(float) for frame in (before, after))
-        level = _local_level(setting, clean, after.shape, rows, columns, shrink)
+        corner = (rows.start or 0) // shrink, (columns.start or 0) // shrink
+        place = Place(corner, (-(-after.shape[0] // shrink), -(-after.shape[1] // shrink)))
+        level = transform.local_sigma(clean, place)
         removed = Display(-3, 3).render((np.nan_to_num(noisy) - np.nan_to_num(clean)) / level)
         html.append(
             _viewer(
                 label if len(views) > 1 else "",
-                [*(image.reduce(shrink) for image in pair), removed],
+                [
+                    _upright(each, orientation)
+                    for each in (*(image.reduce(shrink) for image in pair), removed)
+                ],
                 scale == 1,
             )
         )
     html += _across_the_stack(result, prefix, display)
-    html += _strip(result, prefix, before, display, busiest_window(shown[1], int(_STRIP * max(scale, 0.6))))
+    html += _strip(
+        result, prefix, before, display, busiest_window(shown[1], int(_STRIP * max(scale, 0.6))), orientation
+    )
     html += [
         f"<h2>{prefix}The noise</h2>",
         f"<p>{escape(str(result.noise)[0].upper() + str(result.noise)[1:])}.</p>",
@@ -166,20 +237,6 @@ def _across_the_stack(result: Findings, prefix: str, display: Display) -> list[s
     ]
 
 
-def _local_level(
-    setting: Setting, clean: Array, shape: tuple[int, ...], rows: slice, columns: slice, shrink: int
-) -> Array:
-    """The noise's sigma at each pixel shown, so that shot noise does not look like lost detail."""
-    frame = -(-shape[0] // shrink), -(-shape[1] // shrink)
-    place = Place(((rows.start or 0) // shrink, (columns.start or 0) // shrink), frame)
-    stretching = [each for each in setting.remedies if each.stretches and not each.keeps_pixels]
-    image, undo = prepared(stretching, finite_or_nan(clean), place)
-    step = setting.noise.level(np.nan_to_num(image).mean(-1, keepdims=True))
-    return np.asarray(
-        np.fmax((undo(image + step) - undo(image - step)) / 2, 1e-3 * setting.described.sigma or 1)
-    )
-
-
 def _viewer(label: str, images: list[Image.Image], lossless: bool) -> str:
     before, after, removed = (picture_url(image, lossless=lossless) for image in images)
     shape = f'style="aspect-ratio:{images[0].width}/{images[0].height}"'
@@ -198,9 +255,14 @@ def _viewer(label: str, images: list[Image.Image], lossless: bool) -> str:
 
 
 def _strip(
-    result: Findings, prefix: str, plane: Array, display: Display, window: tuple[slice, slice]
+    result: Findings,
+    prefix: str,
+    plane: Array,
+    display: Display,
+    window: tuple[slice, slice],
+    orientation: int,
 ) -> list[str]:
-    source, setting = source_of(result), program_of(result.recipe).settings[0]
+    source = source_of(result)
     outer = tuple(slice(max(part.start - 48, 0), part.stop + 48) for part in window)
     inner = tuple(
         slice(part.start - wide.start, part.stop - wide.start)
@@ -214,19 +276,15 @@ def _strip(
         frame, inner = volume[max(middle - 16, 0) : middle + 16, *outer], (min(middle, 16), *inner)  # type: ignore[arg-type]
     crops = [("input", frame[inner])]
     with suppress(Exception):  # a user's denoiser may refuse a crop, or run elsewhere
-        for label, params in weaker_and_stronger(result):
+        for label, other in weaker_and_stronger(result):
+            place = source.places[len(source.places) // 2].at(outer)
             crops.append(
-                (
-                    label,
-                    replace(setting, params=params).run(
-                        frame.astype(float), Place.of(outer, plane.shape), source.layout, source.given.dtype
-                    )[inner],
-                )
+                (label, other.run(frame.astype(float), place, source.layout, source.given.dtype)[inner])
             )
     if len(crops) < 3:
         return []
     figures = [
-        f"<figure>{_image(picture_url(display.render(crop)), label)}"
+        f"<figure>{_image(picture_url(_upright(display.render(crop), orientation)), label)}"
         f"<figcaption>{escape(label)}</figcaption></figure>"
         for label, crop in crops
     ]

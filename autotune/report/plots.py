@@ -1,21 +1,31 @@
 """Figures of a result. They are built without pyplot, so no window opens and no backend is chosen."""
 
+from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from matplotlib import ticker
 from matplotlib.figure import Figure
 
+from autotune.core.errors import AutotuneError
 from autotune.core.numbers import short
-from autotune.core.space import Float, is_number, numeric_axis
+from autotune.core.space import Float, is_number
 from autotune.noise.model import NoiseModel
 from autotune.recipes.recipe import program_of
 from autotune.search.loop import Trial
+from autotune.tuning.amount_risk import AmountRisk
+from autotune.tuning.costs import losses
 from autotune.tuning.findings import Findings, members_of, outcome_of, source_of
-from autotune.tuning.taste import Taste
 
 _LINE, _CHOSEN, _BAND = "#1f5fa8", "#c2410c", "#fde8d7"
-_TITLES = {"sure": "Estimated MSE", "qpro": "Qpro", "h": "H", "mse": "MSE against the reference"}
+_TITLES = {
+    "sure": "Estimated MSE",
+    "repeat": "MSE by the second exposure",
+    "qpro": "Qpro",
+    "h": "H",
+    "mse": "MSE against the reference",
+}
 _MOST_ROWS = 12
 
 
@@ -141,29 +151,54 @@ def noise_figure(noise: NoiseModel, low: float, high: float) -> Figure:
     return figure
 
 
-def strength_figure(result: Findings) -> Figure:
-    """One small panel: the objective against the strength, or for a blend, the error against the amount."""
+def amount_curve(result: Findings) -> list[tuple[float, float]]:
+    """Return the estimated error at some amounts, for the first channel; nothing if no error is estimated."""
+    part = (result.channels or [result])[0]
+    outcome, transform = outcome_of(part), program_of(part.recipe).transforms[0]
+    if not outcome.errors or outcome.unchanged:
+        return []
+    by_amount, points = AmountRisk(outcome, transform, source_of(part)), []
+    with suppress(AutotuneError):  # it names no strength, so its amount ends at 1
+        for amount in (0.0, 0.25, 0.5, 0.75, 1.0, 1.5, 2.0):
+            points.append((amount, (by_amount.at((amount, amount)).errors or outcome.errors)[1]))
+    return points
+
+
+def amount_figure(points: Sequence[tuple[float, float]], amount: float) -> Figure:
+    """One small panel: the error against the amount, with a ring at the one in use."""
     figure = Figure(figsize=(3.2, 2.1), layout="constrained")
-    axes, part = figure.subplots(), (result.channels or [result])[0]
-    outcome, setting = outcome_of(part), program_of(part.recipe).settings[0]
-    if name := numeric_axis(outcome.space):
-        _draw(axes, part, name, part.objective, first=True)
-        axes.set_xlabel(name, parse_math=False)
-    elif outcome.errors and not outcome.unchanged:
-        amounts = (0.0, 0.25, 0.5, 0.75, 1.0, 1.5, 2.0)
-        taste = Taste(outcome, setting, source_of(part))
-        errors = [taste.at((each, each)).errors for each in amounts]
-        axes.plot(
-            amounts,
-            [each[1] if each else np.nan for each in errors],
-            "o-",
-            color=_LINE,
-            markersize=4,
-            linewidth=1.2,
-        )
-        axes.plot(1, outcome.errors[1], "o", color=_CHOSEN, markersize=9, fillstyle="none", markeredgewidth=2)
-        axes.set(xlabel="amount", ylabel="estimated MSE", ylim=(0, None))
-        _tidy(axes)
-    else:
+    axes, (amounts, errors) = figure.subplots(), np.array(points).T
+    axes.plot(amounts, errors, "o-", color=_LINE, markersize=4, linewidth=1.2)
+    axes.plot(
+        amount,
+        np.interp(amount, amounts, errors),
+        "o",
+        color=_CHOSEN,
+        markersize=9,
+        fillstyle="none",
+        markeredgewidth=2,
+    )
+    axes.set(xlabel="amount", ylabel="estimated squared error", ylim=(0, None))
+    _tidy(axes)
+    return figure
+
+
+def time_figure(result: Findings) -> Figure:
+    """Each trial's estimated loss against its time, and the line of those that nothing quicker beats."""
+    figure = Figure(figsize=(5, 3.2), layout="constrained")
+    axes = figure.subplots()
+    for label, part in searches(result):
+        if points := sorted((trial.seconds, loss) for trial, loss in losses(outcome_of(part))):
+            seconds, lost = np.array(points).T
+            (dots,) = axes.plot(seconds, lost, "o", markersize=4, label=label.strip(": ") or "trials")
+            axes.step(seconds, np.minimum.accumulate(lost), where="post", color=dots.get_color(), linewidth=1)
+    if not axes.lines:
+        axes.text(0.5, 0.5, "No trial was scored by squared error.", ha="center")
         axes.set_axis_off()
+        return figure
+    axes.set_yscale("symlog", linthresh=0.1)
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.set(xlabel="seconds for a trial", ylabel="estimated loss in dB", xlim=(0, None), ylim=(-0.01, None))
+    axes.legend(frameon=False, fontsize=8)
+    _tidy(axes)
     return figure

@@ -7,6 +7,7 @@ from typing import Any
 
 from qtpy.QtCore import QObject, Signal
 
+from autotune.core.advice import for_viewer
 from autotune.core.errors import AutotuneError
 from autotune.core.progress import watching
 
@@ -66,5 +67,5 @@ class Background(QObject):  # type: ignore[misc]
 
 
 def in_words(error: Exception) -> str:
-    text = str(error) if isinstance(error, AutotuneError) else f"{type(error).__name__}: {error}"
+    text = for_viewer(str(error)) if isinstance(error, AutotuneError) else f"{type(error).__name__}: {error}"
     return text[:1].upper() + text[1:]

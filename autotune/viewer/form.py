@@ -7,81 +7,124 @@ from qtpy import QtWidgets as widgets
 from qtpy.QtCore import QSignalBlocker, Qt
 from qtpy.QtGui import QPixmap
 
-from autotune.core.errors import AutotuneError
-from autotune.core.types import Params
 from autotune.denoisers.registry import registered
 from autotune.objectives import OBJECTIVES
-from autotune.prepare.survey import NAMED
+from autotune.prepare.evidence import NAMED
 from autotune.recipes.amount import Amount
 
 _STEPS = 100  # of a slider, for each unit of amount
 _USUAL_MOST = 2  # where a slider ends, unless a recipe goes further
-_ESTIMATE, _AS_INPUT = "estimate", "as the input"
+ESTIMATE, AS_INPUT = "estimate", "as the input"
 
 
 class Form(widgets.QScrollArea):  # type: ignore[misc]
     def __init__(self) -> None:
         super().__init__()
-        self.layer, self.region = _choice([]), _choice([])
-        self.denoiser = _choice(list(registered()))
-        self.objective = _choice([name for name in OBJECTIVES if name != "mse"])
-        self.noise = _choice(
-            [_ESTIMATE, *NAMED], editable=True, toolTip="Choose a kind, or type a known sigma"
+        self.layer = _choice([], toolTip="The layer to denoise. The controls below act on its latest result.")
+        self.region = _choice([], toolTip="Tune on the box around a shape, and apply the result everywhere")
+        self.denoiser = _choice(
+            [*registered(), "wiener"], toolTip="auto blends several, and is usually the best"
         )
-        self.hot_pixels = _choice(["keep", "remove"], toolTip="Lone bright pixels, which may be stars")
-        self.dtype = _choice([_AS_INPUT, "float32"], toolTip="Rounding can undo the work on low counts")
+        objectives = [name for name in OBJECTIVES if name != "mse"]
+        self.objective = _choice(
+            objectives, toolTip="What a setting is judged by; auto is the estimated error"
+        )
+        self.noise = _choice(
+            [ESTIMATE, *NAMED], editable=True, toolTip="Choose a kind, or type a known sigma"
+        )
+        self.flat_region = _choice(
+            [], toolTip="A shape around an area without detail, to measure the noise in"
+        )
+        self.repeat = _choice([], toolTip="Another exposure of this scene. The gain is then measured.")
+        self.frames = _choice(
+            [], toolTip="A stack of other frames of a still scene, to measure the noise from"
+        )
+        self.gain, self.offset, self.read_noise = (
+            widgets.QLineEdit(toolTip=f"The camera's {words}: a number, or the name of a layer that maps it")
+            for words in ("counts for each electron", "counts in the dark", "sigma in the dark")
+        )
+        self.hot_pixels = _choice(
+            ["keep", "remove"], toolTip="Lone bright or dark pixels, which may be stars"
+        )
+        self.dtype = _choice([AS_INPUT, "float32"], toolTip="Rounding can undo the work on low counts")
         self.axes = widgets.QLineEdit(toolTip="A letter for each axis: T, Z, C (channels), Y, X, S (colour)")
-        self.run, self.cancel, self.removed, self.save, self.load, self.report = map(
-            widgets.QPushButton,
-            ("Denoise", "Cancel", "Show what was removed", "Save recipe", "Load recipe", "Save report"),
+        self.nodata = widgets.QLineEdit(toolTip="A value that marks pixels to leave alone")
+        self.psf = widgets.QLineEdit(
+            placeholderText="none", toolTip="Deconvolve by gaussian:1.5, or by the layer of this name"
+        )
+        self.mix = widgets.QCheckBox(
+            "Use the other frames of a stack", checked=True, toolTip="Untick to denoise each by itself"
+        )
+        self.preserve = widgets.QCheckBox(
+            "flux", toolTip="Give faint spots back the light that denoising takes from them"
+        )
+        self.amount_mask = _choice(
+            [], toolTip="A layer that says how much of the change each pixel gets: white all, black none"
+        )
+        self.open = _button("Open…", "Open a file with its axes and pixel size")
+        self.run = _button("Denoise", "Find the best setting for this layer, and add the result as a new one")
+        self.cancel = _button("Cancel", "Stop, and go back to the last result")
+        self.removed = _button(
+            "Show what was removed", "In units of the local noise. It should look like even grain."
+        )
+        self.save_image = _button("Save image", "Write the result with its axes and pixel size")
+        self.save = _button("Save recipe", "Write this layer's setting, to use on other images")
+        self.load = _button("Load recipe", "Apply a saved setting to this layer")
+        self.report = _button("Save report", "Write a web page that shows why this setting was chosen")
+        self.apply_folder = _button(
+            "Apply to folder", "Denoise every image in a folder with this layer's recipe"
+        )
+        self.tune_folder = _button(
+            "Tune on folder", "Find one setting for all images in a folder, and denoise them"
         )
         self.progress, self.curve = widgets.QProgressBar(), widgets.QLabel()
         self.status, self.findings = _text(), _text()
-        self.amount, self.colour = _slider(), _slider()
+        self.amount = _slider("Weaker or stronger: 1 is the tuned choice, and 0 the input")
+        self.colour = _slider("The same, for colour noise")
         self._amount_label, self._colour_label = widgets.QLabel(), widgets.QLabel()
         self._lay_out()
 
     def _lay_out(self) -> None:
-        files, running = widgets.QHBoxLayout(), widgets.QHBoxLayout()
-        for button in (self.save, self.load, self.report):
-            files.addWidget(button)
-        for widget in (self.run, self.progress, self.cancel):
-            running.addWidget(widget)
         # The sliders come before any text, so that they never move under the pointer.
         rows: list[tuple[Any, ...]] = [
-            ("Image", self.layer),
-            (running,),
+            ("Image", _row(self.layer, self.open)),
+            (_row(self.run, self.progress, self.cancel),),
             (self._amount_label, self.amount),
             (self._colour_label, self.colour),
             (self.removed,),
+            (_row(self.save_image, self.save, self.report),),
+            (_row(self.load, self.apply_folder, self.tune_folder),),
             (self.status,),
             (self.findings,),
             (self.curve,),
+            (_heading("Method"),),
             ("Denoiser", self.denoiser),
             ("Objective", self.objective),
             ("Tune on", self.region),
             ("Axes", self.axes),
+            ("Stack", self.mix),
+            ("PSF", self.psf),
+            (_heading("What you know of the noise"),),
             ("Noise", self.noise),
+            ("Flat region", self.flat_region),
+            ("Second exposure", self.repeat),
+            ("Other frames", self.frames),
+            ("Gain", self.gain),
+            ("Offset", self.offset),
+            ("Read noise", self.read_noise),
+            (_heading("Output"),),
+            ("Preserve", self.preserve),
             ("Hot pixels", self.hot_pixels),
-            ("Output dtype", self.dtype),
-            (files,),
+            ("Amount mask", self.amount_mask),
+            ("No-data value", self.nodata),
+            ("Output type", self.dtype),
         ]
         form = widgets.QFormLayout(content := widgets.QWidget())
         for row in rows:
             form.addRow(*row)
         self.setWidget(content)
         self.setWidgetResizable(True)
-        self.setMinimumWidth(370)
-
-    def options(self) -> Params:
-        """Return the arguments for `tune`."""
-        return {
-            "denoiser": self.denoiser.currentText(),
-            "objective": self.objective.currentText(),
-            "noise": _noise(self.noise.currentText().strip().lower()),
-            "hot_pixels": self.hot_pixels.currentText(),
-            "dtype": None if self.dtype.currentText() == _AS_INPUT else self.dtype.currentText(),
-        }
+        self.setMinimumWidth(390)
 
     @property
     def amounts(self) -> Amount:
@@ -103,8 +146,9 @@ class Form(widgets.QScrollArea):  # type: ignore[misc]
         self._amount_label.setText(f"{name} {self.amounts[0]:.2f}")
         self._colour_label.setText(f"Colour {self.amounts[1]:.2f}")
 
-    def say(self, text: str) -> None:
-        self.status.setText(text)
+    def say(self, text: str, *, failed: bool = False) -> None:
+        self.status.setText(f"Error: {text}" if failed else text)
+        self.status.setStyleSheet("color: #ff6b6b; font-weight: bold" if failed else "")
         self.status.setVisible(bool(text))
 
     def show_findings(self, text: str, curve: bytes) -> None:
@@ -136,9 +180,26 @@ def _choice(entries: list[str], **properties: Any) -> Any:
     return box
 
 
-def _slider() -> Any:
+def _button(text: str, tip: str) -> Any:
+    return widgets.QPushButton(text, toolTip=tip)
+
+
+def _row(*members: Any) -> Any:
+    row = widgets.QHBoxLayout()
+    for member in members:
+        row.addWidget(member, int(isinstance(member, widgets.QComboBox)))
+    return row
+
+
+def _heading(text: str) -> Any:
+    return widgets.QLabel(f"<b>{text}</b>")
+
+
+def _slider(tip: str) -> Any:
     steps = {"singleStep": _STEPS // 20, "pageStep": _STEPS // 4}
-    return widgets.QSlider(Qt.Orientation.Horizontal, maximum=_USUAL_MOST * _STEPS, value=_STEPS, **steps)
+    return widgets.QSlider(
+        Qt.Orientation.Horizontal, maximum=_USUAL_MOST * _STEPS, value=_STEPS, toolTip=tip, **steps
+    )
 
 
 def _text() -> Any:
@@ -147,13 +208,3 @@ def _text() -> Any:
         textFormat=Qt.TextFormat.PlainText,
         textInteractionFlags=Qt.TextInteractionFlag.TextSelectableByMouse,
     )
-
-
-def _noise(text: str) -> float | str | None:
-    if text in (_ESTIMATE, ""):
-        return None
-    try:
-        return text if text in NAMED else float(text)
-    except ValueError:
-        kinds = ", ".join((_ESTIMATE, *NAMED))
-        raise AutotuneError(f"noise must be a sigma such as 12.5, or one of {kinds}; not {text!r}") from None

@@ -17,9 +17,12 @@ def levels_of(layer: Any) -> list[Any]:
     return list(layer.data) if layer.multiscale else [layer.data]
 
 
-def guess_axes(layer: Any) -> str:
+def guess_axes(layer: Any, stored: str | None = None) -> str:
+    """`stored` are the axes of the file that the layer shows."""
     shape = levels_of(layer)[0].shape[: layer.ndim]
     axes = axes_from_names([str(label).lower() for label in layer.axis_labels], shape)
+    if axes is None and stored and stored.endswith("S") == bool(layer.rgb):
+        return stored
     if axes is None:
         free = iter("ZT")
         leading = [

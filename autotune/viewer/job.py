@@ -7,11 +7,11 @@ import dask.array
 import numpy as np
 
 from autotune.core.errors import collected_warnings
-from autotune.image.excerpts import excerpts_of
+from autotune.image.excerpts import Excerpts
 from autotune.image.frames import IN_MEMORY, Window, is_lazy
 from autotune.image.labelled import Labelled
 from autotune.image.layout import Layout
-from autotune.io.picture import Picture
+from autotune.io.picture import Picture, micrometres
 from autotune.recipes.recipe import Recipe, program_of
 from autotune.tuning.entry import tune
 from autotune.tuning.result import Result
@@ -30,8 +30,18 @@ class Job:
     def of(cls, layer: Any, axes: str) -> "Job":
         pixels, *lower = (_as_array(level) for level in levels_of(layer))
         axes = Layout.resolve(pixels.shape, None, axes.strip()).axes
-        picture = Picture(pixels, axes, alpha=int(layer.rgb and pixels.shape[-1] == 4))
         spacing = {letter: abs(float(size)) for letter, size in zip(axes, layer.scale, strict=False)}
+        # A scale without a unit is taken for micrometres, unless it is only napari's default.
+        units = [
+            micrometres(f"{unit:~}") or float(f"{unit}" == "pixel" and set(spacing.values()) != {1})
+            for unit in layer.units
+        ]
+        sizes = {
+            letter: spacing[letter] * unit
+            for letter, unit in zip(axes, units, strict=False)
+            if unit and letter in "ZYX"
+        }
+        picture = Picture(pixels, axes, alpha=int(layer.rgb and pixels.shape[-1] == 4), spacing=sizes)
         return cls(layer.name, picture, spacing, lower if _stays_lazy(pixels) else [])
 
     @property
@@ -56,7 +66,7 @@ class Job:
             first = first and self.of_colour(first)
             colour = on_demand(program, colour, self.layout(recipe), first)
         else:
-            colour = recipe(colour, axes=self.axes, check_noise=False)
+            colour = np.ma.getdata(recipe(colour, axes=self.axes, check_noise=False))
         if not self.picture.alpha:
             return colour
         return np.concatenate([colour, self.picture.pixels[..., -1:].astype(colour.dtype)], axis=-1)
@@ -65,8 +75,9 @@ class Job:
         """Say if the layer's noise is clearly not what the recipe was tuned for."""
         pixels, layout = self.picture.colour, self.layout(recipe)
         if is_lazy(pixels):
-            pixels, layout = excerpts_of(pixels, layout), Layout(f"I{layout.axes}")
-        return program_of(recipe).noise_warning(pixels, layout)
+            pixels, layout = Excerpts.of(pixels, layout).pixels, Layout(f"I{layout.axes}")
+            return program_of(recipe).misfit(pixels, layout, sized=False)
+        return program_of(recipe).misfit(pixels, layout)
 
     def layout(self, recipe: Recipe) -> Layout:
         return program_of(recipe).layout_for(self.picture.colour.shape, None, self.axes)

@@ -9,7 +9,7 @@ import dask.array
 import numpy as np
 
 from autotune.core.types import Params
-from autotune.viewer.job import Job
+from autotune.viewer.shown import Shown
 from autotune.viewer.views import removed
 
 _MARK = "autotune"  # in a layer's metadata: the source's id
@@ -25,8 +25,9 @@ def is_result(layer: Any) -> bool:
 
 
 class ResultLayers:
-    def __init__(self, viewer: Any, source: Any, job: Job, pixels: Any) -> None:
-        self._source, self._viewer, self._job, self._pixels = source, viewer, job, pixels
+    def __init__(self, viewer: Any, source: Any, shown: Shown) -> None:
+        self.source, self.shown = source, shown  # the last result that was finished
+        self._viewer, self._job, self._pixels = viewer, shown.job, shown.pixels
         self._removed: Any = None
         family = [each for each in viewer.layers if each == source or each.metadata.get(_MARK) == self._mark]
         # Just above its source, it covers neither another channel nor the user's shapes.
@@ -40,6 +41,9 @@ class ResultLayers:
     @property
     def deleted(self) -> bool:
         return self._denoised not in self._viewer.layers
+
+    def holds(self, layer: Any) -> bool:
+        return layer is not None and layer in (self._denoised, self._removed)
 
     @property
     def in_view(self) -> Any:
@@ -59,10 +63,9 @@ class ResultLayers:
         if self._has_removed:
             self._removed.data = self._removed_data()
 
-    def show_removed(self, sigma: float) -> None:
+    def show_removed(self) -> None:
         if not self._has_removed:
-            swing = _SWING * sigma or 1
-            look = {"rgb": False, "contrast_limits": (-swing, swing)}
+            look = {"rgb": False, "contrast_limits": (-_SWING, _SWING)}
             self._removed = self._add("removed", self._removed_data(), look, len(self._viewer.layers))
         self._removed.visible = True
 
@@ -76,15 +79,15 @@ class ResultLayers:
 
     @property
     def _mark(self) -> str:
-        return str(self._source.unique_id)
+        return str(self.source.unique_id)
 
     def _denoised_data(self) -> Any:
         lower = [level.astype(self._pixels.dtype) for level in self._job.lower_levels]
         return [self._pixels, *lower] if lower else self._pixels
 
     def _removed_data(self) -> Any:
-        difference = removed(self._job, self._pixels)
-        difference = difference.mean(-1) if self._source.rgb else difference
+        difference = removed(self._job, self._pixels, self.shown.recipe)
+        difference = difference.mean(-1) if self.source.rgb else difference
         shapes = [level.shape[: difference.ndim] for level in self._job.lower_levels]
         lower = [dask.array.zeros(shape, dtype=np.float32) for shape in shapes]
         return [difference, *lower] if lower else difference
@@ -92,11 +95,11 @@ class ResultLayers:
     def _add(self, role: str, data: Any, look: Params, place: int) -> Any:
         layer = self._viewer.add_image(
             data,
-            name=f"{self._source.name} {role}",
+            name=f"{self.source.name} {role}",
             metadata={_MARK: self._mark},
             multiscale=bool(self._job.lower_levels),
             visible=False,  # or napari first reads the slice at zero
-            **{name: getattr(self._source, name) for name in _PLACEMENT},
+            **{name: getattr(self.source, name) for name in _PLACEMENT},
             **look,
         )
         self._viewer.layers.move(len(self._viewer.layers) - 1, place)

@@ -2,18 +2,23 @@
 
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import napari
+import numpy as np
 from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QFileDialog
 
 from autotune.core.errors import AutotuneError
-from autotune.recipes.amount import TUNED
-from autotune.recipes.recipe import load
+from autotune.core.types import Params
+from autotune.recipes.amount import TUNED, shares_of_mask
+from autotune.recipes.recipe import Recipe, load
 from autotune.viewer.background import Background, in_words
+from autotune.viewer.choices import options_of
+from autotune.viewer.files import file_behind, opened, path_of, run_folder, save_image
 from autotune.viewer.form import Form, refill
-from autotune.viewer.geometry import guess_axes, on_screen, read_by_viewer, under_shape
+from autotune.viewer.geometry import guess_axes, levels_of, on_screen, read_by_viewer
 from autotune.viewer.job import Job
 from autotune.viewer.layers import ResultLayers, is_result
 from autotune.viewer.shown import Shown
@@ -23,12 +28,15 @@ _RECIPES = "Recipes (*.json)"
 
 
 class Panel(Form):
-    """Whenever no work is under way, the sliders, the layers and the findings all show `_shown`."""
+    """Whenever no work is under way, the sliders, the layers and the findings all show `_shown`.
+
+    That is the result of the layer that is chosen.
+    """
 
     def __init__(self, napari_viewer: "napari.viewer.Viewer") -> None:
         super().__init__()
         self._viewer = napari_viewer
-        self._shown: Shown | None = None
+        self._results: list[ResultLayers] = []
         self._layers: ResultLayers | None = None
         self._background = Background(self)
         self._settle = QTimer(self, singleShot=True, interval=_SETTLE)
@@ -42,12 +50,21 @@ class Panel(Form):
     def busy(self) -> bool:
         return self._doing is not None
 
+    @property
+    def _shown(self) -> Shown | None:
+        return self._layers.shown if self._layers else None
+
     def _connect(self) -> None:
         self._viewer.layers.events.connect(self._on_layer_event)
         self._viewer.layers.selection.events.active.connect(self._follow_selection)
-        self.layer.currentIndexChanged.connect(self._guess_axes)
+        self.layer.currentIndexChanged.connect(self._follow_choice)
         actions: dict[Any, Callable[[], None]] = {
             self.run.clicked: self._tune,
+            self.open.clicked: self._open,
+            self.save_image.clicked: self._save_image,
+            self.apply_folder.clicked: self._apply_to_folder,
+            self.tune_folder.clicked: partial(self._run_folder, None),
+            self.amount_mask.activated: self._apply_mask,
             self.load.clicked: self._load_recipe,
             self.save.clicked: self._save_recipe,
             self.report.clicked: self._save_report,
@@ -59,14 +76,14 @@ class Panel(Form):
         }
         for signal, action in actions.items():
             signal.connect(partial(self._safely, action))
-        self._background.failed.connect(self._rest)
+        self._background.failed.connect(partial(self._rest, failed=True))
         self._background.progressed.connect(self.show_progress)
 
     def _safely(self, action: Callable[[], None], *_: Any) -> None:
         try:
             action()
         except Exception as error:  # a message, not a traceback
-            self._rest(in_words(error))
+            self._rest(in_words(error), failed=True)
 
     def _start(self, doing: str, status: str, work: Callable[..., Any], then: Callable[[Any], None]) -> None:
         self._doing = doing
@@ -76,7 +93,7 @@ class Panel(Form):
         self.show_progress(0, 0)
         self._refresh()
 
-    def _rest(self, status: str = "") -> None:
+    def _rest(self, status: str = "", *, failed: bool = False) -> None:
         """End any work, and go back to the last result that was finished."""
         self._doing, shown = None, self._shown
         self._settle.stop()
@@ -84,7 +101,7 @@ class Panel(Form):
         if self._layers and shown:
             self._layers.show(shown.pixels)
         self.set_amounts(shown.amount if shown else TUNED, colour=bool(shown and "S" in shown.job.axes))
-        self.say(status)
+        self.say(status, failed=failed)
         self._refresh()
 
     def _refresh(self) -> None:
@@ -92,7 +109,10 @@ class Panel(Form):
         self.run.setVisible(not self.busy)
         self.progress.setVisible(self.busy)
         self.cancel.setVisible(self.busy)
-        self.load.setEnabled(not self.busy)
+        for widget in (self.load, self.open, self.tune_folder):
+            widget.setEnabled(not self.busy)
+        for widget in (self.save_image, self.apply_folder, self.amount_mask):
+            widget.setEnabled(not self.busy and self._shown is not None)
         self.report.setEnabled(not self.busy and bool(self._shown and self._shown.result))
         for widget in (self.amount, self.colour, self.removed, self.save):
             widget.setEnabled(self._shown is not None and self._doing != "task")
@@ -100,8 +120,9 @@ class Panel(Form):
         self.removed.setText(f"{verb} what was removed")
 
     def _on_layer_event(self, event: Any) -> None:
+        self._results = [each for each in self._results if not each.deleted]
         if event.type == "removed" and self._layers and self._layers.deleted:
-            self._layers = self._shown = None
+            self._layers = None
             if self._doing != "task":
                 self._rest()
         if event.type in ("inserted", "removed", "name"):
@@ -120,16 +141,39 @@ class Panel(Form):
         chosen = self.layer.currentData()
         refill(self.layer, of_kind(napari.layers.Image))
         refill(self.region, [("whole image", None), *of_kind(napari.layers.Shapes)])
+        for box, kinds in (
+            (self.flat_region, napari.layers.Shapes),
+            (self.repeat, napari.layers.Image),
+            (self.frames, napari.layers.Image),
+            (self.amount_mask, (napari.layers.Image, napari.layers.Labels)),
+        ):
+            refill(box, [("none", None), *of_kind(kinds)])
         if self.layer.currentData() != chosen:
-            self._guess_axes()
+            self._follow_choice()
 
     def _follow_selection(self, *_: Any) -> None:
+        active = self._viewer.layers.selection.active
+        own = next((each for each in self._results if each.holds(active)), None)
         for index in range(self.layer.count()):
-            if self.layer.itemData(index) == self._viewer.layers.selection.active:
+            if self.layer.itemData(index) == (own.source if own else active):
                 self.layer.setCurrentIndex(index)
+        if own:
+            self._turn_to(own)
 
-    def _guess_axes(self, *_: Any) -> None:
-        self.axes.setText("" if self.layer.currentData() is None else guess_axes(self.layer.currentData()))
+    def _follow_choice(self, *_: Any) -> None:
+        source = self.layer.currentData()
+        stored = None if source is None else file_behind(path_of(source), levels_of(source)[0].shape)
+        self.axes.setText(
+            "" if source is None else guess_axes(source, stored.working_axes if stored else None)
+        )
+        self._turn_to(next((each for each in reversed(self._results) if each.source == source), None))
+
+    def _turn_to(self, layers: ResultLayers | None) -> None:
+        if layers is self._layers or self._doing == "task":
+            return
+        self._rest()  # puts back a preview of the other result
+        self._layers = layers
+        self._rest()
 
     def _chosen(self) -> tuple[Any, Job]:
         if (source := self.layer.currentData()) is None:
@@ -137,9 +181,8 @@ class Panel(Form):
         return source, Job.of(source, self.axes.text())
 
     def _tune(self) -> None:
-        (source, job), options = self._chosen(), self.options()
-        if (shapes := self.region.currentData()) is not None:
-            options["crop"] = under_shape(shapes, source, job.axes)
+        source, job = self._chosen()
+        options = options_of(self, self._viewer.layers, source, job.axes)
         work = partial(Shown.tuned, job, options, read_by_viewer(source, self._viewer))
         self._start("task", f"Denoising {source.name}…", work, partial(self._begin, source))
 
@@ -157,7 +200,8 @@ class Panel(Form):
     def _begin(self, source: Any, shown: Shown) -> None:
         if self._layers:
             self._layers.hide_removed()
-        self._layers, self._shown = ResultLayers(self._viewer, source, shown.job, shown.pixels), shown
+        self._layers = ResultLayers(self._viewer, source, shown)
+        self._results.append(self._layers)
         self._rest()
 
     def _toggle_removed(self) -> None:
@@ -165,7 +209,7 @@ class Panel(Form):
         if self._layers.shows_removed:
             self._layers.hide_removed()
         else:
-            self._layers.show_removed(self._shown.recipe.noise.sigma)
+            self._layers.show_removed()
         self._refresh()
 
     def _preview(self) -> None:
@@ -191,16 +235,66 @@ class Panel(Form):
             show,
         )
 
-    def _apply_amount(self) -> None:
-        assert self._layers and self._shown
-        shown, amounts, first = self._shown, self.amounts, read_by_viewer(self._layers.in_view, self._viewer)
+    def _apply_mask(self) -> None:
+        mask = self.amount_mask.currentData()
+        pixels = None if mask is None else np.asarray(levels_of(mask)[0])
+        is_labels = isinstance(mask, napari.layers.Labels)
+        self._apply_amount(
+            TUNED if pixels is None else 1.0 * (pixels > 0) if is_labels else shares_of_mask(pixels)
+        )
+
+    def _apply_amount(self, amount: Any = None) -> None:
+        assert self._layers
+        if amount is None:  # the sliders take the place of a mask
+            amount = self.amounts
+            self.amount_mask.setCurrentIndex(0)
+        layers, first = self._layers, read_by_viewer(self._layers.in_view, self._viewer)
 
         def show(changed: Shown) -> None:
-            self._shown = changed
+            layers.shown = changed
             self._rest()
 
         status = "Applying the amount to the whole layer…"
-        self._start("amount", status, lambda check: shown.with_amount(amounts, first), show)
+        self._start("amount", status, lambda check: layers.shown.with_amount(amount, first), show)
+
+    def _open(self) -> None:
+        def add(layer: tuple[Any, Params]) -> None:
+            self._rest()
+            self._viewer.add_image(layer[0], **layer[1])
+
+        if path := QFileDialog.getOpenFileName(self, "Open an image", "", "")[0]:
+            self._start("task", f"Reading {path}…", lambda check: opened(path), add)
+
+    def _save_image(self) -> None:
+        assert self._layers
+        shown, origin = self._layers.shown, path_of(self._layers.source)
+        if path := QFileDialog.getSaveFileName(self, "Save the image", f"{shown.job.name} denoised.tif", "")[
+            0
+        ]:
+            work = partial(save_image, shown, origin, Path(path))
+            self._start(
+                "task",
+                "Writing the image…",
+                lambda check: work(),
+                lambda lost: self._rest(" ".join([f"Saved {path}.", *lost])),
+            )
+
+    def _apply_to_folder(self) -> None:
+        assert self._shown
+        self._run_folder(self._shown.recipe)
+
+    def _run_folder(self, recipe: Recipe | None) -> None:
+        options = (
+            {} if recipe else options_of(self, self._viewer.layers, None, self.axes.text()) | {"same": True}
+        )
+        source = QFileDialog.getExistingDirectory(self, "The folder of images")
+        if target := source and QFileDialog.getExistingDirectory(self, "The folder for the results"):
+            self._start(
+                "task",
+                f"Denoising {source}…",
+                partial(run_folder, source, target, recipe, options),
+                self._rest,
+            )
 
     def _save_recipe(self) -> None:
         assert self._shown

@@ -1,16 +1,18 @@
 """A result as the panel shows it. Making one is slow, so that is done off the interface's thread."""
 
 import io
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+from autotune.core.advice import for_viewer
 from autotune.core.types import Array, Params
 from autotune.image.frames import Window, is_lazy
 from autotune.recipes.amount import TUNED, Amount
 from autotune.recipes.recipe import Recipe, program_of
-from autotune.report.plots import strength_figure
+from autotune.report.plots import amount_curve, amount_figure
 from autotune.tuning.result import Result
+from autotune.tuning.summary import describe, facts
 from autotune.viewer import views
 from autotune.viewer.job import Job
 
@@ -21,28 +23,36 @@ class Shown:
     recipe: Recipe
     pixels: Any
     result: Result | None = None  # None for a loaded recipe
-    curve: bytes = b""  # a PNG
+    errors: Sequence[tuple[float, float]] = ()  # estimated, at some amounts
     at_one: Array | None = None  # the tuned choice's pixels, if they are in memory
     mismatch: str | None = None  # between a loaded recipe's noise and the layer's
+    curve: bytes = b""  # a PNG of `errors`
 
     @classmethod
     def tuned(cls, job: Job, options: Params, first: Window | None, check: Callable[..., None]) -> "Shown":
         job = job.loaded()
         result = job.tune(callback=check, **options)
-        strength_figure(result).savefig(curve := io.BytesIO(), format="png", dpi=100)
         pixels = job.denoised(result.recipe, first)
-        return cls(job, result.recipe, pixels, result, curve.getvalue(), None if is_lazy(pixels) else pixels)
+        return cls(
+            job, result.recipe, pixels, result, amount_curve(result), None if is_lazy(pixels) else pixels
+        ).drawn()
 
     @classmethod
     def applied(cls, job: Job, recipe: Recipe, first: Window | None) -> "Shown":
         job = job.loaded()
         return cls(job, recipe, job.denoised(recipe, first), mismatch=job.noise_warning(recipe))
 
-    def with_amount(self, amount: Amount, first: Window | None) -> "Shown":
+    def with_amount(self, amount: Any, first: Window | None) -> "Shown":
         recipe, result = self.recipe.with_amount(amount), self.result and self.result.with_amount(amount)
-        known = amount == TUNED and self.at_one is not None
+        known = isinstance(amount, tuple) and amount == TUNED and self.at_one is not None
         pixels = self.at_one if known else self.job.denoised(recipe, first)
-        return replace(self, recipe=recipe, pixels=pixels, result=result)
+        return replace(self, recipe=recipe, pixels=pixels, result=result).drawn()
+
+    def drawn(self) -> "Shown":
+        if not self.errors:
+            return self
+        amount_figure(self.errors, self.amount[0]).savefig(curve := io.BytesIO(), format="png", dpi=100)
+        return replace(self, curve=curve.getvalue())
 
     def preview_pixels(self, amount: Amount) -> int:
         return views.preview_pixels(self.job, self.recipe, mixing=self._can_mix(amount))
@@ -60,13 +70,26 @@ class Shown:
 
     @property
     def amount(self) -> Amount:
-        return program_of(self.recipe).settings[0].amount
+        return program_of(self.recipe).transforms[0].amount
 
     def in_words(self) -> str:
         if self.result is None:
-            lines = [f"The recipe was tuned for: {self.recipe.noise}.", self.mismatch or ""]
+            lines = [
+                f"The recipe was tuned for: {self.recipe.noise}.",
+                f"Parameters: {describe(self.recipe.params)}.",
+            ]
+            lines.append(for_viewer(self.mismatch or ""))
         else:
-            lines = [*_noise(self.result, self.job.name), _gain(self.result), *self.result.warnings]
+            found = [
+                f"{label.strip().capitalize()}: {text}."
+                for label, text in facts(self.result)
+                if label != "estimated MSE"
+            ]
+            lines = [
+                f"Result for {self.job.name}",
+                "\n".join(found),
+                *(f"Warning: {for_viewer(each)}" for each in self.result.warnings),
+            ]
         if is_lazy(self.pixels):
             lines.append(
                 "This layer is large, so it is denoised as you look at it. To keep napari responsive "
@@ -75,15 +98,3 @@ class Shown:
         if self.job.lower_levels:
             lines.append("Zoom in to see the result: the pyramid's lower levels are those of the input.")
         return "\n\n".join(filter(None, lines))
-
-
-def _noise(result: Result, name: str) -> list[str]:
-    channels = enumerate(result.channels)
-    by_channel = [f"Noise in {name}, channel {index}: {each.noise}." for index, each in channels]
-    return by_channel or [f"Noise in {name}: {result.noise}."]
-
-
-def _gain(result: Result) -> str:
-    if result.estimated_gain is None:
-        return "No gain is estimated under this objective."
-    return "Estimated gain: {:+.1f} to {:+.1f} dB.".format(*result.estimated_gain)

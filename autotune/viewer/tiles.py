@@ -52,7 +52,7 @@ def on_demand(program: Program, image: Any, layout: Layout, first: Window | None
 
 def _tile_shape(program: Program, shape: tuple[int, ...], layout: Layout) -> tuple[int, ...]:
     lengths, spatial = dict(zip(layout.axes, shape, strict=True)), layout.frame_axes[:-1]
-    grid = program.settings[0].grid(layout, must_tile=True)
+    grid = program.transforms[0].grid(layout, must_tile=True)
     assert grid
     steps = dict(zip(spatial, grid.steps([lengths[letter] for letter in spatial]), strict=True))
     return tuple(

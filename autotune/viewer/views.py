@@ -1,6 +1,7 @@
 """Views of a result that must be ready at once: another amount in one window, and what was removed."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import dask.array
@@ -8,7 +9,9 @@ import numpy as np
 
 from autotune.core.types import Array
 from autotune.image.frames import Window, is_lazy
+from autotune.image.layout import Layout
 from autotune.image.pixels import cast
+from autotune.image.place import Place
 from autotune.recipes.amount import Amount, at_amount
 from autotune.recipes.apply import apply
 from autotune.recipes.recipe import Recipe, program_of
@@ -53,14 +56,36 @@ def patched(job: Job, denoised: Any, window: Window, patch: Array) -> Any:
     return copy
 
 
-def removed(job: Job, denoised: Any) -> Any:
-    """Return the input less the result, lazily if that would keep the interface waiting."""
-    before, after = job.picture.colour, replace(job.picture, pixels=denoised).colour
+def removed(job: Job, denoised: Any, recipe: Recipe) -> Any:
+    """Return the input less the result, over the local noise level; lazily if that would take long."""
+    after: Any
+    pictures = job.picture, replace(job.picture, pixels=denoised)
+    before, after = (
+        each.colour.data if np.ma.isMaskedArray(each.colour) else each.colour for each in pictures
+    )
     if is_lazy(after) or after.size > _MIXED_AT_ONCE:
         before, after = _in_planes(before, job.axes), _in_planes(after, job.axes)
     # A small change to a large value is lost if the values are rounded to float32 first.
     exact = np.promote_types(before.dtype, np.float32)
-    return (before.astype(exact) - after.astype(exact)).astype(np.float32)
+    sigma = partial(_local_sigma, job, recipe)
+    level = (
+        after.map_blocks(sigma, dtype=float, meta=np.empty((0,) * after.ndim))
+        if is_lazy(after)
+        else sigma(after)
+    )
+    return ((before.astype(exact) - after.astype(exact)) / level).astype(np.float32)
+
+
+def _local_sigma(job: Job, recipe: Recipe, block: Array, block_info: Any = None) -> Array:
+    layout, transforms = Layout(job.axes), program_of(recipe).transforms
+    starts = dict(zip(job.axes, block_info[0]["array-location"], strict=True)) if block_info else {}
+    sizes, level = job.picture.sizes(), np.empty(block.shape)
+    place = Place((starts.get("Y", (0,))[0], starts.get("X", (0,))[0]), (sizes["Y"], sizes["X"]))
+    channels = zip(layout.channels(block), layout.channels(level), strict=True)
+    for index, pair in enumerate(channels, starts.get("C", (0,))[0]):
+        for frame, target in zip(*map(layout.of_channel.frames, pair), strict=True):
+            target[...] = transforms[index % len(transforms)].local_sigma(frame, place)
+    return level
 
 
 def _in_planes(pixels: Any, axes: str) -> Any:

@@ -11,6 +11,7 @@ import h5py
 import numpy as np
 import pytest
 import scenes
+import tifffile
 
 import autotune
 
@@ -46,7 +47,7 @@ def quick(panel):
 
 @pytest.fixture
 def everything_is_large(monkeypatch):
-    for module in ("viewer.job", "tuning.entry"):
+    for module in ("viewer.job", "tuning.intake"):
         monkeypatch.setattr(f"autotune.{module}.IN_MEMORY", 0)
 
 
@@ -88,14 +89,15 @@ def test_one_button_then_amount_and_files(window, panel, clean, noisy):
     )
     press(panel, panel.run)
     result = window.layers["cells denoised"]
-    tuned, findings = result.data, panel.findings.text()
+    tuned, findings, curve = result.data, panel.findings.text(), panel.curve.pixmap().toImage()
     assert scenes.gain(clean, noisy, tuned) > 5
     for name in ("scale", "translate", "contrast_limits"):
         np.testing.assert_array_equal(getattr(result, name), getattr(source, name))
-    assert re.search("uniform noise.*Estimated gain", findings, re.DOTALL)
+    assert re.search("uniform noise.*Parameters: .*bm3d.*Estimated gain", findings, re.DOTALL)
     assert not panel.curve.pixmap().isNull()
     panel.removed.click()
-    np.testing.assert_allclose(window.layers["cells removed"].data, noisy - tuned, atol=1e-4)
+    sigma = autotune.estimate_noise(noisy).sigma
+    np.testing.assert_allclose(window.layers["cells removed"].data, (noisy - tuned) / sigma, atol=1e-4)
 
     window.camera.center, window.camera.zoom = source.data_to_world((100, 30)), 30
     window.screenshot(flash=False)  # draws, which is when napari finds what is in view
@@ -104,9 +106,10 @@ def test_one_button_then_amount_and_files(window, panel, clean, noisy):
     np.testing.assert_array_equal(preview[:20], tuned[:20])
     wait(lambda: not panel.busy)
     np.testing.assert_allclose(result.data, (noisy + tuned) / 2)
-    np.testing.assert_allclose(window.layers["cells removed"].data, (noisy - tuned) / 2, atol=1e-4)
+    np.testing.assert_allclose(window.layers["cells removed"].data, (noisy - tuned) / sigma / 2, atol=1e-4)
     assert result.name == "cells denoised"
     assert panel.findings.text() != findings
+    assert panel.curve.pixmap().toImage() != curve  # the ring follows the slider
 
     for button in (panel.save, panel.report, panel.load):
         press(panel, button)
@@ -211,7 +214,8 @@ def test_the_options_that_warnings_name(window, quick, clean, noisy):
     window.add_image(noisy, name="in")
     quick.noise.setCurrentText("loud")
     press(quick, quick.run)
-    assert quick.status.text().startswith("Noise must be a sigma")
+    assert quick.status.text().startswith("Error: Noise must be a sigma")
+    assert "color" in quick.status.styleSheet()
     quick.noise.setCurrentText("14")
     quick.hot_pixels.setCurrentText("remove")
     quick.dtype.setCurrentText("float32")
@@ -236,7 +240,7 @@ def test_a_loaded_recipe_keeps_its_amount_and_is_checked(window, panel, clean, n
 
 def test_region_bad_input_and_cancel(window, panel, noisy):
     press(panel, panel.run)
-    assert panel.status.text() == "Open an image first"
+    assert panel.status.text() == "Error: Open an image first"
     window.add_image(noisy, scale=(2, 2))
     window.add_shapes([[[20, 20], [26, 26]]], shape_type="rectangle")
     panel.region.setCurrentIndex(1)
@@ -256,3 +260,92 @@ def test_a_shape_is_found_in_any_order_of_axes(window):
     corners = [[20, 7, 3], [20, 30, 3], [50, 30, 3], [50, 7, 3]]
     shapes = window.add_shapes([corners], shape_type="polygon")
     assert under_shape(shapes, layer, "YXC") == (slice(5, 21), slice(7, 31))
+
+
+def test_from_a_file_to_a_saved_image_a_recipe_and_a_folder(window, quick, monkeypatch):
+    clean = np.stack([scenes.camera(48)] * 5)
+    noisy = scenes.white(clean).astype("f4")
+    Path("in").mkdir()
+    facts = {"axes": "TYX", "unit": "um", "finterval": 2.0}
+    for name in "ab":
+        tifffile.imwrite(f"in/{name}.tif", noisy, imagej=True, resolution=(4, 4), metadata=facts)
+    monkeypatch.setattr("qtpy.QtWidgets.QFileDialog.getOpenFileName", lambda *_: ("in/a.tif", ""))
+    folders = iter(["in", "out", "in", "same"])
+    monkeypatch.setattr("qtpy.QtWidgets.QFileDialog.getExistingDirectory", lambda *_: next(folders))
+    press(quick, quick.open)
+    assert (quick.axes.text(), tuple(window.layers["a"].scale)) == ("TYX", (1, 0.25, 0.25))
+    for button in (quick.run, quick.save_image, quick.save, quick.apply_folder, quick.tune_folder):
+        press(quick, button)
+        assert not quick.status.text().startswith("Error"), quick.status.text()
+    result = window.layers["a denoised"].data
+    for name in ("a denoised.tif", "out/b.tif"):
+        with tifffile.TiffFile(name) as file:
+            assert (file.series[0].axes, file.pages.first.resolution, file.imagej_metadata["finterval"]) == (
+                "TYX",
+                (4, 4),
+                2,
+            )
+            np.testing.assert_array_equal(file.asarray(), result)
+    np.testing.assert_array_equal(autotune.load("recipe.json")(noisy), result)
+    assert scenes.gain(clean, noisy, tifffile.imread("same/b.tif")) > 1
+    window.open("in/b.tif")  # by napari's own reader, which drops the axes
+    assert quick.axes.text() == "TYX"
+
+
+def test_sample_data_is_saved_with_its_pixel_size_and_shot_noise_shows_no_shapes(window, panel):
+    window.open_sample("denoise-autotune", "noisy-cell")
+    for button in (panel.run, panel.removed, panel.save_image):
+        press(panel, button)
+    removed, bright = (
+        window.layers["noisy cell removed"].data,
+        window.layers["noisy cell denoised"].data > 180,
+    )
+    assert removed[bright].std() == pytest.approx(removed[~bright].std(), rel=0.2)
+    assert autotune.io.read("noisy cell denoised.tif").spacing == pytest.approx({"X": 0.107, "Y": 0.107})
+
+
+def test_the_controls_act_on_the_chosen_layer(window, quick, clean):
+    for name, sigma in (("a", 5), ("b", 30)):
+        window.add_image(scenes.white(clean, sigma), name=name)
+        press(quick, quick.run)
+    other = window.layers["b denoised"].data
+    window.layers.selection.active = window.layers["a denoised"]
+    slide(window, quick, 0.5)
+    wait(lambda: not quick.busy)
+    quick.save.click()
+    np.testing.assert_array_equal(
+        autotune.load("recipe.json")(window.layers["a"].data), window.layers["a denoised"].data
+    )
+    quick.layer.setCurrentText("b")
+    assert (quick.amounts[0], window.layers["b denoised"].data is other) == (1, True)
+
+
+def test_evidence_and_deconvolution(window, quick, clean, noisy):
+    window.add_image(scenes.white(clean, seed=1), name="again")
+    window.add_image(np.stack([scenes.white(clean, seed=seed) for seed in (2, 3)]), name="frames")
+    window.add_shapes([[[0, 100], [24, 127]]], shape_type="rectangle", name="sky")
+    window.add_image(noisy, name="in")
+    for box, name, words in (
+        (quick.repeat, "again", "Measured gain"),
+        (quick.frames, "frames", "other frames"),
+        (quick.flat_region, "sky", "a flat region"),
+    ):
+        box.setCurrentText(name)
+        press(quick, quick.run)
+        assert words in quick.findings.text(), quick.status.text()
+        box.setCurrentIndex(0)
+    quick.gain.setText("0")
+    quick.read_noise.setText("15")
+    quick.psf.setText("gaussian:1")
+    quick.denoiser.setCurrentText("wiener")
+    press(quick, quick.run)
+    assert re.search("wiener.*calibration", quick.findings.text(), re.DOTALL), quick.status.text()
+
+
+def test_every_control_has_a_tooltip(panel):
+    from qtpy import QtWidgets as widgets
+
+    kinds = widgets.QAbstractButton, widgets.QComboBox, widgets.QLineEdit, widgets.QSlider
+    assert [
+        name for name, each in vars(panel).items() if isinstance(each, kinds) and not each.toolTip()
+    ] == []

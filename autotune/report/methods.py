@@ -1,0 +1,74 @@
+"""A paragraph for the methods section of a paper."""
+
+from importlib.metadata import version
+
+from autotune.denoisers.deconvolution import Deconvolution
+from autotune.recipes.amount import TUNED
+from autotune.recipes.recipe import program_of
+from autotune.tuning.findings import Findings, intensity_of, outcome_of
+from autotune.tuning.summary import describe, evidence_of
+
+_SURE = "Stein, Ann. Stat. 9:1135, 1981; Ramani, Blu and Unser, IEEE Trans. Image Process. 17:1540, 2008"
+_GSURE = "Eldar, IEEE Trans. Signal Process. 57:471, 2009"
+_OBJECTIVES = {
+    "sure": f"minimising Stein's unbiased risk estimate, found by Monte Carlo ({_SURE})",
+    "repeat": "minimising the squared error against a second exposure (Lehtinen et al., ICML 2018)",
+    "predicted risk": f"minimising Stein's estimate of the error in the predicted measurement ({_GSURE})",
+    "projected risk": f"minimising Stein's estimate of the projected error ({_GSURE})",
+    "j-invariant": "minimising the error in predicting hidden pixels (Batson and Royer, ICML 2019)",
+    "mse": "minimising the mean squared error against a reference image",
+}
+_DENOISERS = {
+    "bm3d": "BM3D (Dabov et al., IEEE Trans. Image Process. 16:2080, 2007)",
+    "tv": "total variation (Chambolle, J. Math. Imaging Vis. 20:89, 2004)",
+    "nlm": "non-local means (Buades, Coll and Morel, CVPR 2005)",
+    "bilateral": "the bilateral filter (Tomasi and Manduchi, ICCV 1998)",
+    "cubes": "BM4D (Maggioni et al., IEEE Trans. Image Process. 22:119, 2013)",
+    "nearby frames": "V-BM3D (Dabov, Foi and Egiazarian, EUSIPCO 2007)",
+    "subspace": "subspace denoising (Zhuang and Bioucas-Dias, IEEE JSTARS 11:730, 2018)",
+    "plug-and-play": "plug-and-play deconvolution (Zhang et al., IEEE TPAMI 44:6360, 2022)",
+    "richardson-lucy": "Richardson-Lucy deconvolution (Richardson, J. Opt. Soc. Am. 62:55, 1972)",
+}
+
+
+def paragraph(result: Findings) -> str:
+    sentences = [f"Images were processed with autotune (denoise-autotune {version('denoise-autotune')})."]
+    for index, part in enumerate(result.channels or [result]):
+        sentences += [f"Channel {index + 1} was treated as follows."] * bool(result.channels) + _sentences(
+            part
+        )
+    return " ".join(sentences)
+
+
+def _sentences(result: Findings) -> list[str]:
+    transform = program_of(result.recipe).transforms[0]
+    found = [f"The noise was taken from {evidence_of(result)}, as {result.noise}."]
+    if outcome_of(result).unchanged:
+        return [*found, "No denoiser was applied, as none was estimated to improve the image."]
+    setting = describe(result.params)
+    cited = [text for name, text in _DENOISERS.items() if name in f"{result.denoiser} {setting}"]
+    found.append(f"The method was {result.denoiser}, with {setting}.")
+    found += [f"It rests on {' and '.join(cited)}."] * bool(cited)
+    if isinstance(transform.denoiser, Deconvolution):
+        found.append(
+            f"The point spread function had {' x '.join(map(str, transform.denoiser.psf.shape))} pixels."
+        )
+    how = _OBJECTIVES.get(result.objective, f"optimising the measure {result.objective}")
+    search = " with Optuna (Akiba et al., KDD 2019)" * (result.search == "bayes")
+    found.append(f"The parameters were chosen in {len(result.trials)} trials{search}, by {how}.")
+    if transform.amount != TUNED:
+        found.append(
+            "The result was applied at an amount of {:g} for luminance and {:g} for colour.".format(
+                *transform.amount
+            )
+        )
+    if transform.amount_map is not None:
+        found.append("A mask set the share of the change that was applied at each pixel.")
+    if result.estimated_gain:
+        verb = "measured" if result.objective == "repeat" else "estimated"
+        found.append(
+            f"The {verb} gain in PSNR was {result.estimated_gain[0]:.1f} to {result.estimated_gain[1]:.1f} dB."
+        )
+    if intensity := intensity_of(result):
+        found.append(f"In the output, {intensity}.")
+    return found

@@ -1,0 +1,74 @@
+"""From what the form holds to the arguments of `tune`."""
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from autotune.core.errors import AutotuneError
+from autotune.core.types import Params
+from autotune.noise.model import NoiseModel
+from autotune.prepare.evidence import NAMED
+from autotune.viewer.form import AS_INPUT, ESTIMATE, Form
+from autotune.viewer.geometry import levels_of, under_shape
+
+
+def options_of(form: Form, layers: Any, source: Any, axes: str) -> Params:
+    """`layers` are the viewer's, which maps and PSFs are named from. Without a `source`, they are for a folder."""
+    psf = form.psf.text().strip()
+    options: Params = {
+        "denoiser": form.denoiser.currentText(),
+        "objective": form.objective.currentText(),
+        "noise": _noise(form, layers, axes),
+        "hot_pixels": form.hot_pixels.currentText(),
+        "dtype": None if form.dtype.currentText() == AS_INPUT else form.dtype.currentText(),
+        "preserve": "flux" if form.preserve.isChecked() else None,
+        "volume": None if form.mix.isChecked() else False,
+        "nodata": _number(form.nodata.text(), "the no-data value"),
+        "psf": (_pixels(layers[psf]) if psf in layers else psf) if psf else None,
+    }
+    if source is not None:
+        for name, box in (("crop", form.region), ("noise_region", form.flat_region)):
+            if (shapes := box.currentData()) is not None:
+                options[name] = under_shape(shapes, source, axes)
+        if (repeat := form.repeat.currentData()) is not None:
+            options["repeat"] = _pixels(repeat)
+    return options
+
+
+def _pixels(layer: Any) -> Any:
+    pixels = np.asarray(levels_of(layer)[0])
+    return pixels[..., :3] if getattr(layer, "rgb", False) else pixels
+
+
+def _number(text: str, what: str) -> float | None:
+    try:
+        return float(text) if text.strip() else None
+    except ValueError:
+        raise AutotuneError(f"{what} must be a number such as 12.5, not {text!r}") from None
+
+
+def _noise(form: Form, layers: Any, axes: str) -> Any:
+    text, frames = form.noise.currentText().strip().lower(), form.frames.currentData()
+    camera = [box.text().strip() for box in (form.gain, form.offset, form.read_noise)]
+    if (text not in (ESTIMATE, "")) + (frames is not None) + any(camera) > 1:
+        raise AutotuneError("Noise, Other frames and the camera's calibration each give the noise: use one")
+    if frames is not None:
+        stack = _pixels(frames)
+        return NoiseModel.from_frames(stack[:9], axes=axes[-(stack.ndim - 1) :])
+    if any(camera):
+        return NoiseModel.camera(
+            *(
+                _pixels(layers[each])
+                if each in layers
+                else _number(each, "a calibration that names no layer") or 0
+                for each in camera
+            )
+        )
+    if text in (ESTIMATE, "", *NAMED):
+        return text if text in NAMED else None
+    with suppress(ValueError):
+        return float(text)
+    raise AutotuneError(
+        f"noise must be a sigma such as 12.5, or one of {', '.join((ESTIMATE, *NAMED))}; not {text!r}"
+    )
