@@ -49,7 +49,7 @@ def _one_core() -> None:
 
 
 def on_all_cores(function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
-    with ProcessPoolExecutor(initializer=_one_core) as pool:
+    with ProcessPoolExecutor(autotune.thread_count(), initializer=_one_core) as pool:
         return list(pool.map(function, items))
 
 

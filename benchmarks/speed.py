@@ -20,7 +20,8 @@ import autotune
 from autotune.denoisers.base import Unchanged
 from autotune.image.layout import Layout
 from autotune.objectives import build
-from autotune.tuning.problem import Source, pose
+from autotune.tuning.problem import pose
+from autotune.tuning.source import Source
 
 RNG = np.random.default_rng(0)
 FIRST_CALL = """
@@ -77,7 +78,7 @@ def ratios() -> list[list]:
         {"strength": np.geomspace(0.002, 0.5, 28)},
         {"strength": autotune.Float(0.002, 0.5, log=True)},
     )
-    sample = pose(Source(noisy, Layout("YX"), None), False, 0).sample
+    sample = pose(Source(noisy, Layout("YX")), False, 0).sample
     prepared = build("qpro-paper", sample, Unchanged(), before=sample.image)
     output, loop = ndimage.gaussian_filter(sample.image, (1, 1, 0)), seconds(lambda: q_by_svd(noisy))
     races = {
