@@ -41,6 +41,8 @@ def peaks(plane: Array, width: float, sigma: Callable[[Array], Array], least: fl
     )
     # Halfway up a peak, so that the long tail of shot noise does not pass for spots.
     noise = np.maximum(sigma((smooth + ground)[rows, columns] / 2), 1e-300)
+    for at, length in zip((rows, columns), plane.shape, strict=True):  # at an edge the noise is mirrored
+        noise = noise * np.sqrt(1 + np.exp(-(((np.minimum(at, length - 1 - at) + 0.5) / width) ** 2)))
     rows, columns, noise = (each[height[rows, columns] > least * noise] for each in (rows, columns, noise))
     ring = ndimage.map_coordinates(
         smooth,

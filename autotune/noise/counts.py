@@ -17,7 +17,7 @@ _FEWEST = 100  # photons, for that ratio to mean anything
 
 def photon_quantum(pixels: Array) -> float:
     """Return the value of one photon in (piece, Y, X, channel), or 0 if these are not counts."""
-    if np.nanmin(pixels) != 0 or np.mean(pixels == 0) < _ZEROS or not (pixels > 0).any():
+    if np.mean(pixels == 0) < _ZEROS or np.nanmin(pixels) != 0 or not (pixels > 0).any():
         return 0.0
     quantum = float(pixels[pixels > 0].min())
     counts = pixels / quantum

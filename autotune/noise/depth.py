@@ -45,6 +45,9 @@ def from_neighbours(runs: Array, single: NoiseModel) -> NoiseModel:
         return replace(single, fixed_share=min(far, lost)) if min(far, lost) > _LEAST else single
     if not apart.sigma or len(apart.components) != len(single.components):
         return single
+    if single.doubt < _LEAST and -2 * _LEAST < lost < -single.doubt / 2:
+        # They nearly agree, and a change in the scene can only add to a difference.
+        return replace(single, evidence="the stack's own frames")
     parts = zip(apart.components, single.components, strict=True)  # a difference has no skew
     return replace(
         apart,

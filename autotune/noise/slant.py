@@ -11,7 +11,7 @@ _LOPSIDED = 0.25  # the difference in correlation between an offset and its mirr
 
 
 def is_slanted(pixels: Array) -> bool:
-    """Whether most of the 32 x 32 cells of (piece, Y, X, channel) lean the same way, as a scene's do not."""
+    """Whether the quieter 32 x 32 cells of (piece, Y, X, channel) lean the same way, as a scene's do not."""
     detail = np.nan_to_num(pixels - local_mean(pixels, 3)).mean(-1)
     rows, columns = (length // 32 for length in detail.shape[1:])
     if len(detail) * rows * columns < 4:
@@ -23,6 +23,7 @@ def is_slanted(pixels: Array) -> bool:
         .reshape(-1, 32, 32)
     )
     covariance = fft.irfft2(np.abs(fft.rfft2(cells)) ** 2)[:, : _REACH + 1]
+    covariance = covariance[covariance[:, 0, 0] <= np.quantile(covariance[:, 0, 0], 0.6)]
     lean = (covariance[..., 1 : _REACH + 1] - covariance[..., : -_REACH - 1 : -1]) / (
         covariance[:, :1, :1] + 1e-300
     )

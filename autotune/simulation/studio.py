@@ -8,7 +8,7 @@ from PIL import Image, ImageOps
 
 from autotune.core.errors import AutotuneError
 from autotune.core.types import Array
-from autotune.simulation.chance import Chance, blurred, stretched
+from autotune.simulation.chance import Chance, blurred, standardised, stretched
 from autotune.simulation.scenes import DRAWN
 
 _DRAWN_SIDE = 288
@@ -43,8 +43,10 @@ class Studio:
             region = (1 + np.tanh(10 * chance.power_law(shape, 2.5)))[..., None] / 2
             share = chance.log_uniform(0.05, 1)
             scene = scene + region * (other - scene) if chance.maybe(0.5) else scene * (1 - share * other)
-        if chance.maybe(0.2):
-            scene = blurred(scene, chance.log_uniform(0.5, 4))
+        if chance.maybe(0.25):
+            scene = blurred(scene, chance.log_uniform(0.5, 6))
+        if chance.maybe(0.13):
+            scene = _with_rough_ground(scene, chance)
         if chance.maybe(0.2):
             scene = scene ** chance.log_uniform(0.6, 2.4)
         if chance.maybe(0.6):
@@ -93,3 +95,15 @@ class Studio:
         crop = 1 - crop if chance.maybe(0.2) else crop
         ground = chance.maybe(0.7) * chance.log_uniform(0.003, 0.3)
         return np.asarray(ground + (1 - ground) * crop, np.float32)
+
+
+def _with_rough_ground(scene: Array, chance: Chance) -> Array:
+    """Lay grass, sand or gravel, as fine as noise, beside a smooth sky. Only its outline gives it away."""
+    shape = scene.shape[:2]
+    outline = chance.power_law(shape, 2.6) + chance.normal(0.2, 0.5)
+    region = (1 + np.tanh(outline * chance.log_uniform(3, 30))) / 2
+    stretch = chance.log_uniform(1, 3) if chance.maybe(0.5) else 1
+    grain = blurred(chance.power_law(shape, chance.uniform(0.3, 1.1), stretch), chance.uniform(0.2, 0.7))
+    contrast = chance.log_uniform(0.02, 0.3) * np.exp(chance.uniform(0.1, 0.6) * chance.power_law(shape, 1.8))
+    shade = chance.choice([-1, 1]) * chance.uniform(0.15, 0.6)
+    return np.asarray(scene * np.exp(region * (shade + contrast * standardised(grain)))[..., None])

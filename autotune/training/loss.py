@@ -13,9 +13,10 @@ from torch.nn import functional
 from autotune.noise import bands
 from autotune.noise.network import Prediction
 
-_BAND_WEIGHTS = torch.tensor(
-    bands.SHARES**0.15 / (bands.SHARES**0.15).sum()
-)  # coarse noise is hardest to remove
+# Coarse noise is hardest to remove, so its few frequencies weigh more than their share.
+_BAND_WEIGHTS = torch.tensor(bands.SHARES**0.15 / (bands.SHARES**0.15).sum())
+# It is also all that a filter leaves, so a little too low costs more there than a little too high.
+_BLOTCHES = 1.5 * torch.exp(-torch.tensor(bands.RADIUS) / 4)
 _UNSEEN = 0.01  # of the mean power: no denoiser cares how far below this a band or a block lies
 _BRIGHTNESS_GROUPS = 4
 
@@ -37,7 +38,8 @@ def loss(prediction: Prediction, batch: Mapping[str, Any]) -> Any:
     )
     floor = (_UNSEEN * true_mean).log()[:, None]
     power = prediction.spectrum + said_mean.log()[:, None]
-    by_band = _cost(power.logaddexp(floor) - batch["true_power"].logaddexp(floor)) @ _BAND_WEIGHTS
+    excess = power.logaddexp(floor) - batch["true_power"].logaddexp(floor)
+    by_band = (_cost(excess) + _BLOTCHES * (-excess).clip(0, 1)) @ _BAND_WEIGHTS
     floor = floor[..., None]
     by_block = (prediction.level.logaddexp(floor) - batch["true_level"].logaddexp(floor)).abs()
     # One block's variance is a skewed sample, so it is the sums over groups that make the level unbiased.

@@ -138,6 +138,8 @@ class RiskTerms:
         median, spread = (
             np.interp(passing, np.log(_PRIOR.passing), each) for each in (_PRIOR.ratio, _PRIOR.ratio_scale)
         )
+        # A crude denoiser is far from the best even when tuned, and by how much hardly depends on k.
+        median *= max((self.residual - unexplained) / divergence, 1)
         tuned = np.exp(-np.abs(np.log(ratios / median)) / spread) / (2 * spread)
         prior = (tuned + _PRIOR.too_strong * (ratios > 1) / math.log(1000)) * np.gradient(np.log(ratios))
         surprise = np.abs(np.log(factor)) / scale

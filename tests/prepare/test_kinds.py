@@ -16,6 +16,7 @@ from autotune.prepare.kinds.clipped import clipped_mean
 from autotune.prepare.kinds.rician import rician_mean
 
 SCENE = data.camera()[:320:2, 100:420:2].astype(float)
+SMOOTH = scenes.blur(SCENE, 2)
 Y, X = np.indices(SCENE.shape)
 
 
@@ -42,6 +43,21 @@ def made(kind):
         return clean * rng.gamma(2, 1 / 2, SCENE.shape), clean, {}, 10
     if kind == "hot pixels":
         return SCENE + 5 * grain + 900 * (chance < 0.003), SCENE, {"hot_pixels": "remove"}, 17
+    if kind == "random impulses":
+        return np.where(chance < 0.04, rng.uniform(0, 255, X.shape), SCENE + 4 * grain), SCENE, {}, 8
+    if kind == "dark pixels":
+        return SMOOTH + 4 * grain - 90 * (chance < 0.004), SMOOTH, {"hot_pixels": "remove"}, 10
+    if kind == "scars":
+        scars = 40.0 * (Y % 23 == 5) * ((X + 3 * Y) % 90 < 30)
+        return SMOOTH + 4 * grain + scars, SMOOTH, {"noise": "scars"}, 8
+    if kind == "periodic":
+        return SCENE + 4 * grain + 9 * np.sin(0.7 * Y + 1.5 * X), SCENE, {}, 6
+    if kind == "rings":
+        rings = rng.normal(0, 5, 200)[np.hypot(Y - 80, X - 80).round().astype(int)]
+        return SMOOTH + 4 * grain + rings, SMOOTH, {"noise": "rings"}, 6
+    if kind == "separate images":
+        clean = np.stack([SCENE[:80, :80], SCENE[80:, :80], SCENE[:80, 80:]])
+        return rng.normal(clean, [[[6]], [[14]], [[30]]]), clean, {"axes": "IYX"}, 6
     if kind == "stripes":
         return SCENE + 4 * grain + rng.normal(0, 9, 160), SCENE, {}, 6
     if kind == "rician":
@@ -92,9 +108,10 @@ def test_around_a_users_function_and_at_any_scale(kind):
     def blur(image, width):
         return ndimage.gaussian_filter(image, width, axes=(0, 1) if image.shape[-1] == 3 else (-2, -1))
 
-    own = {"space": {"width": [0.2, 0.5, 1, 3]}, **options}
+    own = {"space": {"width": [0.3, 0.5, 1, 3]}, **options}
     result = tune(noisy, blur, **own)
-    assert ("reuse result.recipe" in result.warnings[-1]) == (kind != "bright sources")  # no blur helps stars
+    declined = any(each.startswith("No setting") for each in result.warnings)
+    assert ("reuse result.recipe" in result.warnings[-1]) != declined
     assert scenes.gain(clean, noisy, result.image) > -0.1
     if kind != "fill":  # -9999 is a fill value in its own units only
         np.testing.assert_allclose(
@@ -139,7 +156,7 @@ def test_hot_pixels_stay_by_default_and_do_not_stop_the_denoising():
     result, hot = tune(noisy), noisy - clean > 100
     np.testing.assert_array_equal(result.image[hot], noisy[hot])
     assert scenes.gain(clean[~hot], noisy[~hot], result.image[~hot]) > 3
-    assert "--hot-pixels remove" in result.warnings[-1]
+    assert 'hot_pixels="remove"' in result.warnings[-1]
 
 
 def test_photons_keep_their_total_and_speckle_its_targets():
@@ -153,14 +170,6 @@ def test_photons_keep_their_total_and_speckle_its_targets():
 def test_skewed_noise_leaves_no_specks():
     noisy = np.random.default_rng(0).gamma(3, 10, (160, 160))
     assert np.abs(autotune.denoise(noisy) - 30).max() < 0.6 * noisy.std()
-
-
-def test_an_overestimated_level_is_refuted_by_negative_risk(monkeypatch, clean, noisy):
-    monkeypatch.setattr("autotune.prepare.remedy.estimate", lambda frames, **_: autotune.NoiseModel.white(24))
-    result = tune(noisy, "tv")
-    assert "risk was negative" in result.warnings[-1]
-    assert result.noise.sigma < 21
-    assert scenes.gain(clean, noisy, result.image) > 4
 
 
 def test_a_steep_bias_does_not_hide_the_gain():

@@ -54,7 +54,7 @@ def test_a_stored_study_resumes(version):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        ({"version": 3}, "newer"),
+        ({"version": 99}, "newer"),
         ({"format": "other"}, "not an autotune recipe"),
         ({"denoiser": "os:system"}, "no denoiser is called"),
         ({"denoiser": {"external": "os.system"}}, "pass it again"),

@@ -20,7 +20,7 @@ SCENE = scenes.camera(192)
 
 
 def tv(image, weight):
-    return restoration.denoise_tv_chambolle(image, weight=weight, max_num_iter=30)
+    return restoration.denoise_tv_chambolle(image, weight=weight, eps=0, max_num_iter=30)
 
 
 def test_other_frames_are_as_good_as_the_true_model():

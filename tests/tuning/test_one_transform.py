@@ -199,7 +199,7 @@ def test_only_the_users_own_code_is_replaced_on_loading_and_by_name():
     def halve(image, share):
         return image * share
 
-    noisy = scenes.white(np.stack([A, 100 + np.indices(A.shape)[0] / 9]))
+    noisy = scenes.white(np.stack([A, 100 + 40 * np.cos(np.indices(A.shape)[0] / 5)]))
     result = tune(noisy, ["tv", blur], axes="CYX", space={"blur": {"sigma": (0.3, 6.0)}})
     result.recipe.save("mixed.json")
     assert result.denoiser == "tv, blur"

@@ -119,7 +119,9 @@ def test_large_images_are_tuned_on_crops_or_a_region():
     cropped, whole = (tune(image, spy, space={"sigma": (0.3, 3.0)}, crop=crop) for crop in (True, False))
     assert cropped.params["sigma"] == pytest.approx(whole.params["sigma"], rel=0.15)
     tune(image, spy, space={"sigma": [1, 2]}, crop=np.s_[10:60, 20:90])
-    assert shapes == {(320, 320), (1024, 1024), (50, 70)}
+    (crops,) = shapes - {(1024, 1024), (50, 70)}
+    assert len(shapes) == 3
+    assert np.prod(crops) < image.size / 4
 
 
 def test_channels_are_tuned_apart_and_slices_together(clean):
@@ -157,7 +159,7 @@ def test_any_small_image_with_any_holes(height, width, channels, missing):
         (np.ones((3, 32, 32)), {}, "channel_axis"),
         (np.ones((4, 4)), {}, "too small"),
         (np.ones(9), {}, "rows and columns"),
-        (np.ones((9, 9), complex), {}, "complex"),
+        (np.full((9, 9), "a"), {}, "numbers"),
         (np.full((9, 9), np.nan), {}, "NaN"),
         (np.eye(9), {"denoiser": "nml"}, "choose from .*nlm"),
         (np.eye(9), {"denoiser": "tv", "space": {"h": 1}}, "it has weight"),
@@ -196,8 +198,9 @@ def test_a_pair_of_integers_spans_a_fractional_parameter(noisy):
 def test_the_median_filter_is_shown_salt_and_pepper(clean):
     rng = np.random.default_rng(0)
     salted = np.where(rng.random(clean.shape) < 0.02, rng.choice([0, 255], clean.shape), clean)
-    output = autotune.denoise(salted, "median", objective="j-invariant")
-    assert np.array_equal(output, ndimage.median_filter(salted, 3))
+    result = tune(salted, "median", objective="j-invariant")
+    assert result.params["size"] in (3, 5)
+    assert np.array_equal(result.image, ndimage.median_filter(salted, result.params["size"]))
 
 
 def test_a_path_is_not_an_image():

@@ -30,15 +30,12 @@ class DarkPixels(Separation):
         if inspection.quantum or not (sigma := inspection.rough_sigma) or inspection.has("random impulses"):
             return None
         dark = _dark(pixels, sigma)
-        if remove and (dark & _dark(pixels, 2 * sigma)).any():
-            return cls(sigma, float(dark.mean()), remove)
         # Heavy tails, and noise that is stronger in places, have as many bright ones.
-        if (
-            dark.sum() < max(_RAREST * dark.size, 12, 4 * _dark(-pixels, sigma).sum())
-            or inspection.estimate.model.correlation_length
-        ):
-            return None
-        return cls(sigma, float(dark.mean()), remove)
+        common = dark.sum() >= max(_RAREST * dark.size, 12, 4 * _dark(-pixels, sigma).sum())
+        if common and not inspection.estimate.model.correlation_length:
+            return cls(sigma, float(dark.mean()), remove)
+        dead = _dark(pixels, 3 * sigma)  # a few are removed only if no noise could be so deep
+        return cls(3 * sigma, float(dead.mean()), remove) if remove and dead.any() else None
 
     def apply(self, frame: Array, place: Place) -> tuple[Array, Undo]:
         dark = _dark(frame, self.sigma)
@@ -61,5 +58,6 @@ def _dark(frame: Array, sigma: float) -> Array:
     depth = (sum(around) - lowest) / 7 - frame
     dark: Array = depth > _BELOW * sigma
     second = np.sort([each[dark] for each in around], axis=0)[1]
-    dark[dark] = depth[dark] > highest[dark] - second
+    # Noise alone spreads the neighbours over three sigmas. Beyond that they are detail, which the pixel may be.
+    dark[dark] = depth[dark] > np.maximum(spread := highest[dark] - second, 4 * spread - 9 * sigma)
     return dark

@@ -161,4 +161,15 @@ def _wave(plane: Array, frequency: tuple[float, ...]) -> tuple[Array, bool]:
     rest = local_mean(((detail - wave) ** 2).mean(-1, keepdims=True)[::2, ::2], max(period, 1.2 * _CELL) / 2)
     rest = rest[_CELL // 4 :: _CELL // 2, _CELL // 4 :: _CELL // 2][: cells[0], : cells[1]].ravel()
     present = np.mean((field @ usual.conj()).real > np.linalg.norm(usual) ** 2 * _TOLERANCE)
-    return wave, bool(min(np.mean(error[rest <= np.quantile(rest, 0.4)] < _TOLERANCE), present) > _STEADY)
+    steady = min(np.mean(error[rest <= np.quantile(rest, 0.4)] < _TOLERANCE), present) > _STEADY
+    return wave, bool(steady) and not _follows_light(
+        plane - wave, field @ usual.conj() / np.vdot(usual, usual)
+    )
+
+
+def _follows_light(scene: Array, amplitudes: Array) -> bool:
+    """A fence stands out more against one ground than another. `amplitudes` are relative, by cell."""
+    rows, columns = (length // _CELL for length in scene.shape[:2])
+    cells = np.nan_to_num(scene[: rows * _CELL, : columns * _CELL]).reshape(rows, _CELL, columns, -1)
+    darkest, *_, brightest = np.array_split(amplitudes.real[np.argsort(cells.mean((1, 3)), None)], 4)
+    return bool(abs(np.median(darkest) - np.median(brightest)) > _TOLERANCE)

@@ -15,7 +15,7 @@ from autotune.simulation.noise import (
 # With each family's share of the grey pictures, and of those in colour.
 GREY = {
     white: 20,
-    grain: 19,
+    grain: 22,
     sensor: 19,
     multiplied_gain: 5,
     photomultiplier: 10,

@@ -18,9 +18,8 @@ def expose(scene: Array, chance: Chance) -> Exposures:
     finished = chance.maybe(0.6)  # by the camera; otherwise plainly developed from its raw file
     gamma, toe = chance.uniform(1.8, 2.6), chance.log_uniform(0.001, 0.02)
     black, white = toe ** (1 / gamma), (1 + toe) ** (1 / gamma)
-    softness = (
-        chance.log_uniform(0.6, 4) if finished else chance.log_uniform(0.3, 2)
-    )  # lenses seldom resolve pixels
+    # Lenses seldom resolve pixels.
+    softness = chance.log_uniform(0.6, 4) if finished else chance.log_uniform(0.3, 5)
     colours = blurred(np.broadcast_to(scene, (*scene.shape[:2], 3)), softness)
     if chance.maybe(0.3):
         colours = colours * chance.uniform(0.25, 1)
@@ -33,6 +32,10 @@ def expose(scene: Array, chance: Chance) -> Exposures:
     raw = np.take_along_axis(light @ crosstalk.T * sensitivity, sites[..., None], -1)[..., 0].clip(0)
     full = chance.log_uniform(60, 3000) if finished else chance.log_uniform(15, 4000)
     counts = chance.poisson(twice(raw) * full) + chance.log_uniform(0.4, 5) * chance.white(twice(raw).shape)
+    if chance.maybe(0.4):  # each row is read through its own offset
+        counts = counts + chance.uniform(0.02, 0.12) * (counts[0] - counts[1]).std() * chance.white(
+            (2, len(raw), 1)
+        )
     mosaics = Exposures.of(raw, counts / full).pixels / sensitivity[sites]
     linear = (
         _demosaiced(mosaics.clip(0 if chance.maybe(0.6) else -1), sites, chance) @ np.linalg.inv(crosstalk).T

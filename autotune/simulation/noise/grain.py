@@ -12,7 +12,7 @@ def expose(scene: Array, chance: Chance) -> Exposures:
     white = chance.white((2, *scene.shape))
     y, x = frequencies(scene.shape)
     kind = chance.weighted(
-        {"round": 10, "smeared": 3, "blotchy": 4, "band": 2, "box": 1, "pink": 1, "haloed": 3}
+        {"round": 10, "smeared": 3, "blotchy": 4, "band": 2, "box": 1, "pink": 1, "haloed": 3, "matern": 5}
     )
     if kind == "round":
         width = chance.log_uniform(0.4, 1.7)
@@ -30,6 +30,10 @@ def expose(scene: Array, chance: Chance) -> Exposures:
         noise = blurred(white, chance.uniform(0.4, 0.9)) + chance.uniform(0.3, 3) * blurred(
             white, chance.log_uniform(1.2, 4)
         )
+    elif kind == "matern":  # level at coarse scales, and then falling as a power of the frequency
+        knee = chance.log_uniform(0.03, 0.25)
+        noise = filtered(white, (1 + (y**2 + x**2) / knee**2) ** -chance.uniform(0.25, 0.9))
+        noise = blurred(noise, chance.uniform(0.2, 0.7))
     elif kind == "box":
         noise = filtered(white, np.sinc(chance.integers(2, 5) * y) * np.sinc(chance.integers(2, 5) * x))
     else:

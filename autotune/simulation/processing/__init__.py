@@ -13,7 +13,7 @@ from autotune.simulation.processing import (
 
 # In their order, with the probability of each.
 PROCESSING = {
-    varying_level: 0.12,
+    varying_level: 0.1,
     fixed_patterns: 0.07,
     tone_curves: 0.06,
     resampling: 0.13,

@@ -20,7 +20,7 @@ DRAWN = {
     lattices: 3,
     leaves: 3,
     phantoms: 2.5,
-    print: 3,
+    print: 4,
     stars: 2.5,
     texture: 5,
 }
