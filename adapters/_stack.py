@@ -68,7 +68,7 @@ def _groups(stack: _Stack, params: Params) -> Array:
 
 
 def _cubes(stack: _Stack, params: Params) -> Array:
-    """A cosine transform along short, overlapping runs of slices makes each block a cube (Maggioni, 2013)."""
+    """A cosine transform along short, overlapping runs of slices makes each block a cube."""
     depth = stack.planes.shape[1]
     length = min(int(params["length"]), depth)
     transform = fft.dct(np.eye(length), axis=0, norm="ortho")
@@ -79,6 +79,14 @@ def _cubes(stack: _Stack, params: Params) -> Array:
         total[:, run] += taper * stack.coefficients(stack.planes[:, run], stack.variance[:, run], transform)
         weights[run] += taper
     return total / weights
+
+
+def _bm4d(stack: _Stack, params: Params) -> Array:
+    """Small cubes are matched in all three directions, which suits a volume."""
+    from ._bm3d import volume
+
+    noise = stack.variance, stack.spectra, stack.noise.between_slices
+    return volume.denoise(stack.planes, *noise, stack.strength, params["aspect"], stack.haste)
 
 
 def _subspace(stack: _Stack, params: Params) -> Array:
@@ -101,7 +109,9 @@ def _subspace(stack: _Stack, params: Params) -> Array:
     outside = planes - np.einsum("ab,kbyx->kayx", transform.T @ transform, steady, optimize=True)
     events = stack.events(outside * scales)
     inside = stack.coefficients(planes - events / scales, stack.variance / scales**2, transform)
-    if params.get("robust"):  # the events have had no denoising; one that this erases is found again afterwards
+    if params.get(
+        "robust"
+    ):  # the events have had no denoising; one that this erases is found again afterwards
         for index in map(tuple, np.argwhere(events.any((2, 3)))):
             events[index] = ndimage.median_filter(events[index], 3)
     return np.asarray(inside * scales + means + events)
@@ -110,6 +120,7 @@ def _subspace(stack: _Stack, params: Params) -> Array:
 METHODS: dict[str, Callable[[_Stack, Params], Array]] = {
     "nearby frames": _groups,
     "cubes": _cubes,
+    "bm4d": _bm4d,
     "subspace": _subspace,
 }
 

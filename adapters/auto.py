@@ -48,6 +48,7 @@ class Auto(Ensemble):
         return [
             {"method": "nearby frames", "sigma": noise.sigma},
             {"method": "cubes", "sigma": noise.sigma, "length": length},
+            *({"method": "bm4d", "sigma": factor * noise.sigma, "aspect": aspect} for factor in (1, 1.3)),
             {"method": "subspace", "sigma": noise.sigma, "robust": True},
         ]
 

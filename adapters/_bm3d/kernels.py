@@ -23,7 +23,7 @@ to_cosine, from_cosine = map(simd.separable, COSINE.factors())
 to_wavelet, from_wavelet = map(simd.separable, WAVELET.factors())
 
 
-def _compiled(function: Callable[..., Any]) -> Any:
+def compiled(function: Callable[..., Any]) -> Any:
     try:
         return numba.njit(nogil=True, cache=True, error_model="numpy")(function)
     except RuntimeError:  # nowhere to write the cache
@@ -36,9 +36,9 @@ class _CompileNotice(event.Listener):  # type: ignore[misc]
     said = False
 
     def on_start(self, occurrence: Any) -> None:
-        if not self.said and occurrence.data["dispatcher"].py_func.__module__ == __name__:
+        if not self.said and occurrence.data["dispatcher"].py_func.__module__.startswith(__package__):
             self.said = True
-            logging.getLogger("autotune").info("Compiling bm3d-fast. This takes a few seconds, once.")
+            logging.getLogger("autotune").info("Compiling the denoiser. This takes a few seconds, once.")
 
     def on_end(self, occurrence: Any) -> None:
         pass
@@ -47,7 +47,7 @@ class _CompileNotice(event.Listener):  # type: ignore[misc]
 event.register("numba:compile", _CompileNotice())
 
 
-@_compiled
+@compiled
 def match(
     guide: Array, level: Array, penalty: Array, search: Array, size: int, keys: Array, first: int, last: int
 ) -> None:
@@ -100,7 +100,7 @@ def match(
                     simd.store(keys, slot, best)
 
 
-@_compiled
+@compiled
 def haar(group: Array, count: int, inverse: bool) -> None:
     """Orthonormal Haar transform across the blocks of a group, in place."""
     span = count // 2 if inverse else 1
@@ -112,7 +112,7 @@ def haar(group: Array, count: int, inverse: bool) -> None:
         span = span // 2 if inverse else span * 2
 
 
-@_compiled
+@compiled
 def variances(out: Array, covariance: Array, ys: Array, xs: Array, count: int, lags: Array) -> None:
     """Noise variance of each 3-D coefficient, counting the noise that nearby blocks share.
 
@@ -144,7 +144,34 @@ def variances(out: Array, covariance: Array, ys: Array, xs: Array, count: int, l
         span *= 2
 
 
-@_compiled
+@compiled
+def shrink(
+    group: Array, model: Array, variance: Array, count: int, scale: float, gain: float, wiener: bool
+) -> float:
+    """Filter a group of transformed blocks in place, and return its weight: the inverse of the noise left."""
+    haar(group, count, False)
+    if wiener:
+        haar(model, count, False)
+    # The group's mean is never shrunk, so adding a constant to the image changes nothing.
+    mean = group[0]
+    left = simd.fill_block(0.0)
+    for i in range(count):
+        value = simd.load_block(group, i * 64)
+        noise = simd.load_block(variance, i * 64) * scale
+        if wiener:
+            power = simd.load_block(model, i * 64)
+            power = power * power
+            kept = power / (power + noise * gain)
+        else:
+            kept = simd.exceeds(value * value, noise * gain)
+        simd.store(group, i * 64, value * kept)
+        left = left + kept * kept * noise
+    group[0] = mean
+    haar(group, count, True)
+    return 1.0 / float(simd.total(left) + variance[0] * scale)
+
+
+@compiled
 def collaborate(
     noisy: Array,
     pilot: Array,
@@ -193,27 +220,7 @@ def collaborate(
                         simd.store(model, i * 64, to_cosine(simd.gather(pilot, at, stride)))
                     else:
                         simd.store(group, i * 64, to_wavelet(simd.gather(noisy, at, stride)))
-                scale /= count
-                haar(group, count, False)
-                if wiener:
-                    haar(model, count, False)
-                # The group's mean is never shrunk, so adding a constant to the image changes nothing.
-                mean = group[0]
-                left = simd.fill_block(0.0)
-                for i in range(count):
-                    value = simd.load_block(group, i * 64)
-                    noise = simd.load_block(variance, i * 64) * scale
-                    if wiener:
-                        power = simd.load_block(model, i * 64)
-                        power = power * power
-                        kept = power / (power + noise * gain)
-                    else:
-                        kept = simd.exceeds(value * value, noise * gain)
-                    simd.store(group, i * 64, value * kept)
-                    left = left + kept * kept * noise
-                group[0] = mean
-                haar(group, count, True)
-                weight = 1.0 / (simd.total(left) + variance[0] * scale)
+                weight = shrink(group, model, variance, count, scale / count, gain, wiener)
                 taper = simd.load_block(window, 0) * weight
                 for i in range(count):
                     block = simd.load_block(group, i * 64)
@@ -224,7 +231,7 @@ def collaborate(
                     weights[channel, ys[i] - top, xs[i]] += weight
 
 
-@_compiled
+@compiled
 def spread(corners: Array, window: Array) -> Array:
     """Spread each block's weight from its corner over its pixels."""
     height, width = corners.shape

@@ -10,6 +10,7 @@ from collections.abc import Callable, Sequence
 from functools import partial, reduce
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -33,7 +34,7 @@ class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
 
 register_model(Vector)(_VectorModel)
 
-# A row of search positions, and an 8 x 8 block.
+# A row of search positions, and an 8 x 8 block or a 4 x 4 x 4 cube.
 ROW, BLOCK = Vector(32), Vector(64)
 
 
@@ -63,6 +64,7 @@ def _operation(arity: int, returns: Any, emit: Callable[..., Any]) -> Any:
             lambda _, a, b: typed(a, b),
             lambda _, a, b, c: typed(a, b, c),
             lambda _, a, b, c, d: typed(a, b, c, d),
+            lambda _, a, b, c, d, e: typed(a, b, c, d, e),
         ][arity - 1]
     )
 
@@ -113,6 +115,43 @@ def _gather(builder: Any, data: Any, offset: Any, stride: Any) -> Any:
 def _accumulate(builder: Any, data: Any, offset: Any, stride: Any, block: Any) -> None:
     for part, start in zip(_split(builder, block), _row_offsets(builder, offset, stride), strict=True):
         _store(builder, data, start, builder.fadd(_load(builder, data, start, 8), part))
+
+
+def _cube_rows(builder: Any, offset: Any, stride: Any, area: Any) -> list[Any]:
+    return [
+        builder.add(builder.add(offset, builder.mul(area, area.type(z))), builder.mul(stride, stride.type(y)))
+        for z in range(4)
+        for y in range(4)
+    ]
+
+
+def _gather_cube(builder: Any, data: Any, *place: Any) -> Any:
+    return _join(builder, [_load(builder, data, start, 4) for start in _cube_rows(builder, *place)])
+
+
+def _accumulate_cube(builder: Any, data: Any, offset: Any, stride: Any, area: Any, cube: Any) -> None:
+    for row, start in enumerate(_cube_rows(builder, offset, stride, area)):
+        part = _shuffle(builder, cube, range(4 * row, 4 * row + 4))
+        _store(builder, data, start, builder.fadd(_load(builder, data, start, 4), part))
+
+
+def butterflies(factors: Sequence[Array]) -> Any:
+    """Make the operation that applies 64 x 64 `factors` in turn. Each mixes a lane with one other."""
+
+    def emit(builder: Any, block: Any) -> Any:
+        for factor in factors:
+            others = factor - np.diag(factor.diagonal())
+            own, other = (
+                builder.fmul(lanes, ir.Constant(block.type, weights.tolist()), flags=("contract",))
+                for lanes, weights in (
+                    (block, factor.diagonal()),
+                    (_shuffle(builder, block, np.abs(others).argmax(1).tolist()), others.sum(1)),
+                )
+            )
+            block = builder.fadd(own, other, flags=("contract",))
+        return block
+
+    return _operation(1, BLOCK, emit)
 
 
 def _transpose(builder: Any, rows: list[Any]) -> list[Any]:
@@ -200,6 +239,17 @@ store = _operation(3, types.none, _store)
 # The 8 x 8 block of an image at (offset, row stride): read it, or add to it.
 gather = _operation(3, BLOCK, _gather)
 accumulate = _operation(4, types.none, _accumulate)
+# The same for the 4 x 4 x 4 cube at (offset, row stride, slice stride).
+gather_cube = _operation(4, BLOCK, _gather_cube)
+accumulate_cube = _operation(5, types.none, _accumulate_cube)
+# Sixteen values from each of two rows, at (offset, row stride).
+load_two_rows = _operation(
+    3,
+    ROW,
+    lambda builder, data, at, stride: _join(
+        builder, [_load(builder, data, start, 16) for start in (at, builder.add(at, stride))]
+    ),
+)
 total = _operation(1, types.float32, _total)
 maximum = _operation(2, 0, lambda builder, a, b: _pick(builder, ">", a, b))
 # 1 where a > b, else 0.

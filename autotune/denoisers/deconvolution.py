@@ -151,7 +151,7 @@ def _denoised(prior: Denoiser, image: Array, sigma: float) -> Array:
     noise = NoiseModel.white(sigma)
     if isinstance(prior, Ensemble):
         candidates = [
-            *(prior.stack_candidates(noise, 1)[1:] if image.ndim == 4 else []),
+            *(prior.stack_candidates(noise, 1)[2:] if image.ndim == 4 else []),
             *prior.candidates(noise),
         ]
         return prior.run_candidate(image, noise, prior.hastened(candidates[0], image.size))
