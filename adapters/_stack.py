@@ -109,11 +109,9 @@ def _subspace(stack: _Stack, params: Params) -> Array:
     outside = planes - np.einsum("ab,kbyx->kayx", transform.T @ transform, steady, optimize=True)
     events = stack.events(outside * scales)
     inside = stack.coefficients(planes - events / scales, stack.variance / scales**2, transform)
-    if params.get(
-        "robust"
-    ):  # the events have had no denoising; one that this erases is found again afterwards
+    if params.get("robust"):  # the events have had no denoising, and a whole median would erode them
         for index in map(tuple, np.argwhere(events.any((2, 3)))):
-            events[index] = ndimage.median_filter(events[index], 3)
+            events[index] = (events[index] + ndimage.median_filter(events[index], 3)) / 2
     return np.asarray(inside * scales + means + events)
 
 

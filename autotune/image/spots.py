@@ -34,7 +34,14 @@ def by_chance(pixels: int, width: float, significance: Any) -> Any:
 
 def peaks(plane: Array, width: float, sigma: Callable[[Array], Array], least: float) -> Peaks:
     """Return the maxima of a (Y, X) plane that are `least` significant. `sigma` is the filter's, by brightness."""
-    smooth, ground = (ndimage.gaussian_filter(plane, each) for each in (width, _GROUND * width))
+    # Wide blurs are quicker as products of cosine transforms.
+    waves = fft.dctn(plane)
+    smooth, ground = (
+        fft.idctn(
+            waves * np.outer(*(np.exp(-((np.pi * each * np.arange(n) / n) ** 2) / 2) for n in plane.shape))
+        )
+        for each in (width, _GROUND * width)
+    )
     height = smooth - ground
     rows, columns = np.nonzero(
         (height == ndimage.maximum_filter(height, 2 * round(width) + 1)) & (height > 0)

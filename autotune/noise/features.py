@@ -49,9 +49,11 @@ def describe(tiles: Tiles) -> list[Features | None]:
     activity = (energy[..., 1:] @ bands.SHARES[1:])[:, counted]
     units = np.quantile(activity, 0.3, axis=1) + FLOOR * activity.mean(1)
     varying = np.flatnonzero(units > 1e-12 * units.max())  # above single precision's rounding
+    described: list[Features | None] = [None] * pixels.shape[-1]
+    if not varying.size:
+        return described
     planes, energy, units = planes[varying], energy[varying], units[varying]
     details = _details(planes)
-    described: list[Features | None] = [None] * pixels.shape[-1]
     exposure = _Exposure(tiles, scale)
     for place, (index, unit) in enumerate(zip(varying, units.tolist(), strict=True)):
         others = np.arange(len(varying)) != place

@@ -45,6 +45,8 @@ def fit_pairs(
     first: Array, second: Array, opponent: bool | None = None
 ) -> tuple[tuple[NoiseComponent, ...], bool, float]:
     """Fit the components to two exposures of the same (tile, Y, X, channel)."""
+    rows, columns = (length // BLOCK * BLOCK or length for length in first.shape[1:3])
+    first, second = first[:, :rows, :columns], second[:, :rows, :columns]
     return fit_tiles(Tiles(matched_difference(first, second), (first + second) / 2), measure, opponent)[:3]
 
 

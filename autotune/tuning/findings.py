@@ -68,6 +68,10 @@ class Findings:
         )
         return joined
 
+    @cached_property
+    def _intensity(self) -> IntensityChange:
+        return IntensityChange.of(self._source.frames, self._source.layout.frames(self._valid), self.noise)
+
     @property
     def _valid(self) -> Array:
         return hide(self._pixels, self._source.output.nodata)
@@ -109,7 +113,7 @@ def intensity_of(findings: Findings) -> IntensityChange | None:
     source, known = source_of(findings), outcome_of(findings).intensity
     if source.is_reconstruction or (known and "_pixels" not in vars(findings)):
         return known
-    return IntensityChange.of(source.frames, source.layout.frames(denoised_of(findings)), findings.noise)
+    return findings._intensity  # noqa: SLF001
 
 
 def source_of(findings: Findings) -> Source:

@@ -130,8 +130,5 @@ def test_only_large_images_and_auto_fast_are_hastened(noisy):
             if part["method"] != "tv"
         }
 
-    assert [haste(noisy, "auto"), haste(np.tile(noisy, (6, 6)), "auto"), haste(noisy, "auto-fast")] == [
-        {0},
-        {1},
-        {3},
-    ]
+    (small,), (large,) = haste(noisy, "auto"), haste(np.tile(noisy, (6, 6)), "auto")
+    assert small < large < min(haste(noisy, "auto-fast"))

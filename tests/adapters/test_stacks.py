@@ -54,10 +54,11 @@ def test_a_cube_is_taken_for_bands():
     assert scenes.gain(clean, noisy, result.image) > 10
 
 
-def test_fixed_noise_is_noticed():
+def test_fixed_noise_is_noticed_behind_a_scene_that_moves():
     noise = np.random.default_rng(0).normal(0, 10, (9, 96, 96))
-    model = estimate_noise(noise[1:] + noise[0], axes="TYX")
-    assert model.fixed_share == pytest.approx(0.5, abs=0.08)
+    moving = [scenes.blur(scenes.camera(200), 1.5)[9 * time :, 7 * time :][:96, :96] for time in range(8)]
+    model = estimate_noise(moving + noise[1:] + noise[0], axes="TYX")
+    assert model.fixed_share == pytest.approx(0.5, abs=0.12)
     assert "fixed from frame to frame" in str(model)
 
 
@@ -103,3 +104,15 @@ def test_streaming_gives_the_eager_pixels(options, monkeypatch, cli):
         np.testing.assert_array_equal(read(name), eager)
     assert cli("denoise", "in.tif", "-o", "tuned.zarr", "--denoiser", "gaussian")[0] == 0
     assert not list(Path().glob(".autotune*"))
+
+
+def test_an_event_leaves_no_ghost_in_other_frames():
+    clean = np.stack([scenes.blur(SCENE, 3)] * 16)
+    for time in range(16):
+        clean[time] += scenes.blur(1500.0 * np.outer(np.arange(48) == 24, np.arange(48) == 3 * time + 1), 1.3)
+    error = denoise(scenes.white(clean), axes="TYX") - clean
+    elsewhere = [
+        error[time, 23:26, 3 * at + 1].mean() for time, at in np.ndindex(16, 16) if abs(at - time) > 2
+    ]
+    assert abs(np.mean(elsewhere)) < 2
+    assert np.std(elsewhere) < 5

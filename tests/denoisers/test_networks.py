@@ -1,4 +1,5 @@
 import pickle
+from pathlib import Path
 
 import numpy as np
 import onnx
@@ -162,3 +163,18 @@ def test_a_network_is_shown_white_noise_at_its_true_level():
     np.testing.assert_allclose(whitened(image, noise.variance_map(image), noise, unchanged), image, atol=1e-6)
     assert np.mean(image[1:] * image[:-1]) / image.var() > 0.4
     assert seen == pytest.approx({"ratio": 1, "neighbours": 0}, abs=0.15)
+
+
+def test_external_weights_load_from_any_folder_and_are_in_the_fingerprint(noisy):
+    folder = Path("models").resolve()
+    folder.mkdir()
+    external = {"save_as_external_data": True, "location": "m.data", "size_threshold": 0}
+    model = onnx.load(tiny(level="input"))
+    onnx.save(model, folder / "m.onnx", **external)
+    result = tune(noisy, Network(folder / "m.onnx"), budget=3)
+    result.recipe.save("r.json")
+    np.testing.assert_array_equal(autotune.load("r.json")(noisy), result.image)
+    weights = (folder / "m.data").read_bytes()
+    (folder / "m.data").write_bytes(np.float32(4).tobytes() + weights[4:])
+    with pytest.raises(AutotuneError, match="SHA-256"):
+        autotune.load("r.json")(noisy)

@@ -60,7 +60,7 @@ def test_low_counts_keep_their_sum_as_floats_and_warn_as_integers(clean):
     counts = np.random.default_rng(0).poisson(0.1 * clean / clean.mean()).astype("u2")
     options = {"denoiser": "gaussian", "noise": 0.32}
     rounded = tune(counts, **options)
-    assert re.search(r"sum of the pixels by -\d+%.*--dtype float32", rounded.warnings[-1])
+    assert re.search(r"sum of the pixels by -\d+%.*dtype=.float32", rounded.warnings[-1])
     with pytest.warns(AutotuneWarning) as caught:
         rounded.recipe(counts)
     assert "sum of the pixels" in str(caught[-1].message)

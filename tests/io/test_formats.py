@@ -68,7 +68,8 @@ def test_png_text_survives(run):
     text.add_text("Author", "Ünï")
     Image.fromarray(GREY).save("in.png", pnginfo=text)
     run("in.png", "out.png")
-    assert Image.open("out.png").text == {"Author": "Ünï"}
+    assert Image.open("out.png").text.keys() == {"Author", "autotune"}
+    assert Image.open("out.png").text["Author"] == "Ünï"
     assert "does not keep" in run("in.png", "out.npy")
 
 
@@ -125,7 +126,7 @@ def tiff_facts(path):
         tags = {
             tag.code: str(tag.value)
             for tag in file.pages.first.tags.values()
-            if tag.code not in (273, 278, 279, 324, 325)
+            if tag.code not in (273, 278, 279, 324, 325, 65020)  # where the pixels lie, and the record
         }
         return (
             [(each.shape, each.axes, each.dtype) for each in file.series],
@@ -182,7 +183,9 @@ def test_fits(run, kind):
     table = fits.BinTableHDU.from_columns([fits.Column("a", "J", array=[1, 2])])
     fits.HDUList([fits.PrimaryHDU(), unit, table]).writeto("in.fits")
     run("in.fits", "out.fits")
-    assert dict(fits.getheader("out.fits", 1)) == dict(fits.getheader("in.fits", 1))
+    header = dict(fits.getheader("out.fits", 1))
+    assert header.pop("HISTORY")[0].startswith("autotune")
+    assert header == dict(fits.getheader("in.fits", 1))
     assert fits.getdata("out.fits", 2)["a"].tolist() == [1, 2]
     assert (
         scenes.gain(CLEAN[..., 0], GREY, fits.getdata("out.fits", 1) / (200 if kind == "unsigned" else 1)) > 3

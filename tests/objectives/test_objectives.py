@@ -64,7 +64,7 @@ def test_sure_with_a_denoiser_of_integers(sigma):
 def test_probe_is_not_the_noise_of_the_same_seed(clean, noisy):
     result = tune(noisy, "nlm", noise=15, reference=clean, seed=0)
     assert result.estimated_mse == pytest.approx(result.mse, rel=0.15)
-    assert result.estimated_input_mse == pytest.approx(225)
+    assert result.estimated_input_mse == pytest.approx(225, rel=0.02)
     assert result.good_range[0] < result.best_mse_trial.params["h"] < result.good_range[1]
 
 

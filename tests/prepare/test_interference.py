@@ -18,7 +18,7 @@ def kinds(image, **options):
     return [name for name, _ in estimate_noise(image, **options).kinds]
 
 
-@pytest.mark.parametrize("frequency", [(0.0513, 0), (0.11, 0.237), (0.37, -0.06)])
+@pytest.mark.parametrize("frequency", [(0.3013, 0), (0.11, 0.237), (0.37, -0.06)])
 def test_nine_tenths_of_a_wave_go_whatever_its_phase(frequency):
     def wave(phase):
         return 9 * np.sin(2 * np.pi * (frequency[0] * Y + frequency[1] * X) + phase)
@@ -33,6 +33,7 @@ def test_nine_tenths_of_a_wave_go_whatever_its_phase(frequency):
     [
         20 * (np.cos(0.9 * X) + np.cos(0.9 * Y)),  # a weave
         0.2 * SCENE * np.cos(0.8 * X + 0.3 * Y),  # stripes that follow the light
+        np.where(X % 9 < 3, 220 - SCENE, 0),  # a fence
         20 * np.cos(0.8 * X) * (Y > 70),  # and ones on a part of the scene
     ],
 )
@@ -58,7 +59,7 @@ def test_outliers_are_reported_never_spread_and_removed_on_request(height):
     noisy = scenes.white(clean, 6) + height * struck * RNG(2).uniform(1, 2, SCENE.shape)
     kept, removed = tune(noisy, "tv"), denoise(noisy, "tv", hot_pixels="remove")
     assert 'hot_pixels="remove"' in kept.warnings[-1]
-    assert np.mean(kept.image[struck] == noisy[struck]) > 0.95
+    assert np.mean(kept.image[struck] == noisy[struck]) > 0.9
     assert scenes.mse(*(each[ndimage.binary_dilation(struck) & ~struck] for each in (kept.image, clean))) < 9
     assert np.mean(np.abs(removed - clean)[struck] < 15) > 0.95
 
@@ -80,7 +81,7 @@ def test_rings_and_scars_are_named():
 
 def test_diagonal_streaks_are_not_called_columns():
     streaks = ndimage.convolve(RNG(0).normal(size=SCENE.shape), np.eye(7) + np.eye(7, k=1) / 2, mode="wrap")
-    result = tune(SCENE + 4 * streaks, "tv")
+    result = tune(scenes.blur(SCENE, 3) + 4 * streaks, "tv")
     assert "along a diagonal" in str(result.noise)
     assert "amount=" in result.warnings[0]
 

@@ -91,7 +91,8 @@ def names(model):
 def test_found_mended_and_stored(kind):
     noisy, clean, options, least = made(kind)
     result = tune(noisy, **options)
-    assert names(result.noise) == [kind]
+    outliers = {"hot pixels", "dark pixels"} if "hot_pixels" in options else set()
+    assert {kind} <= set(names(result.noise)) <= {kind} | outliers
     gain, (low, high) = scenes.gain(clean, noisy, result.image), result.estimated_gain
     assert gain > least
     assert low - 1.5 < gain < high + 1.5

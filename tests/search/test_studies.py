@@ -68,7 +68,7 @@ def test_a_version_1_study_whose_scores_no_longer_hold_is_scored_again():
     (part,) = GRAIN.components
     other = NoiseModel((replace(part, sigma=3.0, variance=tuple(each * scale**2 for each in part.variance)),))
     result = tune(image, "gaussian", noise=other, storage="study.db", budget=4)
-    assert "scored again" in result.warnings[0]
+    assert "scored again" in " ".join(result.warnings)
     score = autotune.Scorer(image, "gaussian", noise=other)
     assert [trial.score for trial in result.trials] == [score(**trial.params) for trial in result.trials]
     assert len(optuna.load_study(study_name="autotune", storage="sqlite:///study.db").trials) == 3

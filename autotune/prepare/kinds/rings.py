@@ -9,6 +9,7 @@ import numpy as np
 from autotune.core.types import Array
 from autotune.image.local import local_mean
 from autotune.image.place import Place
+from autotune.noise.model import NoiseModel
 from autotune.prepare.guard import Undo, unchanged
 from autotune.prepare.inspection import Inspection
 from autotune.prepare.step import Separation
@@ -69,6 +70,10 @@ class Rings(Separation):
                     profile = total / (weight + 4 * np.median(weights))
                 plane -= profile[bins]
         return result, unchanged
+
+    def error_left(self, frame: Array, noise: NoiseModel) -> float:
+        """Broad rings pass for the scene. Of independent ones, they have a tenth of the energy."""
+        return 0.1 * float(np.nanmean((frame - self.apply(frame, Place.of((), frame.shape))[0]) ** 2))
 
     @property
     def whole_axes(self) -> str:

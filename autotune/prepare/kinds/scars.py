@@ -8,6 +8,7 @@ from scipy import ndimage
 
 from autotune.core.types import Array
 from autotune.image.place import Place
+from autotune.noise.model import NoiseModel
 from autotune.prepare.guard import Undo, unchanged
 from autotune.prepare.inspection import Inspection
 from autotune.prepare.step import Separation
@@ -49,6 +50,10 @@ class Scars(Separation):
     def apply(self, frame: Array, place: Place) -> tuple[Array, Undo]:
         marked, between = _scarred(frame, self.sigma, sharp=False)
         return np.where(marked & np.isfinite(frame + between), between, frame), unchanged
+
+    def error_left(self, frame: Array, noise: NoiseModel) -> float:
+        """The ends of a scar, and faint ones, are missed: about a twentieth of their energy."""
+        return 0.05 * float(np.nanmean((frame - self.apply(frame, Place.of((), frame.shape))[0]) ** 2))
 
     def words(self) -> str:
         return "scan scars, which are filled in from the rows beside them"

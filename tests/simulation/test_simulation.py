@@ -1,0 +1,64 @@
+"""Each family gives what training relies on: a known scene, and two independent exposures of it."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from PIL import Image
+from skimage import data
+
+from autotune.simulation.chance import Chance
+from autotune.simulation.exposures import Exposures
+from autotune.simulation.noise import GREY, sensor
+from autotune.simulation.pairs import simulate
+from autotune.simulation.processing import PROCESSING
+from autotune.simulation.scenes import DRAWN
+from autotune.simulation.studio import Studio
+from autotune.training.examples import examples_of
+
+RAMP = np.linspace(0.2, 0.8, 96, dtype="f4")[:, None, None].repeat(96, 1)
+PHOTOGRAPHS = [Image.fromarray(data.astronaut())]
+
+
+def named(module):
+    return module.__name__.rpartition(".")[2]
+
+
+@pytest.mark.parametrize("family", DRAWN, ids=named)
+def test_drawings_have_contrast_and_follow_the_seed(family):
+    first, again, other = (family.draw(96, Chance(seed)) for seed in (1, 1, 2))
+    assert first.shape == (96, 96)
+    assert -1e-6 <= first.min() < first.max() <= 1 + 1e-6
+    assert (np.array_equal(first, again), np.array_equal(first, other)) == (True, False)
+
+
+@pytest.mark.parametrize("family", GREY, ids=named)
+def test_the_two_exposures_have_equal_and_independent_noise(family):
+    exposures = family.expose(RAMP, Chance(5))
+    first, second = (np.diff(each - exposures.clean, axis=0).ravel() for each in exposures.noisy)
+    assert first.std() == pytest.approx(second.std(), rel=0.15)
+    assert abs(np.corrcoef(first, second)[0, 1]) < 0.15
+
+
+def test_a_sensors_variance_rises_with_the_light():
+    noises = [np.subtract(*sensor.expose(RAMP, Chance(seed)).noisy) for seed in range(15)]
+    assert np.median([each[-8:].var() / each[:8].var() for each in noises]) > 2
+
+
+@pytest.mark.parametrize("step", PROCESSING, ids=named)
+def test_processing_changes_the_pixels_and_keeps_their_shape(step):
+    exposures = Exposures.of(RAMP, RAMP + 0.05 * Chance(0).white((2, *RAMP.shape)))
+    processed = step.process(exposures, Chance(1))
+    assert processed.pixels.shape == exposures.pixels.shape
+    assert not np.array_equal(processed.noisy, exposures.noisy)
+
+
+@given(st.integers(0, 10**6), st.booleans())
+def test_any_seed_gives_examples_whose_level_is_the_noises(seed, colour):
+    chance = Chance(seed)
+    exposures = simulate(Studio(PHOTOGRAPHS, chance).scene((64, 64), colour=colour), chance)
+    for example in examples_of(exposures, chance):
+        assert example["true_level"].shape == example["counted"].shape == (1, 16)
+        assert np.isfinite(example["true_power"]).all()
+        # A picture cannot hold much less energy than its noise.
+        assert np.median(example["true_power"] - np.log(np.exp(example["energy"]).mean((0, 1)))) < 1.5
