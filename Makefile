@@ -4,13 +4,16 @@ BIN := $(VENV)/bin
 # Most installed modules are never imported, so compiling them all only costs time.
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile --editable
 
-.PHONY: demo test lint
+.PHONY: demo test lint docs
 
 demo: $(VENV)/.library
 	$(BIN)/python examples/first_steps.py demo
 
 test: $(VENV)/.tools
 	$(BIN)/pytest -n auto --maxprocesses 4
+
+docs: $(VENV)/.tools
+	$(BIN)/mkdocs build --strict --quiet
 
 lint: $(VENV)/.tools
 	$(BIN)/ruff check .

@@ -23,12 +23,12 @@ class Auto(Ensemble):
     thread_safe = True
 
     def candidates(self, noise: NoiseModel) -> list[Params]:
-        def bm3d(sigma: float, *, spectrum: bool = True, scales: int = 1) -> Params:
+        def bm3d(sigma: float, scales: int = 1) -> Params:
             return {
                 "method": FastBM3D.name,
                 "sigma": sigma,
-                "level": spectrum,
-                "spectrum": spectrum,
+                "level": True,
+                "spectrum": True,
                 "scales": scales,
             }
 
@@ -36,9 +36,6 @@ class Auto(Ensemble):
         # White noise that is as strong at the coarse scales, where it competes with the picture.
         coarse = (first.sigma or noise.sigma) * float(np.sqrt(first.power(16, 16)[:3, :3].mean()))
         tv = {"method": TotalVariation.name, "strength": 0.7 * coarse}
-        if first.heavy_tailed:
-            # Heavy tails get past thresholds that were set for Gaussian noise.
-            return [bm3d(2 * noise.sigma, scales=3), bm3d(coarse, spectrum=False), tv]
         usual = [bm3d(noise.sigma), bm3d(1.5 * noise.sigma, scales=3)]
         # TV leaves single photons as specks.
         return usual if noise.quantum else [*usual, tv]

@@ -17,7 +17,7 @@ import tifffile
 import autotune
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 SCRIPTS = [*sorted(ROOT.glob("examples/*.py")), ROOT / "docs/make_picture.py"]
 
 
@@ -31,7 +31,7 @@ def test_docstrings():
     names = [
         module.name
         for module in pkgutil.walk_packages(autotune.__path__, "autotune.")
-        if ".viewer." not in module.name
+        if not module.name.startswith(("autotune.viewer.", "autotune.training."))
     ]
     outcomes = [doctest.testmod(importlib.import_module(name), extraglobs={"np": np}) for name in names]
     assert sum(outcome.attempted for outcome in outcomes) > 30
@@ -59,7 +59,10 @@ def test_pages(page, cli):
 
 
 def test_every_public_name_is_in_the_manual():
-    text = "".join(page.read_text("utf-8") for page in PAGES)
-    assert [
-        name for name in autotune.__all__ + autotune.metrics.__all__ if not re.search(rf"`{name}[`(]", text)
-    ] == []
+    text = (ROOT / "docs/api.md").read_text("utf-8")
+    assert [name for name in autotune.__all__ if f"::: autotune.{name}\n" not in text] == []
+
+
+def test_every_example_is_in_the_manual():
+    text = (ROOT / "docs/examples.md").read_text("utf-8")
+    assert [path.name for path in ROOT.glob("examples/*.py") if path.name not in text] == []

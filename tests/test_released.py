@@ -102,3 +102,8 @@ def test_journal(monkeypatch, cli, noisy, version, recipe):
     for command in (["denoise"], ["apply", recipe]):
         assert "2 already done" in cli(*command, "in", "-o", "out")[1]
     assert autotune.denoise_files("in", "out", denoiser="gaussian")[0]["status"] == "done"
+
+
+def test_documented_members_keep_their_names():
+    (component,) = autotune.NoiseModel.white(2).components
+    assert (component.sigma, component.uneven, component.power(2, 2).mean()) == (2, False, 1)

@@ -18,7 +18,7 @@ _NAMES = {
     "reference": ("--reference", None),
     "repeat": ("--repeat", "Second exposure"),
 }
-_ARGUMENT = re.compile(rf"""\b({"|".join(_NAMES)})=(?:["'](\w+)["'])?(?![\w.-])""")
+_ARGUMENT = re.compile(rf"""\b({"|".join(_NAMES)})=(?:["'](\w+)["']|(?![\w"'-]|\.\w))""")
 _PHRASES = {
     "NoiseModel.from_frames": ("--noise-from", "Other frames"),
     "as forward= or psf=": ("as psf=", "as psf="),

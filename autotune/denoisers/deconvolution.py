@@ -24,9 +24,8 @@ from autotune.image.pixels import fill
 from autotune.noise.model import NoiseModel
 
 WIENER, RICHARDSON_LUCY, PLUG_AND_PLAY = "wiener", "richardson-lucy", "plug-and-play"
-_FIRST_SIGMA = (
-    0.1  # of the picture's range: the strength of the first round, which has only to find the edges
-)
+_FIRST_SIGMA = 0.1  # of the picture's range: the first round has only to find the edges
+_MOMENTUM = 0.7  # with it, six rounds do as well as ten
 _FLATTEST = 0.05  # of the mean variance: the least that a pixel is given, as dark ones would slow the solver
 
 
@@ -99,7 +98,9 @@ class Deconvolution(Wrapper):
         solver = _LeastSquares(blur, (image - mean) / sigma, known / variance)
         if self.prior:
             sigmas = np.geomspace(params["first_sigma"] / sigma, 1, int(params["rounds"]))
-            scene = _plug_and_play(solver, self.prior, sigmas, params["weight"])
+            # Light is never negative, which tells much about thin things on a dark ground.
+            black = -mean / sigma if local_mean(image, 1.5).min() > -sigma else -np.inf
+            scene = _plug_and_play(solver, self.prior, sigmas, params["weight"], black)
         else:
             scene = solver.solved(solver.start, params["weight"] * blur.laplacian() ** 2, 0, steps=12)
         return np.where(known, scene[blur.frame].astype(float) * sigma + mean, frame)
@@ -137,13 +138,15 @@ class _LeastSquares:
         return scene
 
 
-def _plug_and_play(solver: _LeastSquares, prior: Denoiser, sigmas: Array, weight: float) -> Array:
-    """Half-quadratic splitting: fit the data near z, denoise that for the next z, ever weaker (Zhang et al., 2021)."""
-    scene = solver.start
-    for sigma in sigmas.tolist():
-        scene = _denoised(
-            prior, solver.solved(scene, weight / sigma**2, scene, steps=4).astype(float), sigma
-        ).astype(np.float32)
+def _plug_and_play(
+    solver: _LeastSquares, prior: Denoiser, sigmas: Array, weight: float, black: float
+) -> Array:
+    """Half-quadratic splitting (Zhang et al., 2021): fit the data near z, and denoise that, ever weaker."""
+    scene = ahead = solver.start
+    for index, sigma in enumerate(sigmas.tolist()):
+        fitted = solver.solved(ahead, weight / sigma**2, ahead, steps=4).astype(float)
+        last, scene = scene, np.maximum(_denoised(prior, fitted, sigma), black).astype(np.float32)
+        ahead = scene + _MOMENTUM * (index > 0) * (scene - last)
     return scene
 
 

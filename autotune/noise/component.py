@@ -23,8 +23,8 @@ class NoiseComponent(Stored):
 
     `variance` is given at the knots `brightness`, and is linear between them. `spectrum[v][u]` is
     the relative power at (v, u) / 32 cycles per pixel, or None for white noise. `skew` is the
-    third moment over twice the variance. `heavy_tailed` marks what a colour camera's smoothing and
-    JPEG leave.
+    third moment over twice the variance. `heavy_tailed` is set only in stored models of
+    version 2, whose noise was not whitened for a network.
     """
 
     sigma: float
@@ -38,6 +38,11 @@ class NoiseComponent(Stored):
     @classmethod
     def white(cls, sigma: float) -> "NoiseComponent":
         return cls(sigma, variance=(sigma**2,))
+
+    @property
+    def uneven(self) -> bool:
+        """The earlier name of `heavy_tailed`."""
+        return self.heavy_tailed
 
     def scaled(self, factor: float) -> "NoiseComponent":
         """Return the same noise with `factor` times the variance."""

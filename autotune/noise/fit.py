@@ -28,7 +28,6 @@ class BlockNoise:
     variance: Array  # in each counted block
     doubt: float  # as in `NoiseModel`
     skewness: float = 0.0
-    kurtosis: float = 3.0
     speckle: float = 0.0  # the probability that it is in proportion to the brightness
     uneven: float = 0.0  # the probability that its level varies with position alone
 

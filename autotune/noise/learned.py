@@ -35,13 +35,12 @@ def _predict(features: Features) -> BlockNoise:
     spectrum, level = _capped((spectra[0] + spectra[1][bands.TRANSPOSED]) / 2, levels.mean(0), features)
     power = np.exp(spectrum)
     variance = np.maximum(np.exp(level[features.counted]) * (power @ bands.SHARES), 0)
-    below, above, skew, kurtosis, speckle, uneven = traits.mean(0).tolist()
+    below, above, skew, _, speckle, uneven = traits.mean(0).tolist()
     return BlockNoise(
         power / (power @ bands.SHARES),
         variance * features.unit * (variance.mean() > 10 * FLOOR),
         doubt=float(np.expm1(min(np.exp(below) + np.exp(above) + 0.01, 2))),
         skewness=float(np.sinh(skew)),
-        kurtosis=3 * float(np.exp(kurtosis)),
         speckle=float(special.expit(speckle)),
         uneven=float(special.expit(uneven)),
     )

@@ -16,7 +16,7 @@ from autotune.noise.network import Prediction
 # Coarse noise is hardest to remove, so its few frequencies weigh more than their share.
 _BAND_WEIGHTS = torch.tensor(bands.SHARES**0.15 / (bands.SHARES**0.15).sum())
 # It is also all that a filter leaves, so a little too low costs more there than a little too high.
-_BLOTCHES = 1.5 * torch.exp(-torch.tensor(bands.RADIUS) / 4)
+_BLOTCHES = 1.5 * torch.exp(-torch.tensor(bands.RADIUS).float() / 4)
 _UNSEEN = 0.01  # of the mean power: no denoiser cares how far below this a band or a block lies
 _BRIGHTNESS_GROUPS = 4
 

@@ -16,6 +16,9 @@ from autotune.search.loop import Search
 # The share of the error that each further candidate must remove. On a large image it costs real time.
 _WORTH_RUNNING, _WORTH_RUNNING_LARGE = 0.002, 0.01
 _PHOTOGRAPH, _WORTH_WAITING = 2_000_000, 0.025  # from this many pixels, 0.1 dB to double the wait
+# Shares of the variance.
+_CORRELATED_MARGIN, _SMOOTH_MARGIN = 0.25, 0.5
+_SMOOTH = 0.015  # the share of the noise that passes, under which only blotches and specks are left
 
 
 class Candidate(NamedTuple):
@@ -67,7 +70,9 @@ class Mixer:
         flat = flat.reshape(len(changes), -1)
         gram = np.pad(np.einsum("ip,jp->ij", flat, flat) / flat.shape[1], (0, 1))  # the input comes last
         errors = np.array([*(each.error for each in candidates), self._input_error])
-        weights, error = best_weights(gram, errors, self._penalty)
+        margins = self._margins(candidates)
+        weights, error = best_weights(gram, errors + margins, self._penalty)
+        error -= float(weights @ margins)
         if np.count_nonzero(weights) == 1:
             return (
                 candidates[int(weights[:-1].argmax())]
@@ -86,6 +91,21 @@ class Mixer:
                 "i,i...->...", weights, np.array([*(each.divergence for each in candidates), self._variance])
             )
         return Candidate({"blend": parts}, output, error, divergence)
+
+    def _margins(self, candidates: list[Candidate]) -> Array:
+        """Count the noise that passes as somewhat stronger than an estimated model says.
+
+        What passes is the coarsest and the rarest of it, which the model knows least well, and too little
+        smoothing costs several times as many dB as too much.
+        """
+        noise, variance = self._sample.context.noise, self._variance
+        if variance is None or not noise.doubt:
+            return np.zeros(len(candidates) + 1)
+        maps = (variance if each.divergence is None else each.divergence for each in candidates)
+        passing = np.array([self._sample.mean(each) for each in (*maps, variance)])
+        share = max(passing.min(), 0) / (passing[-1] or 1)
+        margin = _CORRELATED_MARGIN * bool(noise.correlation_length) / (1 + noise.doubt)
+        return np.asarray(2 * (margin + _SMOOTH_MARGIN * np.exp(-share / _SMOOTH)) * passing)
 
 
 def best_weights(gram: Array, errors: Array, penalty: float) -> tuple[Array, float]:

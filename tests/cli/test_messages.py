@@ -33,6 +33,10 @@ def test_advice_is_spelled_for_each_interface():
     )
 
 
+def test_advice_may_end_a_sentence():
+    assert for_command_line('Pass preserve="flux".') == "Pass --preserve flux."
+
+
 def test_a_decimal_comma_is_questioned_and_a_percentage_works(cli):
     status, output, errors = cli("denoise", "in.png", "-o", "a.png", *QUICK, "--amount", "0,7")
     assert "0.7" in output + errors
