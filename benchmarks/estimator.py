@@ -44,7 +44,9 @@ def faint_loss(case) -> float:
 def stated(seed: int) -> tuple[float, float, float]:
     exposures = simulated(seed)
     result = autotune.tune(exposures.noisy[0])
-    before, after = (np.nanmean((each - exposures.clean) ** 2) + 1e-12 for each in (exposures.noisy[0], result.image))
+    before, after = (
+        np.nanmean((each - exposures.clean) ** 2) + 1e-12 for each in (exposures.noisy[0], result.image)
+    )
     return 10 * np.log10(before / after), *result.estimated_gain
 
 
@@ -55,9 +57,17 @@ def main() -> None:
     if only in (None, "level"):
         rows = []
         for family in (None, *held_out.FAMILIES):
-            errors = np.array(common.on_all_cores(level_error, [(seed, family) for seed in range(40 if family else 150)]))
-            name = family.__name__.replace("_", " ") if family else "photographs, and drawings like those of training"
-            rows.append([name, np.median(np.abs(errors)), f"{np.mean(errors > 3):.0%}", f"{np.mean(errors < -3):.0%}"])
+            errors = np.array(
+                common.on_all_cores(level_error, [(seed, family) for seed in range(40 if family else 150)])
+            )
+            name = (
+                family.__name__.replace("_", " ")
+                if family
+                else "photographs, and drawings like those of training"
+            )
+            rows.append(
+                [name, np.median(np.abs(errors)), f"{np.mean(errors > 3):.0%}", f"{np.mean(errors < -3):.0%}"]
+            )
         common.table(["scenes", "median error, dB", "over 3 dB too high", "over 3 dB too low"], rows)
     if only in (None, "faint"):
         names, rows = [(name, False) for name in GREY] + [(name, True) for name in COLOUR[:4]], []
@@ -69,7 +79,9 @@ def main() -> None:
         true, low, high = np.array(common.on_all_cores(stated, range(1000, 1100))).T
         counts = (true < low - 1).sum(), (true > high + 1).sum(), (true < -0.3).sum()
         row = [len(true), f"{np.mean((low <= true) & (true <= high)):.0%}", *counts, np.median(high - low)]
-        common.table(["pairs", "inside", "over 1 dB under", "over 1 dB above", "made worse", "median width"], [row])
+        common.table(
+            ["pairs", "inside", "over 1 dB under", "over 1 dB above", "made worse", "median width"], [row]
+        )
 
 
 if __name__ == "__main__":

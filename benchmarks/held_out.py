@@ -28,7 +28,9 @@ def ridges(rng):
     """A reaction-diffusion pattern, as in fingerprints and magnetic domains."""
     values, width = field(rng, 1), rng.uniform(0.9, 2)
     for _ in range(30):
-        values = np.tanh(6 * (ndimage.gaussian_filter(values, width) - ndimage.gaussian_filter(values, 2 * width)))
+        values = np.tanh(
+            6 * (ndimage.gaussian_filter(values, width) - ndimage.gaussian_filter(values, 2 * width))
+        )
     return (1 + values) / 2
 
 
@@ -39,7 +41,9 @@ def zone_plate(rng):
 
 def ground(rng):
     """Photographs of grass, gravel and brick, which have no flat part."""
-    picture = transform.rescale(getattr(data, rng.choice(["grass", "gravel", "brick"]))() / 255, rng.uniform(0.6, 1))
+    picture = transform.rescale(
+        getattr(data, rng.choice(["grass", "gravel", "brick"]))() / 255, rng.uniform(0.6, 1)
+    )
     top, left = rng.integers(len(picture) - SIDE, size=2)
     return picture[top : top + SIDE, left : left + SIDE]
 

@@ -1,4 +1,4 @@
-"""Reconstructions: the dB lost against the best weight, and the built-in deconvolution against Wiener's filter."""
+"""Reconstructions: the dB lost against the best weight, and deconvolution against Wiener's filter."""
 
 import argparse
 from collections.abc import Callable
@@ -76,9 +76,19 @@ def problems() -> dict[str, Problem]:
             (1e-4, 10),
             (2, 8),
         ),
-        "inpainting": Problem(kept.__mul__, proximal_gradient(kept.__mul__, kept.__mul__, interpolated, 10), (0.1, 100), (8, 20), kept),
-        "CT": Problem(projected, proximal_gradient(projected, back_projected, back_projected, 40), (0.003, 10), (1, 3)),
-        "MRI": Problem(sampled, proximal_gradient(sampled, zero_filled, zero_filled, 10), (0.1, 100), (8, 20), lines),
+        "inpainting": Problem(
+            kept.__mul__,
+            proximal_gradient(kept.__mul__, kept.__mul__, interpolated, 10),
+            (0.1, 100),
+            (8, 20),
+            kept,
+        ),
+        "CT": Problem(
+            projected, proximal_gradient(projected, back_projected, back_projected, 40), (0.003, 10), (1, 3)
+        ),
+        "MRI": Problem(
+            sampled, proximal_gradient(sampled, zero_filled, zero_filled, 10), (0.1, 100), (8, 20), lines
+        ),
     }
 
 
@@ -99,21 +109,37 @@ def regrets(case: tuple[str, str, int]) -> dict[str, float]:
     sigma, exact, rng = problem.sigmas[level], problem.forward(clean), np.random.default_rng([1, level])
 
     def noise():
-        draw = rng.normal(size=(*exact.shape, 2)) @ [1, 1j] if np.iscomplexobj(exact) else rng.normal(size=exact.shape)
+        draw = (
+            rng.normal(size=(*exact.shape, 2)) @ [1, 1j]
+            if np.iscomplexobj(exact)
+            else rng.normal(size=exact.shape)
+        )
         return problem.measured * sigma * draw
 
     measured, probe = exact + noise(), noise()
     power, rows = np.sum(np.abs(probe) ** 2), []
     for weight in np.geomspace(*problem.weights, 19):
         image = problem.method(measured, weight)
-        predicted, moved = problem.forward(image), problem.forward(problem.method(measured + 0.05 * probe, weight))
-        residual, trace = np.sum(np.abs(predicted - measured) ** 2), np.vdot(probe, moved - predicted).real / 0.05
+        predicted, moved = (
+            problem.forward(image),
+            problem.forward(problem.method(measured + 0.05 * probe, weight)),
+        )
+        residual, trace = (
+            np.sum(np.abs(predicted - measured) ** 2),
+            np.vdot(probe, moved - predicted).real / 0.05,
+        )
         rows.append((psnr(clean, image), abs(np.log(residual / power)), residual / (power - trace) ** 2))
     quality, discrepancy, validation = np.array(rows).T
     space = {"weight": autotune.Float(*problem.weights, log=True)}
     found = {
-        label: psnr(clean, autotune.denoise(measured, problem.method, forward=problem.forward, space=space, noise=known))
-        for label, known in (("autotune, with the noise estimated", None), ("autotune, told the sigma", sigma))
+        label: psnr(
+            clean,
+            autotune.denoise(measured, problem.method, forward=problem.forward, space=space, noise=known),
+        )
+        for label, known in (
+            ("autotune, with the noise estimated", None),
+            ("autotune, told the sigma", sigma),
+        )
     }
     found["The discrepancy principle, told the sigma"] = quality[discrepancy.argmin()]
     found["Generalised cross-validation"] = quality[validation.argmin()]
@@ -126,7 +152,12 @@ def deconvolution(case: tuple[str, float]) -> list[float]:
     clean = scene[16:-16, 16:-16]
     noisy = np.random.default_rng(0).normal(ndimage.convolve(scene, PSF)[16:-16, 16:-16], case[1])
     wide = np.pad(noisy, 32, "symmetric")
-    best = common.best_psnr(lambda weight: psnr(clean, restoration.wiener(wide, PSF, weight, clip=False)[32:-32, 32:-32]), 1e-4, 10, 16)
+    best = common.best_psnr(
+        lambda weight: psnr(clean, restoration.wiener(wide, PSF, weight, clip=False)[32:-32, 32:-32]),
+        1e-4,
+        10,
+        16,
+    )
     autotune.denoise(noisy[:64, :64])  # so that nothing is loaded while the clock runs
     outputs = []
     taken = common.seconds(lambda: outputs.append(autotune.denoise(noisy, psf=PSF)), 1)
@@ -141,11 +172,19 @@ def main() -> None:
         cases = [(name, scene, level) for name in problems() for scene in PICTURES for level in (0, 1)]
         found = common.on_all_cores(regrets, cases)
         table = np.array([list(each.values()) for each in found]).T
-        rows = [[label, *own.reshape(len(problems()), -1).mean(1), own.mean(), own.max()] for label, own in zip(found[0], table, strict=True)]
+        rows = [
+            [label, *own.reshape(len(problems()), -1).mean(1), own.mean(), own.max()]
+            for label, own in zip(found[0], table, strict=True)
+        ]
         common.table(["dB lost", *problems(), "mean", "worst"], rows)
     if only != "regret":
-        lead, times = np.array(common.on_all_cores(deconvolution, [(scene, sigma) for scene in PICTURES for sigma in (2, 8)])).T
-        rows = [["dB above the best Wiener filter", lead.mean(), lead.min()], ["times the time of denoising", times.mean(), times.max()]]
+        lead, times = np.array(
+            common.on_all_cores(deconvolution, [(scene, sigma) for scene in PICTURES for sigma in (2, 8)])
+        ).T
+        rows = [
+            ["dB above the best Wiener filter", lead.mean(), lead.min()],
+            ["times the time of denoising", times.mean(), times.max()],
+        ]
         common.table(["`denoise(image, psf=psf)`", "mean", "worst"], rows)
 
 

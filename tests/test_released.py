@@ -17,6 +17,7 @@ from autotune.prepare.kinds import KINDS
 FIXTURES = Path(__file__).parent / "fixtures"
 IMAGES = dict(np.load(FIXTURES / "images-v1.npz"))
 IMAGES_2 = dict(np.load(FIXTURES / "images-v2.npz"))
+IMAGES_3 = dict(np.load(FIXTURES / "images-v3.npz"))
 PICKLED = sorted({name.partition(".")[0] for name in IMAGES} - {"transformer"})
 
 
@@ -29,7 +30,7 @@ def assert_same_image(output, name, images=IMAGES):
     expected = images[f"{name}.output"]
     assert output.dtype == expected.dtype
     np.testing.assert_array_equal(np.isnan(output), np.isnan(expected))
-    assert scenes.mse(output, expected) < 2e-3
+    assert np.nanmean(np.abs(1.0 * output - expected) ** 2) < 2e-3
 
 
 @pytest.mark.parametrize("name", PICKLED)
@@ -51,6 +52,12 @@ def test_saved_recipes(name):
 def test_version_2_recipes(name):
     for each in (autotune.load(FIXTURES / f"recipe-v2-{name}.json"), unpickle("recipes-v2.pickle")[name]):
         assert_same_image(each(IMAGES_2[f"{name}.input"], check_noise=False), name, IMAGES_2)
+
+
+@pytest.mark.parametrize("name", sorted({name.partition(".")[0] for name in IMAGES_3}))
+def test_version_3_recipes(name):
+    for each in (autotune.load(FIXTURES / f"recipe-v3-{name}.json"), unpickle("recipes-v3.pickle")[name]):
+        assert_same_image(each(IMAGES_3[f"{name}.input"], check_noise=False), name, IMAGES_3)
 
 
 def test_version_2_network():

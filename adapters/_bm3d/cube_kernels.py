@@ -10,7 +10,7 @@ import numpy as np
 
 from .._types import Array
 from . import simd
-from .kernels import GROUP, compiled, shrink
+from .kernels import GROUP, compiled, shrink, split_variance
 
 SIDE = 4
 REACH = 8  # the search covers -REACH..REACH - 1 columns
@@ -32,7 +32,8 @@ to_cosine, from_cosine = simd.butterflies(_FACTORS), simd.butterflies(_FACTORS[:
 def match(guide: Array, level: Array, corners: Array, search: Array, penalty: Array, size: int) -> Array:
     """Return the keys of the `size` nearest cubes to each of `corners`, which are offsets into `guide`.
 
-    `search` has the offset of each pair of rows of 16 positions. A key is a distance, tagged with its position.
+    `search` has the offset of each pair of rows of 16 positions. A key is a distance, tagged with its
+    position.
     """
     stride, area = guide.shape[2], guide.shape[1] * guide.shape[2]
     keys, scratch = np.full((len(corners), GROUP), np.inf, np.float32), np.empty(32, np.float32)
@@ -65,7 +66,7 @@ def match(guide: Array, level: Array, corners: Array, search: Array, penalty: Ar
 
 @compiled
 def variances(out: Array, covariance: Array, rows: Array, places: Array, count: int, near: Array) -> None:
-    """As `kernels.variances`. `rows` gives the row of `covariance`, or 0, for a difference of two `places`."""
+    """As `kernels.variances`. `rows` maps a difference of two `places` to a row of `covariance`, or 0."""
     centre = len(rows) // 2
     own = simd.load_block(covariance, rows[centre] * 64)
     for cube in range(count):
@@ -79,13 +80,7 @@ def variances(out: Array, covariance: Array, rows: Array, places: Array, count: 
                     row = rows[np.uintp(centre + places[np.uintp(i)] - places[np.uintp(j)])]
                     near[np.uintp(found)] = row
                     found += int(row > 0)
-            shared = simd.fill_block(0.0)
-            for pair in range(found):
-                shared = shared + simd.load_block(covariance, near[pair] * 64)
-            mean = (simd.load_block(out, low * 64) + simd.load_block(out, (low + span) * 64)) * 0.5
-            shared = shared * (1.0 / span)
-            simd.store(out, low * 64, simd.maximum(mean + shared, own * 0.05))
-            simd.store(out, (low + span) * 64, simd.maximum(mean - shared, own * 0.05))
+            split_variance(out, covariance, rows[centre], near, found, low, span)
         span *= 2
 
 

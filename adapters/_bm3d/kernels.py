@@ -113,6 +113,23 @@ def haar(group: Array, count: int, inverse: bool) -> None:
 
 
 @compiled
+def split_variance(
+    out: Array, covariance: Array, own: int, lags: Array, found: int, low: int, span: int
+) -> None:
+    """What two halves of a group share adds to the variance of their sum, and leaves their difference.
+
+    `own` and the first `found` of `lags` are rows of `covariance`.
+    """
+    shared, least = simd.fill_block(0.0), simd.load_block(covariance, own * 64) * 0.05
+    for pair in range(found):
+        shared = shared + simd.load_block(covariance, lags[pair] * 64)
+    mean = (simd.load_block(out, low * 64) + simd.load_block(out, (low + span) * 64)) * 0.5
+    shared = shared * (1.0 / span)
+    simd.store(out, low * 64, simd.maximum(mean + shared, least))
+    simd.store(out, (low + span) * 64, simd.maximum(mean - shared, least))
+
+
+@compiled
 def variances(out: Array, covariance: Array, ys: Array, xs: Array, count: int, lags: Array) -> None:
     """Noise variance of each 3-D coefficient, counting the noise that nearby blocks share.
 
@@ -134,13 +151,7 @@ def variances(out: Array, covariance: Array, ys: Array, xs: Array, count: int, l
                     dy, dx = ys[np.uintp(i)] - ys[np.uintp(j)], xs[np.uintp(i)] - xs[np.uintp(j)]
                     lags[np.uintp(found)] = (dy + near) * side + dx + near
                     found += int((abs(dy) <= near) & (abs(dx) <= near))
-            shared = simd.fill_block(0.0)
-            for pair in range(found):
-                shared = shared + simd.load_block(covariance, lags[pair] * 64)
-            mean = (simd.load_block(out, low * 64) + simd.load_block(out, (low + span) * 64)) * 0.5
-            shared = shared * (1.0 / span)
-            simd.store(out, low * 64, simd.maximum(mean + shared, own * 0.05))
-            simd.store(out, (low + span) * 64, simd.maximum(mean - shared, own * 0.05))
+            split_variance(out, covariance, near * side + near, lags, found, low, span)
         span *= 2
 
 

@@ -138,7 +138,7 @@ def _stage(
 
 
 def _packed(covariance: Array, side: int) -> tuple[Array, Array]:
-    """Return the rows that matter, after one of zeros, and the row for each displacement in a cube of `side`."""
+    """Return the rows that matter, after one of zeros, and the row for each displacement."""
     matters = np.abs(covariance).max(-1) > 1e-3 * covariance.max()
     rows = np.pad(matters * matters.cumsum().reshape(matters.shape), side // 2 - _NEAR)
     return np.pad(covariance[matters], [(1, 0), (0, 0)]), rows.ravel().astype(np.int32)

@@ -119,7 +119,10 @@ def _amount(text: str) -> float | tuple[float, ...]:
         raise argparse.ArgumentTypeError(f"write a share as in 0.7 or 70%, not {text}") from None
     if re.fullmatch(r"0,\d+|\d,([3-9]|\d\d+)", text):
         luminance, colour = text.split(",")
-        doubt = f"{text} means {luminance} for luminance and {colour} for colour; if you meant {luminance}.{colour}, write that"
+        doubt = (
+            f"{text} means {luminance} for luminance and {colour} for colour; if you meant "
+            f"{luminance}.{colour}, write that"
+        )
         if shares[1] > 10:
             raise argparse.ArgumentTypeError(doubt)
         print(f"autotune: warning: --amount {doubt}.", file=sys.stderr)

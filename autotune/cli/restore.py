@@ -43,7 +43,8 @@ def run_denoise(arguments: argparse.Namespace) -> int:
     )
     if wants_result and (len(targets) > 1 or arguments.scheduler):
         raise AutotuneError(
-            "--save, --report, --methods, --fastest-within and --reference take one result; --same finds one for many files"
+            "--save, --report, --methods, --fastest-within and --reference take one result; --same "
+            "finds one for many files"
         )
     if not wants_result and (
         arguments.scheduler or not plan.names_one_file(arguments.inputs, arguments.output)
@@ -276,7 +277,8 @@ def _batch(
         print(f"{counts['done']} written to {place}{earlier}, {counts['failed']} failed")
         if replaced:
             print(
-                f"{len(replaced)} of them replaced {'an existing file' if len(replaced) == 1 else 'existing files'}."
+                f"{len(replaced)} of them replaced "
+                f"{'an existing file' if len(replaced) == 1 else 'existing files'}."
             )
         if recipe is None and count > 1:
             print("Each file got its own setting. To compare files with each other, use --same.")

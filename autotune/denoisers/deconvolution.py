@@ -1,7 +1,8 @@
 """Deconvolution by a known point spread function.
 
 The scene beyond the frame's edges is solved for too, and not assumed, so the borders do not ring (Almeida and
-Figueiredo, 2013). Each pixel counts by the inverse of its noise's variance, which handles shot noise and gaps.
+Figueiredo, 2013). Each pixel counts by the inverse of its noise's variance, which handles shot noise and
+gaps.
 """
 
 from collections.abc import Mapping
@@ -164,7 +165,7 @@ def _denoised(prior: Denoiser, image: Array, sigma: float) -> Array:
 
 
 def _richardson_lucy(image: Array, known: Array, blur: Convolution, iterations: int) -> Array:
-    """x <- x K'(y / K x) / K'1 (Richardson, 1972), where 1 marks the measured pixels (Bertero and Boccacci, 2005)."""
+    """x <- x K'(y / K x) / K'1, where 1 marks the measured pixels (Bertero and Boccacci, 2005)."""
     floor = min(float(image.min()), 0) - 1e-6 * float(np.ptp(image))
     measured, seen = blur.canvas(image - floor), blur.canvas(known * 1.0, "constant")
     reach = blur.filtered(seen, blur.response.conj())

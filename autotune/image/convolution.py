@@ -38,7 +38,8 @@ def _gaussian(text: str) -> Array:
         sigmas = []
     if kind != "gaussian" or len(sigmas) not in (1, 2, 3) or not all(0 < each < 100 for each in sigmas):
         raise AutotuneError(
-            f"psf= must be an array, or gaussian:SIGMA with a sigma in pixels or one for each axis, not {text!r}"
+            "psf= must be an array, or gaussian:SIGMA with a sigma in pixels or one for each axis, "
+            f"not {text!r}"
         )
     kernel = np.ones(())
     for sigma in sigmas * (2 if len(sigmas) == 1 else 1):
@@ -48,7 +49,7 @@ def _gaussian(text: str) -> Array:
 
 
 class Convolution:
-    """Blurs ([Z,] Y, X, channel) frames on a larger canvas, which has room for what lies beyond their edges."""
+    """Blurs ([Z,] Y, X, channel) frames on a canvas with room for what lies beyond their edges."""
 
     def __init__(self, psf: Array, shape: tuple[int, ...]) -> None:
         psf = psf.reshape((1,) * (len(shape) - 1 - psf.ndim) + psf.shape)

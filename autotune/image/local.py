@@ -63,5 +63,5 @@ def interpolation_error(values: Array, holes: Array, sigma: float) -> float:
 
 
 def chequerboard(values: Array) -> Array:
-    """Signs with which to find the slope of an inverse step, as one that keeps the local mean hides a constant."""
+    """Signs to find an inverse step's slope with. A step that keeps the local mean hides a constant."""
     return np.asarray(np.indices(values.shape[-3:-1]).sum(0)[..., None] % 2 * 2 - 1)

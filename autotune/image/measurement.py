@@ -55,12 +55,14 @@ def as_function(forward: Any, shape: tuple[int, ...]) -> Callable[[Array], Array
     )
     if is_matrix and forward.shape[0] != size:
         raise AutotuneError(
-            f"forward= has shape {tuple(forward.shape)}, so it predicts {forward.shape[0]} values, but the measurement has {size}"
+            f"forward= has shape {tuple(forward.shape)}, so it predicts {forward.shape[0]} values, "
+            f"but the measurement has {size}"
         )
     function: Any = getattr(forward, "A", None) if callable(getattr(forward, "A", None)) else forward
     if not (is_matrix or callable(function)):
         raise AutotuneError(
-            f"forward= must be a function, a matrix, a linear operator or have a method A, not {type(forward).__name__}"
+            "forward= must be a function, a matrix, a linear operator or have a method A, not "
+            f"{type(forward).__name__}"
         )
     # DeepInverse's operators are PyTorch modules, and take tensors.
     takes_tensors = "torch" in sys.modules and isinstance(forward, sys.modules["torch"].nn.Module)

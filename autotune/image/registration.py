@@ -15,7 +15,7 @@ _COARSE = 5  # pixels: a blur under which a scene stays and most noise does not
 
 
 def matched(image: Array, repeat: Array) -> Array:
-    """Return `repeat` as a float ([Z,] Y, X, channel) frame that lies on `image`, with NaN where it cannot."""
+    """Return `repeat` as a float frame that lies on `image`, with NaN where it cannot."""
     repeat = np.where(np.isfinite(repeat), repeat, np.nan)
     window: Any = (
         ...,

@@ -33,7 +33,7 @@ def by_chance(pixels: int, width: float, significance: Any) -> Any:
 
 
 def peaks(plane: Array, width: float, sigma: Callable[[Array], Array], least: float) -> Peaks:
-    """Return the maxima of a (Y, X) plane that are `least` significant. `sigma` is the filter's, by brightness."""
+    """Return a plane's maxima that are `least` significant. `sigma` is the filter's, by brightness."""
     # Wide blurs are quicker as products of cosine transforms.
     waves = fft.dctn(plane)
     smooth, ground = (

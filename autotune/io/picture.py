@@ -225,7 +225,7 @@ def of_scenes(scenes: Sequence[Picture]) -> Picture:
 
 
 def of_instrument(pixels: Array, axes: str, name: str, spacing: Mapping[str, float], **facts: Any) -> Picture:
-    """Wrap a vendor's array without its empty axes. E is wavelength or energy, and Q any other kind of axis."""
+    """Wrap a vendor's array without its empty axes. E is wavelength or energy, and Q any other axis."""
     kept = [axis for axis, letter in enumerate(axes) if pixels.shape[axis] > 1 or letter in "YX"]
     pixels, axes = pixels.reshape([pixels.shape[axis] for axis in kept]), "".join(axes[axis] for axis in kept)
     spacing = {

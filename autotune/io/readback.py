@@ -104,7 +104,7 @@ def _named_space(cicp: tuple[int, int] | None) -> str:
 
 
 def _same_means(before: Picture, after: Picture) -> bool:
-    """Swapped channels, a wrong sign and a wrong scale all move a channel's mean, as lossy coding does not."""
+    """Swapped channels, a wrong sign or a wrong scale move a channel's mean. Lossy coding does not."""
     alike = (before.axes, before.pixels.shape) == (after.axes, after.pixels.shape) and not before.inverted
     if not (alike and isinstance(before.pixels, np.ndarray) and isinstance(after.pixels, np.ndarray)):
         return True

@@ -29,7 +29,8 @@ def from_region(planes: Sequence[Array], blind: NoiseModel) -> tuple[NoiseModel,
     values = np.stack([planes[index][window] for index, window in tile_windows(planes)])
     if not np.isfinite(values).any() or np.nanmin(values) == np.nanmax(values):
         raise AutotuneError(
-            "noise_region= is constant or missing, so it shows no noise: choose a flat area that is not clipped"
+            "noise_region= is constant or missing, so it shows no noise: choose a flat area that is "
+            "not clipped"
         )
     tiles, brightness = Tiles(_without_shading(values)), float(np.nanmean(values))
     if tiles.counted.any():
@@ -57,7 +58,8 @@ def from_region(planes: Sequence[Array], blind: NoiseModel) -> tuple[NoiseModel,
     if sigma**2 < _AGREES * alone**2:
         return model, []
     return replace(model, doubt=3.0), [
-        f"The area in noise_region= seems to hold detail: it varies by {short(sigma, 3)}, of which about {short(alone, 3)} "
+        f"The area in noise_region= seems to hold detail: it varies by {short(sigma, 3)}, of which "
+        f"about {short(alone, 3)} "
         "looks like noise. All of it is taken for noise, so choose a flatter area if that is wrong."
     ]
 

@@ -10,7 +10,7 @@ _QUIET = 0.15  # the quantile of the runs that is taken to hold noise alone
 
 
 def quietest_sigma(values: Array) -> float:
-    """From the second differences of (value, part) along its quieter runs, whose energies follow chi-squared."""
+    """From the second differences of (value, part) in its quieter runs, which follow chi-squared."""
     detail = np.diff(values, 2, axis=0) ** 2 / 6
     if len(detail) < 4 * _RUN:
         return float(np.sqrt(np.median(detail)) / special.ndtri(0.75)) if detail.size else 0.0

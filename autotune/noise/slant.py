@@ -1,4 +1,4 @@
-"""Noise that is smeared along a slanted line, which a spectrum over the cosines cannot tell from its mirror image."""
+"""Noise smeared along a slanted line, which a spectrum over cosines cannot tell from its mirror image."""
 
 import numpy as np
 from scipy import fft

@@ -1,4 +1,4 @@
-"""The risk of a deconvolution, as far as the blur lets the scene through (Eldar, 2009; Deledalle et al., 2014).
+"""The projected risk of a deconvolution (Eldar, 2009; Deledalle et al., 2014).
 
     risk = mean((W (K f(y) - y)) ** 2) - mean((W b) ** 2) + 2 mean(W b . W K (f(y + e b) - f(y))) / e
 

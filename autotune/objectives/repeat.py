@@ -41,7 +41,7 @@ def noise_of_repeat(image: Array, repeat: Array) -> Array:
 def measured_gain(
     before: Array, after: Array, counted: Array
 ) -> tuple[tuple[float, float], tuple[float, float]]:
-    """Return the mean errors before and after, and the interval of the gain in dB, from each pixel's estimates."""
+    """From each pixel's estimates, return the mean errors before and after, and the gain's interval."""
     counted = counted & np.isfinite(before + after).all(-1)
     rows, columns = np.indices(counted.shape[-2:]) // _CELL
     cells = np.broadcast_to(rows * (columns.max() + 1) + columns, counted.shape)[counted]

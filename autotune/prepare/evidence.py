@@ -55,7 +55,8 @@ def checked_noise(noise: Any) -> NoiseModel | str | None:
     if isinstance(noise, str) and noise.lower() in NAMED:
         return noise.lower()
     raise AutotuneError(
-        f"noise= must be a sigma, a model or one of {', '.join(NAMED)}; for other frames, use NoiseModel.from_frames"
+        f"noise= must be a sigma, a model or one of {', '.join(NAMED)}; for other frames, use "
+        "NoiseModel.from_frames"
     )
 
 
@@ -75,7 +76,8 @@ def checked_region(region: Any, axes: str, shape: Sequence[int]) -> tuple[slice,
     rows, columns = (range(sizes[letter])[spans[letter]] for letter in "YX")
     if min(len(rows), len(columns)) < _SMALLEST_REGION:
         raise AutotuneError(
-            f"noise_region= holds {len(rows)} x {len(columns)} of the image's {sizes['Y']} x {sizes['X']} pixels: it is "
+            f"noise_region= holds {len(rows)} x {len(columns)} of the image's {sizes['Y']} x "
+            f"{sizes['X']} pixels: it is "
             f"empty or too small, as the least is {_SMALLEST_REGION} x {_SMALLEST_REGION}"
         )
     return slice(rows.start, rows.stop), slice(columns.start, columns.stop)
@@ -112,7 +114,7 @@ def plain_noise(
 
 
 def _stated(noise: NoiseModel, inspection: Inspection) -> tuple[NoiseModel, list[str]]:
-    """A stated noise is obeyed. If the picture contradicts it, the stated gain is widened and a warning says so."""
+    """A stated noise is obeyed. If the picture contradicts it, the gain is widened, with a warning."""
     pixels = inspection.pixels
     if not np.isfinite(pixels).any():
         return noise, []
@@ -126,7 +128,8 @@ def _stated(noise: NoiseModel, inspection: Inspection) -> tuple[NoiseModel, list
     if ratio < max(_CONTRADICTS, (1 + blind.doubt) ** 2):
         return noise, []
     return replace(noise, doubt=min(ratio - 1, 5)), [
-        f"The stated noise, sigma {short(stated, 3)}, is used, but the picture contradicts it: it shows a sigma of about "
+        f"The stated noise, sigma {short(stated, 3)}, is used, but the picture contradicts it: it "
+        "shows a sigma of about "
         f"{short(seen, 3)}. Check the units, or leave the noise to be estimated."
     ]
 

@@ -12,7 +12,7 @@ from autotune.prepare.guard import Guard, Undo, unchanged
 
 @dataclass(frozen=True)
 class SensorPattern(Guard):
-    """The offset's pattern is no noise, so it is kept. A noisy pixel is drawn towards its quiet neighbours."""
+    """Keeps the offset's pattern, which is no noise. Draws a noisy pixel towards its quiet neighbours."""
 
     noise: NoiseModel
 

@@ -75,7 +75,8 @@ def survey(
     if not given and is_slanted(inspection.pixels[:2]):
         model = replace(model, slanted=True)
         sightings.append(
-            "The grain is streaked along a diagonal, and some of it stays. If it is noise, a higher amount= removes more."
+            "The grain is streaked along a diagonal, and some of it stays. If it is noise, a higher "
+            "amount= removes more."
         )
     return Survey(inspection.steps, replace(model, kinds=()), warnings + sightings)
 

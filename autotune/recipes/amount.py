@@ -42,7 +42,8 @@ def checked_amount(amount: Any) -> Amount:
     pair = tuple(amount) if isinstance(amount, tuple | list) else (amount, amount)
     if len(pair) != 2 or not all(is_number(each) and 0 <= each <= _MOST for each in pair):
         raise AutotuneError(
-            f"amount must be a number from 0 to {_MOST}, a pair for luminance and colour, or an array, not {amount!r}"
+            f"amount must be a number from 0 to {_MOST}, a pair for luminance and colour, or an "
+            f"array, not {amount!r}"
         )
     return float(pair[0]), float(pair[1])
 

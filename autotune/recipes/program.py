@@ -94,7 +94,7 @@ class Program(Stored):
         return list(zip(self.transforms * (len(channels) // len(self.transforms)), channels, strict=True))
 
     def misfit(self, image: Array, layout: Layout, *, sized: bool = True) -> str | None:
-        """Return a warning if the image's noise or size is not what was tuned on. Excerpts are not `sized`."""
+        """Return a warning if the noise or size is not what was tuned on. Excerpts are not `sized`."""
         channels = self._by_channel(hide(image, self.nodata), layout)
         found = (
             misfit(transform, layout.of_channel.frames(channel), sized) for transform, channel in channels

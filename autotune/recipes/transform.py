@@ -48,7 +48,7 @@ class Transform(Stored):
         return Transform(Unchanged(), {}, replace(noise, kinds=()), steps)
 
     def local_sigma(self, clean: Array, place: Place) -> Array:
-        """The noise's sigma at each pixel of a denoised frame. Over it, shot noise does not look like lost detail."""
+        """The sigma at each pixel of a denoised frame. Over it, shot noise does not look like detail."""
         stabilisers = [step for step in self.steps if isinstance(step, VarianceStabiliser)]
         image, undo = prepared(stabilisers, finite_or_nan(clean), place)
         step = self.noise.level(np.nan_to_num(image).mean(-1, keepdims=True)) * chequerboard(image) / 8

@@ -67,7 +67,8 @@ def _sentences(result: Findings) -> list[str]:
     if result.estimated_gain:
         verb = "measured" if result.objective == "repeat" else "estimated"
         found.append(
-            f"The {verb} gain in PSNR was {result.estimated_gain[0]:.1f} to {result.estimated_gain[1]:.1f} dB."
+            f"The {verb} gain in PSNR was {result.estimated_gain[0]:.1f} to "
+            f"{result.estimated_gain[1]:.1f} dB."
         )
     if intensity := intensity_of(result):
         found.append(f"In the output, {intensity}.")

@@ -29,7 +29,8 @@ _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-
 
 
 _MEASURES = (
-    "Each point is a setting that was tried, and the ring marks the one that was chosen. The first plot shows the "
+    "Each point is a setting that was tried, and the ring marks the one that was chosen. The first "
+    "plot shows the "
     "objective, which made the choice. Qpro and H measure sharpness without a clean image, and are shown for "
     "comparison: Qpro rewards clear edges and lines, and H strong gradients over the noise that is left."
 )
@@ -39,7 +40,7 @@ _TURNS = dict(enumerate((0, 3, 1, 5, 4, 6, 2), 2))  # from EXIF's orientation to
 def write_report(
     result: Findings, path: PathLike, *, title: str, command: str = "", orientation: int = 1
 ) -> None:
-    """`command` is the command line that made the result, if one did, and `orientation` the file's EXIF code."""
+    """`command` is any command line that made the result, and `orientation` the file's EXIF code."""
     parts = result.channels[:_MOST_CHANNELS] or [result]
     body = [f"<h1>{escape(title)}</h1>", f"<p>{_lead(result)}</p>", _warnings(result)]
     for index, part in enumerate(parts):
@@ -86,7 +87,10 @@ def _lead(result: Findings) -> str:
     if not (gain := result.estimated_gain):
         return words
     verb = "measured" if result.objective == "repeat" else "estimated"
-    return f"{words} The gain is {verb} at {gain[0]:+.1f} to {gain[1]:+.1f} dB, where 3 dB halves the squared error."
+    return (
+        f"{words} The gain is {verb} at {gain[0]:+.1f} to {gain[1]:+.1f} dB, where 3 dB halves the "
+        "squared error."
+    )
 
 
 def _costs(result: Findings) -> list[str]:

@@ -26,7 +26,8 @@ def fastest_within(outcome: Outcome, db: float) -> Trial:
         raise AutotuneError(f"the loss must be 0 dB or more, not {db!r}")
     if not (trials := losses(outcome)):
         raise AutotuneError(
-            "a loss in dB needs trials that were scored by squared error; for several channels, ask each of result.channels"
+            "a loss in dB needs trials that were scored by squared error; for several channels, ask "
+            "each of result.channels"
         )
     return min((trial for trial, loss in trials if loss <= db), key=lambda trial: trial.seconds)
 

@@ -85,7 +85,7 @@ def tune(
         With a list of denoisers, a denoiser's name may hold a dict of its own.
     reference : array
         A clean image to report MSE, PSNR and SSIM against. Only `objective="mse"` tunes on it.
-    noise : float, NoiseModel or {"rician", "speckle", "mosaic", "periodic", "rings"}
+    noise : float, NoiseModel or {"rician", "speckle", "mosaic", "periodic", "rings", "scars"}
         A known sigma or model, or a kind whose level is to be estimated. By default all is estimated.
     channel_axis : int
         The axis of colour. Shape (rows, columns, 3) needs none.
@@ -119,7 +119,7 @@ def tune(
     dtype : data type
         The output's type; the input's by default. The units stay the same.
     hot_pixels : {"keep", "remove"}
-        What to do with lone bright pixels. They are kept by default, since they may be stars.
+        What to do with lone bright or dark pixels. They are kept by default, since they may be stars.
     spacing : sequence or dict
         The size of a voxel, as (z, y, x) in the order of those axes, or by letter. Only the ratio counts.
     amount : float, (luminance, colour) or array
@@ -153,9 +153,9 @@ def tune(
     """
     started, amount = time.monotonic(), 1 if amount is None else amount
     denoisers, requests = check_request(
-        denoiser, objective=objective, search=search, space=space, budget=budget, time_limit=time_limit, seed=seed,
-        noise=noise, noise_region=noise_region, repeat=repeat, forward=forward, psf=psf, hot_pixels=hot_pixels,
-        preserve=preserve, amount=amount,
+        denoiser, objective=objective, search=search, space=space, budget=budget, time_limit=time_limit,
+        seed=seed, noise=noise, noise_region=noise_region, repeat=repeat, forward=forward, psf=psf,
+        hot_pixels=hot_pixels, preserve=preserve, amount=amount,
     )  # fmt: skip
     objective = objectives.check(objective)
     if direction not in ("maximize", "minimize"):
@@ -198,7 +198,8 @@ def tune(
         if axes is None and source.layout.axes == "YXZ":
             shape = source.given.shape
             result.warnings.append(
-                f"The shape {shape} is taken for {shape[2]} bands. If it is {shape[0]} slices, pass axes='ZYX'."
+                f"The shape {shape} is taken for {shape[2]} bands. If it is {shape[0]} slices, pass "
+                "axes='ZYX'."
             )
     result = result if is_number(amount) and amount == 1 else result.with_amount(amount)
     for message in result.warnings:
@@ -224,9 +225,8 @@ def _tune_image(
     without = ["impulses"] * all(each.removes_impulses for each in denoisers)
     deep = any(uses_stack(each, source.layout) for each in denoisers)
     if deconvolves := any(isinstance(each, Deconvolution) for each in denoisers):
-        without += [
-            kind.name for kind in KINDS if not issubclass(kind, Separation)
-        ]  # the blur must stay linear
+        # The blur must stay linear.
+        without += [kind.name for kind in KINDS if not issubclass(kind, Separation)]
 
     def tune_channel(source: Source, options: Options) -> Result:
         problem = pose(source, options.crop, options.seed, without, deep, deconvolves)

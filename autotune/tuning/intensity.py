@@ -85,7 +85,8 @@ class IntensityChange:
         ):
             return None
         return (
-            f"Small {worst.brightness} spots keep only {worst.flux_kept:.0%} of their flux, and fainter ones less, which "
+            f"Small {worst.brightness} spots keep only {worst.flux_kept:.0%} of their flux, and "
+            "fainter ones less, which "
             'distorts ratios. Measure on the input, or pass preserve="flux".'
         )
 

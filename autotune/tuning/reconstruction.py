@@ -187,7 +187,7 @@ def reconstruct(
 def _refined(
     posed: Callable[[Any], _Problem], sigma: float, request: Mapping[str, Any], options: Options
 ) -> _Problem:
-    """Lower a sigma that the signal has inflated: sigma ** 2 = residual / (1 - degrees of freedom) (Wahba, 1983).
+    """Lower an inflated sigma: sigma ** 2 = residual / (1 - degrees of freedom) (Wahba, 1983).
 
     That holds at the best parameters, which depend on sigma in turn, so the two are found together.
     """

@@ -4,9 +4,10 @@ If the true variance is k times the model's, Stein's estimate (1981) of the erro
 
     residual + k (2 divergence - variance).
 
-That is a small difference of large terms, so 2% of error in k can swamp it. For the best possible denoiser the
-error also equals k times the divergence (Tweedie's formula; Efron, 2011), and a tuned one stays within a small
-ratio of that. Each k implies one ratio, so the doubts about the two combine into one distribution of the gain.
+That is a small difference of large terms, so 2% of error in k can swamp it. For the best possible denoiser
+the error also equals k times the divergence (Tweedie's formula; Efron, 2011), and a tuned one stays within a
+small ratio of that. Each k implies one ratio, so the doubts about the two combine into one distribution of
+the gain.
 """
 
 import math
@@ -33,8 +34,8 @@ from autotune.tuning.problem import Problem
 class _Prior(NamedTuple):
     """Of the logarithms of k and of the ratio. benchmarks/estimator.py measures how well it holds."""
 
-    # Where almost no noise passes, the error depends on what faint detail the scene has. So the ratio's median
-    # and its Laplace scale are given at three shares of the noise that passes.
+    # Where almost no noise passes, the error depends on what faint detail the scene has. So the ratio's
+    # median and its Laplace scale are given at three shares of the noise that passes.
     passing: tuple[float, ...] = (0.015, 0.07, 0.25)
     ratio: tuple[float, ...] = (0.6, 0.8, 0.97)
     ratio_scale: tuple[float, ...] = (0.42, 0.25, 0.12)

@@ -64,7 +64,8 @@ def excerpts_of_set(images: Sequence[Excerpts]) -> Excerpts:
     for image, own in zip(images, sizes, strict=True):
         if list(own) != list(sizes[0]) or any(own.get(letter) != sizes[0].get(letter) for letter in "CS"):
             raise AutotuneError(
-                f"a set's images need the same axes and channels, but {image.owners[0]} differs from {images[0].owners[0]}"
+                f"a set's images need the same axes and channels, but {image.owners[0]} differs from "
+                f"{images[0].owners[0]}"
             )
     depth = math.prod(length for letter, length in sizes[0].items() if letter not in "YXCS")
     side = min(_STACK_SIDE if depth > 1 else _SIDE, *(own[letter] for own in sizes for letter in "YX"))

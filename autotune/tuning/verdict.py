@@ -67,7 +67,7 @@ def judge(
 
 
 def against_repeat(problem: Problem, final: Array) -> tuple[tuple[float, float], tuple[float, float]]:
-    """Measure the errors and the gain. What the steps remove may be the same in both exposures, so it goes from both."""
+    """Measure the errors and the gain. What steps remove may be in both exposures, so it goes from both."""
     alone = problem.without_denoiser()
     sample, source = alone.sample, problem.source
     second = sampling.cut(
@@ -134,7 +134,8 @@ def _on_the_noise(sample: Sample) -> list[str]:
     noise = sample.context.noise
     if _is_faint(sample):
         return [
-            "The image has little or no noise (under 1% of its range), so it changes little. If you see noise, name a flat area (noise_region=)."
+            "The image has little or no noise (under 1% of its range), so it changes little. If you "
+            "see noise, name a flat area (noise_region=)."
         ]
     if noise.doubt > _UNSETTLED and noise.evidence in ("the picture alone", "the stack's own frames"):
         return [

@@ -14,7 +14,7 @@ from autotune.viewer.geometry import levels_of, under_shape
 
 
 def options_of(form: Form, layers: Any, source: Any, axes: str) -> Params:
-    """`layers` are the viewer's, which maps and PSFs are named from. Without a `source`, they are for a folder."""
+    """Maps and PSFs are named from `layers`. Without a `source`, the options are for a folder."""
     psf = form.psf.text().strip()
     options: Params = {
         "denoiser": form.denoiser.currentText(),

@@ -85,7 +85,10 @@ def run_folder(
         [row["error"] for row in rows if row["error"]],
         sum(bool(row["warnings"]) for row in rows),
     )
-    words = f"{len(rows) - len(errors)} of {len(rows)} files are in {target}, all with one setting. {warned} have warnings, which {summary.name} lists."
+    words = (
+        f"{len(rows) - len(errors)} of {len(rows)} files are in {target}, all with one setting. {warned} "
+        f"have warnings, which {summary.name} lists."
+    )
     return for_viewer(" ".join([words, *errors[:3], *notes]))
 
 

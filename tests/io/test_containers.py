@@ -107,7 +107,8 @@ def test_czi_in_zstandard(header):
 def test_lif_channels_are_named_by_dye_and_not_by_colour():
     def names(inside):
         channels = f'<ChannelDescription LUTName="Green">{inside}</ChannelDescription>' * 2
-        facts = f"<a><Data><Image><ImageDescription><Channels>{channels}</Channels></ImageDescription></Image></Data></a>"
+        described = f"<ImageDescription><Channels>{channels}</Channels></ImageDescription>"
+        facts = f"<a><Data><Image>{described}</Image></Data></a>"
         image = Object(sizes={"C": 2, "Y": 8, "X": 8}, coords={}, asarray=lambda: np.ones((2, 8, 8)))
         image.xml_element = ElementTree.fromstring(facts)
         return lif.from_library(image)[0].channel_names

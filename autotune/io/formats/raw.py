@@ -106,7 +106,7 @@ def _srgb_profile() -> bytes:
 
 
 def _exif(raw: Any, path: Path) -> bytes | None:
-    """Files that are built like TIFF have it themselves. Others, such as RAF, may have it in their preview."""
+    """Files that are built like TIFF have it themselves. Others may have it in their preview."""
     from PIL import Image
 
     from autotune.io.formats.tiff import exif

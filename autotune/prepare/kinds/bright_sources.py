@@ -86,7 +86,10 @@ class BrightSources(VarianceStabiliser):
         return "a few very bright sources on a faint ground"
 
     def advice(self) -> str:
-        return 'Faint point sources lose flux when they are denoised. Measure on the input, or pass preserve="flux".'
+        return (
+            "Faint point sources lose flux when they are denoised. Measure on the input, or pass "
+            'preserve="flux".'
+        )
 
     def in_image_units(self, noise: NoiseModel) -> NoiseModel:
         if not self._takes_root:

@@ -47,7 +47,10 @@ class DarkPixels(Separation):
         return f"dark pixels, {self.share:.2%} of all, which are {'removed' if self.remove else 'kept'}"
 
     def advice(self) -> str | None:
-        message = f'Lone dark pixels ({self.share:.2%} of all) are kept. If they are faults, pass hot_pixels="remove".'
+        message = (
+            f"Lone dark pixels ({self.share:.2%} of all) are kept. If they are faults, pass "
+            'hot_pixels="remove".'
+        )
         return None if self.remove else message
 
 
@@ -58,6 +61,7 @@ def _dark(frame: Array, sigma: float) -> Array:
     depth = (sum(around) - lowest) / 7 - frame
     dark: Array = depth > _BELOW * sigma
     second = np.sort([each[dark] for each in around], axis=0)[1]
-    # Noise alone spreads the neighbours over three sigmas. Beyond that they are detail, which the pixel may be.
+    # Noise alone spreads the neighbours over three sigmas. Beyond that they are detail, which the pixel may
+    # be.
     dark[dark] = depth[dark] > np.maximum(spread := highest[dark] - second, 4 * spread - 9 * sigma)
     return dark

@@ -71,7 +71,10 @@ class Periodic(Separation):
         return f"periodic interference with a period of {periods} pixels, which is removed"
 
     def advice(self) -> str:
-        return "A wave across the whole frame is removed. If it belongs to the scene, state the sigma (noise=) to keep it."
+        return (
+            "A wave across the whole frame is removed. If it belongs to the scene, state the sigma "
+            "(noise=) to keep it."
+        )
 
 
 def _peaks(piece: Array) -> list[tuple[float, ...]]:

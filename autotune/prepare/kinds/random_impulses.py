@@ -47,7 +47,8 @@ class RandomImpulses(Separation):
         around, jump = np.sort(np.array(neighbours(pixels), np.float32), axis=0), _JUMP * (high - low)
         shares, reached = [], []
         for sign, nearest, limit in ((1, around[-2], high), (-1, around[1], low)):
-            # The values at which an impulse could be told from the neighbours, and how far into them each goes.
+            # The values at which an impulse could be told from the neighbours, and how far into them each
+            # goes.
             margin = np.maximum(jump, 1.5 * (around[-2] - around[1]))
             room, excess = (
                 np.maximum(sign * (limit - nearest) - margin, 0),

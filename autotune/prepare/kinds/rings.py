@@ -20,7 +20,7 @@ _CLEAR = 4  # times the profile that chance gives, in RMS
 
 @dataclass(frozen=True)
 class Rings(Separation):
-    """Subtracts the fine detail's robust mean over the angle, at each radius (after Sijbers and Postnov, 2004)."""
+    """Subtracts the fine detail's robust mean over the angle (after Sijbers and Postnov, 2004)."""
 
     name = "rings"
     centre: tuple[float, ...]  # rows and columns from the middle of the frame
@@ -50,7 +50,10 @@ class Rings(Separation):
         )
         if max(middle) < max(_CLEAR, 2 * aside):
             return None
-        return 'There are rings around the middle, which are not removed. If they are a CT scan\'s faults, pass noise="rings".'
+        return (
+            "There are rings around the middle, which are not removed. If they are a CT scan's faults, "
+            'pass noise="rings".'
+        )
 
     def apply(self, frame: Array, place: Place) -> tuple[Array, Undo]:
         result, radii = frame.copy(), _radii(place, frame.shape[-3:-1], self.centre)

@@ -45,7 +45,10 @@ class Scars(Separation):
             pixels.swapaxes(1, 2)
         ):  # a scene has upright lines too
             return None
-        return 'Some stretches of rows jump away from their neighbours, and are kept. If they are scan scars, pass noise="scars".'
+        return (
+            "Some stretches of rows jump away from their neighbours, and are kept. If they are scan "
+            'scars, pass noise="scars".'
+        )
 
     def apply(self, frame: Array, place: Place) -> tuple[Array, Undo]:
         marked, between = _scarred(frame, self.sigma, sharp=False)
@@ -60,7 +63,7 @@ class Scars(Separation):
 
 
 def _scarred(frame: Array, sigma: float, *, sharp: bool) -> tuple[Array, Array]:
-    """Mark scars of one or two rows, and return what the rows beside them suggest. A `sharp` one has one row."""
+    """Mark scars of up to two rows, or one if `sharp`, and return what the rows beside them suggest."""
     rows = np.arange(frame.shape[-3])
     marked, between = np.zeros(frame.shape, bool), frame
     for up, down in ((1, 1),) if sharp else ((1, 2), (2, 1), (1, 1)):

@@ -78,7 +78,7 @@ def arrange(datasets: Sequence[Any]) -> Arrangement:
 
 
 def _placed(datasets: Sequence[Any]) -> tuple[Array | None, Array | None]:
-    """Return the directions of each frame's rows and columns and its first pixel's position, if all are known."""
+    """Return each frame's row and column directions and first pixel's position, if all are known."""
     directions, positions = (
         [each.get(keyword) for dataset in datasets for each in of_frames(dataset, group)]
         for keyword, group in (

@@ -57,7 +57,7 @@ def stored_values(dataset: Any) -> Array:
 
 
 def _decompressed(dataset: Any, is_jpeg_ls: bool) -> Any:
-    """pydicom alone lacks lossless JPEG, 12-bit JPEG and JPEG-LS. It still applies the sign and colour model."""
+    """pydicom lacks lossless JPEG, 12-bit JPEG and JPEG-LS, but still applies the sign and colour model."""
     import imagecodecs
 
     pydicom, plain = library(), copy.deepcopy(dataset)
