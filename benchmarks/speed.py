@@ -10,6 +10,7 @@ import common
 import cv2
 import numpy as np
 import tifffile
+import volumes
 from common import in_new_process, run_once, seconds
 from pairs import picture, psnr
 from regret import nlm
@@ -120,9 +121,14 @@ def large_images() -> list[list]:
     return rows
 
 
-def photograph() -> list[list]:
+def photograph(phone: bool) -> list[list]:
+    """White noise of sigma 12, or a phone's: correlated, and stronger in the light."""
     clean = np.tile(data.coffee(), (5, 5, 1))
-    noisy = RNG.normal(clean, 12).round().clip(0, 255).astype(np.uint8)
+    noise = RNG.normal(0, 12, clean.shape)
+    if phone:
+        noise = ndimage.gaussian_filter(noise, (0.7, 0.7, 0))
+        noise *= np.sqrt(40 + 1.2 * clean) / noise.std()
+    noisy = (clean + noise).round().clip(0, 255).astype(np.uint8)
     middle = np.s_[:400, :600]  # one tile of the picture is enough to find OpenCV's best h
     best = max(
         range(2, 11),
@@ -141,6 +147,8 @@ def photograph() -> list[list]:
         output = run()
         times.append(time.perf_counter() - start)
         rows.append([name, f"{times[-1]:.1f} s", f"{times[-1] / times[0]:.2f}", psnr(clean, output)])
+    if phone:
+        return rows
     peak, duration = in_new_process(PEAK_MEMORY)
     return [
         *rows,
@@ -186,7 +194,9 @@ def main() -> None:
     ]
     autotune.denoise(RNG.normal(size=(64, 64)))  # compiles
     common.table(["512 x 512 grey", "ours", "theirs", "times faster"], ratios())
-    common.table(["6 megapixels, 8-bit colour, sigma 12", "time", "over OpenCV's", "PSNR"], photograph())
+    for noise in ("white", "phone-like"):
+        header = [f"6 megapixels of colour, {noise} noise", "time", "over OpenCV's", "PSNR"]
+        common.table(header, photograph(noise != "white"))
     rows = [start_up(), *large_images()]
     if white:
         lead = np.mean([against_package(pair) for pair in white])
@@ -197,6 +207,7 @@ def main() -> None:
         ["First call of `bm3d-fast`", f"{first:.1f} s when it compiles, {later:.1f} s from the cache"]
     )
     common.table(["", "measured"], rows)
+    volumes.main()
 
 
 if __name__ == "__main__":

@@ -136,6 +136,7 @@ def _shape(details: Array, unit: float) -> list[Array]:
     slope = down**2 + across**2
     return [
         *found,
+        *map(_quietest, (squares[0], squares[1], slope / 2)),
         2 * balance - 1,
         2 * np.abs(_mean(down, across)),
         np.log(_mean(slope, slope) / 8 + 0.05),
@@ -144,6 +145,13 @@ def _shape(details: Array, unit: float) -> list[Array]:
         2 * _correlation(squares[0], middle),
         2 * _correlation(squares[0], wide - fine * np.sqrt(power[0] / power[2])[..., None, None]),
     ]
+
+
+def _quietest(square: Array) -> Array:
+    """The energy of a block's three quietest 4 x 4 cells. Between lines of print they show the noise."""
+    cells = np.einsum("...aybx->...ab", square.reshape(*square.shape[:-2], 4, 4, 4, 4)) / 16
+    lowest = np.sort(cells.reshape(*cells.shape[:-2], -1))[..., :3]
+    return np.asarray(np.log(lowest.mean(-1) + 1e-4) / 2 + 0.5)
 
 
 def _company(own: Array, others: Array, energy: Array, unit: float) -> list[Array]:

@@ -1,0 +1,62 @@
+"""What evidence is worth: the dB lost against knowing the true noise, on textured scenes."""
+
+import common
+import numpy as np
+from pairs import picture, psnr
+from regret import tv
+from scipy import ndimage
+
+import autotune
+from autotune import Float, NoiseModel
+
+TEXTURES = ("gravel", "grass", "brick", "immunohistochemistry")
+
+
+def calibrated(name: str) -> list[float]:
+    """Shot and read noise. The camera's calibration is the true model."""
+    rng, clean = np.random.default_rng(0), picture(name, size=192)
+    noisy, *others = (rng.normal(0.3 * rng.poisson(clean / 0.3), 2) for _ in range(4))
+    evidence = NoiseModel.camera(0.3, 0, 2), NoiseModel.from_frames(others), None
+    true, *rest = (psnr(clean, autotune.denoise(noisy, noise=each)) for each in evidence)
+    return [true - each for each in rest]
+
+
+def repeated(name: str) -> list[float]:
+    """Grain as coarse as the texture, which one picture cannot settle."""
+    rng, clean = np.random.default_rng(0), picture(name, size=192)
+    grain = ndimage.gaussian_filter(rng.normal(size=(2, *clean.shape)), (0, 1, 1))
+    noisy, second = clean + 10 * grain / grain.std()
+    best = common.best_psnr(lambda strength: psnr(clean, tv(noisy, strength)), 0.1, 100, 16)
+    space = {"strength": Float(0.1, 100, log=True)}
+    results = [autotune.tune(noisy, tv, space=space, repeat=each) for each in (second, None)]
+    return [*(max(best - psnr(clean, each.image), 0) for each in results), np.ptp(results[0].estimated_gain)]
+
+
+def of_a_set(shift: int) -> list[float]:
+    cleans = [picture(name, size=192) for name in np.roll(["camera", "astronaut", "coffee"], shift)]
+    images = np.random.default_rng(0).normal(cleans, [[[8]], [[18]], [[40]]])
+    chosen = autotune.tune_set(images, tv, space={"strength": Float(1, 100, log=True)}).params["strength"]
+
+    def mean_psnr(strength: float) -> float:
+        return np.mean(
+            [psnr(clean, tv(image, strength)) for clean, image in zip(cleans, images, strict=True)]
+        )
+
+    return [max(common.best_psnr(mean_psnr, 1, 100, 16) - mean_psnr(chosen), 0)]
+
+
+if __name__ == "__main__":
+    labels = [
+        "Shot noise: three other frames, against the true model",
+        "Shot noise: the picture alone",
+        "Coarse grain: `repeat=`, against the best strength",
+        "Coarse grain: the picture alone",
+        "The width of the gain that `repeat=` measures",
+        "`tune_set` on sigma 8, 18 and 40, against the best single strength",
+    ]
+    runs = (calibrated, TEXTURES), (repeated, TEXTURES), (of_a_set, range(3))
+    columns = [each for run in runs for each in np.transpose(common.on_all_cores(*run))]
+    common.table(
+        ["dB", "mean", "worst"],
+        [[label, each.mean(), each.max()] for label, each in zip(labels, columns, strict=True)],
+    )
