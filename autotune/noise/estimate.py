@@ -1,7 +1,7 @@
 """Estimate the plain noise of an image from the picture alone."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
@@ -26,8 +26,7 @@ class Estimate:
 
     @property
     def is_speckled(self) -> bool:
-        """The logarithm of other noise costs about four times as many dB as speckle without it."""
-        return self.blocks is not None and self.blocks.speckle > 0.8
+        return self.blocks is not None and self.blocks.speckle > 0.5
 
 
 def estimate(planes: Sequence[Array], scenes: Sequence[Array] | None = None) -> Estimate:
@@ -42,6 +41,22 @@ def estimate(planes: Sequence[Array], scenes: Sequence[Array] | None = None) -> 
     return Estimate(
         NoiseModel(components, opponent, doubt=doubt, evidence="the picture alone"), windows, tiles, blocks
     )
+
+
+def estimate_of_mosaic(planes: Sequence[Array]) -> Estimate:
+    """Coloured detail looks like noise in a mosaic, but not under one filter. Raw noise is white."""
+    found = estimate(
+        [
+            plane[y::2, x::2][: len(plane) // 2, : plane.shape[1] // 2]
+            for plane in planes
+            for y, x in np.ndindex(2, 2)
+        ]
+    )
+    parts = tuple(
+        replace(part.scaled(float(part.power(16, 16)[4:13, 4:13].mean())), spectrum=None)
+        for part in found.model.components
+    )
+    return replace(found, model=replace(found.model, components=parts))
 
 
 def frame_sigma(frame: Any) -> Callable[[], float]:

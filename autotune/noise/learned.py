@@ -14,6 +14,7 @@ from autotune.noise.network import INPUTS, Network
 from autotune.noise.tiles import Tiles
 
 _SLACK = 2.0  # noise may exceed the room that a picture leaves by this factor, as that room is a sample too
+_USUAL_DOUBT = 0.3  # of the log variance: up to here, erring high costs no more than erring low
 
 
 @cache
@@ -34,8 +35,10 @@ def _predict(features: Features) -> BlockNoise:
     spectra, levels, traits = (each.astype(float) for each in trained_network()(*inputs))
     spectrum, level = _capped((spectra[0] + spectra[1][bands.TRANSPOSED]) / 2, levels.mean(0), features)
     power = np.exp(spectrum)
-    variance = np.maximum(np.exp(level[features.counted]) * (power @ bands.SHARES), 0)
     below, above, skew, _, speckle, uneven = traits.mean(0).tolist()
+    # Too high an estimate removes the scene, so where the truth may be far lower, a lower one is used.
+    caution = 2 * max(np.exp(below) - _USUAL_DOUBT, 0) * features.is_luminance
+    variance = np.exp(level[features.counted] - caution) * (power @ bands.SHARES)
     return BlockNoise(
         power / (power @ bands.SHARES),
         variance * features.unit * (variance.mean() > 10 * FLOOR),

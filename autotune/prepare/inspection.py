@@ -11,7 +11,7 @@ from autotune.core.types import Array
 from autotune.image.crops import Crop, scattered
 from autotune.image.place import Place
 from autotune.noise.counts import photon_quantum, poisson_model
-from autotune.noise.estimate import Estimate, estimate
+from autotune.noise.estimate import Estimate, estimate, estimate_of_mosaic
 from autotune.noise.mad import mad_sigma
 from autotune.noise.model import NoiseModel
 from autotune.noise.tiles import MOST_PIXELS, TILE
@@ -80,7 +80,8 @@ class Inspection:
 
     @cached_property
     def estimate(self) -> Estimate:
-        return estimate([plane for plane, _ in self.planes])
+        planes = [plane for plane, _ in self.planes]
+        return estimate_of_mosaic(planes) if self.has("mosaic") else estimate(planes)
 
     @cached_property
     def quantum(self) -> float:

@@ -17,8 +17,8 @@ from autotune.search.loop import Search
 _WORTH_RUNNING, _WORTH_RUNNING_LARGE = 0.002, 0.01
 _PHOTOGRAPH, _WORTH_WAITING = 2_000_000, 0.025  # from this many pixels, 0.1 dB to double the wait
 # Shares of the variance.
-_CORRELATED_MARGIN, _SMOOTH_MARGIN = 0.25, 0.5
-_SMOOTH = 0.015  # the share of the noise that passes, under which only blotches and specks are left
+_CORRELATED_MARGIN, _SMOOTH_MARGIN = 0.25, 1.0
+_SMOOTH = 0.004  # the share of the noise that passes, under which only blotches and specks are left
 
 
 class Candidate(NamedTuple):

@@ -43,6 +43,12 @@ def test_a_lattice_or_fabric_stays_unless_it_is_named(pattern):
     assert "periodic" in kinds(noisy, noise="periodic")
 
 
+def test_lines_of_print_stay():
+    letters = scenes.grain(SCENE.shape, (3, 1)) > 0.3
+    page = scenes.blur(220.0 - 180 * letters * (Y % 16 < 8), 1) - 60 * (X < 12)
+    assert "periodic" not in kinds(scenes.white(page, 4))
+
+
 def test_a_wave_that_is_not_there_is_refused():
     with pytest.raises(AutotuneError, match="no wave stands out"):
         tune(scenes.white(np.zeros((64, 64))), noise="periodic")

@@ -32,7 +32,9 @@ class Clipped(BiasCorrection):
 
     @classmethod
     def recognise(cls, inspection: Inspection) -> Self | None:
-        if inspection.quantum or not all(step.name in ("fill", "hot pixels") for step in inspection.steps):
+        if inspection.quantum or not all(
+            step.name in ("fill", "hot pixels", "dark pixels") for step in inspection.steps
+        ):
             return None
         low, high = float(np.nanmin(inspection.pixels)), float(np.nanmax(inspection.pixels))
         sigmas = _sigma(inspection.pixels - low), _sigma(high - inspection.pixels)

@@ -32,7 +32,8 @@ class DarkPixels(Separation):
         dark = _dark(pixels, sigma)
         # Heavy tails, and noise that is stronger in places, have as many bright ones.
         common = dark.sum() >= max(_RAREST * dark.size, 12, 4 * _dark(-pixels, sigma).sum())
-        if common and not inspection.estimate.model.correlation_length:
+        deep = _dark(pixels, 1.3 * sigma).sum() > dark.sum() / 4  # the tail of skewed noise falls faster
+        if common and deep and not inspection.estimate.model.correlation_length:
             return cls(sigma, float(dark.mean()), remove)
         dead = _dark(pixels, 3 * sigma)  # a few are removed only if no noise could be so deep
         return cls(3 * sigma, float(dead.mean()), remove) if remove and dead.any() else None

@@ -52,6 +52,8 @@ class Periodic(Separation):
             return None
         waves = {peak: wave for peak in peaks for wave, steady in [_wave(piece, peak)] if steady}
         total = sum(waves.values(), np.zeros(piece.shape))
+        if not waves or _follows_detail(piece - total, next(iter(waves.values()))):
+            return None
         # A grating with nothing else in the picture is the picture.
         return cls(tuple(waves)) if np.nanvar(local_mean(piece - total, 2)) > total.var() / 4 else None
 
@@ -168,6 +170,13 @@ def _wave(plane: Array, frequency: tuple[float, ...]) -> tuple[Array, bool]:
     return wave, bool(steady) and not _follows_light(
         plane - wave, field @ usual.conj() / np.vdot(usual, usual)
     )
+
+
+def _follows_detail(scene: Array, wave: Array) -> bool:
+    """Lines of print make a wave too, but the scene is busy at one phase of it and blank at the other."""
+    detail, height = np.abs(scene - local_mean(scene, 2)).mean(-1), wave.mean(-1)
+    crests, troughs = (np.nanmedian(detail[sign * height > height.std() / 2]) for sign in (1, -1))
+    return bool(abs(crests - troughs) > _TOLERANCE * min(crests, troughs))
 
 
 def _follows_light(scene: Array, amplitudes: Array) -> bool:
