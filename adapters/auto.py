@@ -9,7 +9,8 @@ from ._types import Array, Params
 from .bm3d_fast import FastBM3D
 from .tv import TotalVariation
 
-_HASTE_FROM = (400_000, 2_000_000)  # pixels, from which the wait matters more than 0.03 dB, and than 0.1 dB
+# By pixels: from 0.4 million the wait matters more than 0.03 dB, and from 2 million more than 0.15 dB.
+_HASTE_FROM = {0: 0, 400_000: 1, 2_000_000: 3}
 _CUBE = 8  # slices, as many as a block has rows
 _THICK = 3  # slices this many pixels apart have less in common, so cubes take half as many
 
@@ -21,6 +22,7 @@ class Auto(Ensemble):
     dims = (2, 3)
     smooth = False
     thread_safe = True
+    _most_stack_haste = 2
 
     def candidates(self, noise: NoiseModel) -> list[Params]:
         def bm3d(sigma: float, scales: int = 1) -> Params:
@@ -51,6 +53,10 @@ class Auto(Ensemble):
 
     def hastened(self, candidate: Params, pixels: int) -> Params:
         haste = self._haste(pixels)
+        if (
+            candidate["method"] in _stack.METHODS
+        ):  # the pixels of a stack soon add up, but its slices are small
+            haste = min(haste, self._most_stack_haste)
         return (
             {**candidate, "haste": haste}
             if haste and candidate["method"] != TotalVariation.name
@@ -58,7 +64,7 @@ class Auto(Ensemble):
         )
 
     def _haste(self, pixels: int) -> int:
-        return sum(pixels > limit for limit in _HASTE_FROM)
+        return max(haste for least, haste in _HASTE_FROM.items() if pixels >= least)
 
     def margin(self, params: Params) -> int:
         return max((FastBM3D().margin({"scales": 1, **part}) for part in params["blend"]), default=0)

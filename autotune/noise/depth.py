@@ -22,7 +22,8 @@ def from_neighbours(runs: Array, single: NoiseModel) -> NoiseModel:
     Subtracting neighbours takes out the texture that they share. The estimator is shown that difference on
     the blurred scene, where it takes what motion and flashes leave for scene, as it would in any picture.
     """
-    near, far = _correlation(runs, 1), _correlation(runs, min(_FAR, runs.shape[1] - 1))
+    lag = min(_FAR, runs.shape[1] - 1)
+    near, far = _correlation(runs, 1), _correlation(runs, lag)
     fading = (near - far) / (1 - far)
     first, second = (runs[:, at : runs.shape[1] - 1 + at : 2].reshape(-1, *runs.shape[2:]) for at in (0, 1))
     difference, scene = matched_difference(first, second), (first + second) / 2
@@ -42,7 +43,10 @@ def from_neighbours(runs: Array, single: NoiseModel) -> NoiseModel:
     changing = np.nansum((difference - local_mean(difference, 3)) ** 2) - noise
     if changing > max(detail - noise / 2, noise / 5) / 2 * (1 - max(lost, 0)):
         # The scene has moved on, so fine detail that stays is the sensor's. In a still one it may be either.
-        return replace(single, fixed_share=min(far, lost)) if min(far, lost) > _LEAST else single
+        moved = (
+            _correlation(local_mean(runs, 1.5), lag) < far + _LEAST
+        )  # flashes alone leave the rest in place
+        return replace(single, fixed_share=far) if moved and min(far, lost) > _LEAST else single
     if not apart.sigma or len(apart.components) != len(single.components):
         return single
     if single.doubt < _LEAST and -2 * _LEAST < lost < -single.doubt / 2:

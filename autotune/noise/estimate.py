@@ -1,9 +1,7 @@
 """Estimate the plain noise of an image from the picture alone."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cache
-from typing import Any
 
 import numpy as np
 
@@ -57,19 +55,3 @@ def estimate_of_mosaic(planes: Sequence[Array]) -> Estimate:
         for part in found.model.components
     )
     return replace(found, model=replace(found.model, components=parts))
-
-
-def frame_sigma(frame: Any) -> Callable[[], float]:
-    """Return `Place.frame_sigma` for a ([Z,] Y, X, channel) frame, which may be on disk."""
-
-    @cache
-    def measure() -> float:
-        middle = (slice(length // 2, length // 2 + 1) for length in frame.shape[:-3])
-        window = (
-            *middle,
-            *(slice(max(length - 1024, 0) // 2, (length + 1024) // 2) for length in frame.shape[-3:-1]),
-        )
-        pixels = frame[window]
-        return estimate([pixels.reshape(pixels.shape[-3:])]).model.sigma
-
-    return measure

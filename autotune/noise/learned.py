@@ -14,6 +14,9 @@ from autotune.noise.network import INPUTS, Network
 from autotune.noise.tiles import Tiles
 
 _SLACK = 2.0  # noise may exceed the room that a picture leaves by this factor, as that room is a sample too
+_LEAST_DOUBT = 0.025  # real noise is never quite like the simulated noise that the network is sure of
+_COARSE = 0.015  # of the mean power, in the weakest bands: sensors and demosaicing leave more than this
+_PLAINLY_SEEN = 0.3  # of a quiet block's energy
 _USUAL_DOUBT = 0.3  # of the log variance: up to here, erring high costs no more than erring low
 
 
@@ -25,8 +28,28 @@ def trained_network() -> Network:
 
 def predict(tiles: Tiles) -> list[BlockNoise]:
     """Return the noise of the luminance and of each colour difference."""
-    nothing = BlockNoise.none(tiles.counted.sum())
-    return [_predict(features) if features else nothing for features in describe(tiles)]
+    described, nothing = describe(tiles), BlockNoise.none(tiles.counted.sum())
+    found = [_predict(features) if features else nothing for features in described]
+    return (
+        list(map(_white_floor, found))
+        if described[0] and _may_be_the_scene(found[0], described[0])
+        else found
+    )
+
+
+def _may_be_the_scene(noise: BlockNoise, features: Features) -> bool:
+    """Packed beads or a brushed surface look just like coarse grain on nothing, and nobody pictures nothing.
+
+    Grain this coarse has a floor far beneath it, so removing it wrongly would ruin the picture.
+    """
+    energy = features.unit * np.mean(np.exp(features.energy[features.counted]) @ bands.SHARES)
+    is_all = noise.variance.mean() > 0.75 * energy and noise.speckle < 0.5
+    return bool(np.quantile(noise.power, 0.1) < _COARSE and (is_all or noise.doubt > 0.9))
+
+
+def _white_floor(noise: BlockNoise) -> BlockNoise:
+    floor = np.quantile(noise.power, 0.1) * noise.variance
+    return BlockNoise(np.ones(bands.COUNT), floor, doubt=max(noise.doubt, 3))
 
 
 def _predict(features: Features) -> BlockNoise:
@@ -37,12 +60,16 @@ def _predict(features: Features) -> BlockNoise:
     power = np.exp(spectrum)
     below, above, skew, _, speckle, uneven = traits.mean(0).tolist()
     # Too high an estimate removes the scene, so where the truth may be far lower, a lower one is used.
-    caution = 2 * max(np.exp(below) - _USUAL_DOUBT, 0) * features.is_luminance
+    # That holds the more if even the quiet blocks are mostly scene, as the noise was then never seen alone.
+    hidden = 1 - min(float(np.exp(level[features.counted]).mean()) / _PLAINLY_SEEN, 1)
+    caution = features.is_luminance * (
+        2 * max(np.exp(below) - _USUAL_DOUBT, 0) + 2 * hidden * min(np.exp(below), 1) ** 1.5
+    )
     variance = np.exp(level[features.counted] - caution) * (power @ bands.SHARES)
     return BlockNoise(
         power / (power @ bands.SHARES),
         variance * features.unit * (variance.mean() > 10 * FLOOR),
-        doubt=float(np.expm1(min(np.exp(below) + np.exp(above) + 0.01, 2))),
+        doubt=float(np.expm1(min(np.exp(below) + np.exp(above) + _LEAST_DOUBT, 2))),
         skewness=float(np.sinh(skew)),
         speckle=float(special.expit(speckle)),
         uneven=float(special.expit(uneven)),

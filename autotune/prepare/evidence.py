@@ -127,7 +127,7 @@ def _stated(noise: NoiseModel, inspection: Inspection) -> tuple[NoiseModel, list
     ratio = (max(stated, seen) / max(min(stated, seen), 1e-300)) ** 2
     if ratio < max(_CONTRADICTS, (1 + blind.doubt) ** 2):
         return noise, []
-    return replace(noise, doubt=min(ratio - 1, 5)), [
+    return replace(noise, doubt=min(ratio - 1, 100)), [
         f"The stated noise, sigma {short(stated, 3)}, is used, but the picture contradicts it: it "
         "shows a sigma of about "
         f"{short(seen, 3)}. Check the units, or leave the noise to be estimated."

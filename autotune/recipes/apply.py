@@ -20,7 +20,7 @@ from autotune.image.frames import Frame, Window, read
 from autotune.image.layout import Layout
 from autotune.image.pixels import inside_border
 from autotune.image.place import Place
-from autotune.noise.estimate import frame_sigma
+from autotune.noise.frame_level import frame_sigma
 from autotune.recipes.program import Program
 from autotune.recipes.rounding import Rounding
 from autotune.recipes.tiles import Tile, bounds, tiles_of, within

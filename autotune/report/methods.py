@@ -23,7 +23,7 @@ _DENOISERS = {
     "tv": "total variation (Chambolle, J. Math. Imaging Vis. 20:89, 2004)",
     "nlm": "non-local means (Buades, Coll and Morel, CVPR 2005)",
     "bilateral": "the bilateral filter (Tomasi and Manduchi, ICCV 1998)",
-    "cubes": "BM4D (Maggioni et al., IEEE Trans. Image Process. 22:119, 2013)",
+    "bm4d": "BM4D (Maggioni et al., IEEE Trans. Image Process. 22:119, 2013)",
     "nearby frames": "V-BM3D (Dabov, Foi and Egiazarian, EUSIPCO 2007)",
     "subspace": "subspace denoising (Zhuang and Bioucas-Dias, IEEE JSTARS 11:730, 2018)",
     "plug-and-play": "plug-and-play deconvolution (Zhang et al., IEEE TPAMI 44:6360, 2022)",

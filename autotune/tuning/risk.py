@@ -34,12 +34,13 @@ from autotune.tuning.problem import Problem
 class _Prior(NamedTuple):
     """Of the logarithms of k and of the ratio. benchmarks/estimator.py measures how well it holds."""
 
-    # Where almost no noise passes, the error depends on what faint detail the scene has. So the ratio's
-    # median and its Laplace scale are given at three shares of the noise that passes.
-    passing: tuple[float, ...] = (0.015, 0.07, 0.25)
-    ratio: tuple[float, ...] = (0.6, 0.8, 0.97)
-    ratio_scale: tuple[float, ...] = (0.42, 0.25, 0.12)
-    unseen: float = 0.5  # times the squared doubt: error that the model may lack, as from a codec or blotches
+    # The ratio's median and its Laplace scale, at four shares of the noise that passes. Where almost none
+    # does, the error is mostly faint detail and coarse noise, which the divergence does not show.
+    passing: tuple[float, ...] = (0.01, 0.03, 0.08, 0.25)
+    ratio: tuple[float, ...] = (1.7, 0.95, 0.75, 0.95)
+    white_scale: tuple[float, ...] = (0.5, 0.35, 0.27, 0.17)
+    correlated_scale: tuple[float, ...] = (0.15, 0.18, 0.25, 0.17)
+    unseen: float = 4.0  # times the squared doubt: error that the model may lack, as from a codec or blotches
     too_strong: float = 0.02  # the share of denoisers that are far from their best, with any ratio up to 1000
     least_doubt: float = 0.015  # no model holds more exactly, even one that was given
     coverage: float = 0.8  # of the stated interval
@@ -91,6 +92,7 @@ class RiskTerms:
     whole_residual: float  # from the input to the final image, through the steps
     left: float = 0.0  # what the steps leave of impulses and stripes
     rounding: float = 0.0
+    correlated: bool = False
 
     @classmethod
     def of(
@@ -119,7 +121,9 @@ class RiskTerms:
                 left += step.error_left(
                     prepared(problem.steps[:index], finite_or_nan(sample.original), place)[0], noise
                 )
-        return cls(own, residual, through, doubt, sample.mean(whole), left, rounding)
+        return cls(
+            own, residual, through, doubt, sample.mean(whole), left, rounding, bool(noise.correlation_length)
+        )
 
     @property
     def lowers_risk(self) -> bool:
@@ -136,9 +140,8 @@ class RiskTerms:
         ratios = ratios[unexplained + ratios * divergence > 0]
         factor = max(self.residual, 1e-300) / (unexplained + ratios * divergence)
         passing = math.log(divergence / max(self.variance, divergence))
-        median, spread = (
-            np.interp(passing, np.log(_PRIOR.passing), each) for each in (_PRIOR.ratio, _PRIOR.ratio_scale)
-        )
+        ratios_and_scales = _PRIOR.ratio, _PRIOR.correlated_scale if self.correlated else _PRIOR.white_scale
+        median, spread = (np.interp(passing, np.log(_PRIOR.passing), each) for each in ratios_and_scales)
         # A crude denoiser is far from the best even when tuned, and by how much hardly depends on k.
         median *= max((self.residual - unexplained) / divergence, 1)
         tuned = np.exp(-np.abs(np.log(ratios / median)) / spread) / (2 * spread)
@@ -157,7 +160,7 @@ class RiskTerms:
             factor,
             before + self.left,
             after + self.left + self.rounding + 1e-300,
-            min(_PRIOR.unseen * self.doubt**2, 1) * self.variance,
+            min(_PRIOR.unseen * self.doubt**2, max(self.doubt, 1)) * self.variance,
         )
 
 

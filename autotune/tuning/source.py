@@ -15,7 +15,7 @@ from autotune.image.layout import Layout
 from autotune.image.place import Place
 from autotune.image.reference import Reference
 from autotune.image.registration import matched
-from autotune.noise.estimate import frame_sigma
+from autotune.noise.frame_level import frame_sigma
 from autotune.prepare.evidence import Evidence
 from autotune.recipes.program import Program
 from autotune.recipes.transform import Transform

@@ -46,7 +46,7 @@ def judge(
         stored = rounding.error / max(rounding.count, 1)
         stored = stored if sample.context.noise.quantum else min(stored, 1 / 12)
         terms = RiskTerms.of(problem, output, final, objective.variance, divergence, stored)
-        outcome.warnings += _on_the_noise(sample)
+        outcome.warnings += _on_the_noise(sample, terms)
         if not terms.lowers_risk and guarded:
             return decline(outcome, objective, problem, "No setting is estimated to improve on the input")
         if not terms.lowers_risk:
@@ -130,9 +130,9 @@ def _is_faint(sample: Sample) -> bool:
     return bool(noise.sigma * math.sqrt(1 + noise.doubt) < _FAINT * (high - low))
 
 
-def _on_the_noise(sample: Sample) -> list[str]:
+def _on_the_noise(sample: Sample, terms: RiskTerms) -> list[str]:
     noise = sample.context.noise
-    if _is_faint(sample):
+    if _is_faint(sample) and terms.residual < 0.8 * terms.variance:
         return [
             "The image has little or no noise (under 1% of its range), so it changes little. If you "
             "see noise, name a flat area (noise_region=)."

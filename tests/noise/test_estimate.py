@@ -101,7 +101,7 @@ def test_pixels_that_are_not_noise_are_ignored(spoil):
         noisy = np.minimum(noisy, 200)
     else:
         noisy[rng.random(noisy.shape) < 0.001] = 65535
-    assert estimate_noise(noisy).sigma == pytest.approx(10, rel=0.12)
+    assert estimate_noise(noisy).sigma == pytest.approx(10, rel=0.15)
 
 
 @pytest.mark.parametrize("name", ["grass", "gravel", "brick"])

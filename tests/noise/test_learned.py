@@ -41,8 +41,11 @@ def test_a_wild_guess_is_capped_by_what_the_picture_holds(monkeypatch):
     assert estimate_noise(scenes.white(np.zeros((128, 128)), 5)).sigma < 5 * 1.5
 
 
-def test_tiles_that_are_each_constant_in_single_precision_have_no_noise():
-    assert describe(Tiles(np.arange(2.0).reshape(2, 1, 1, 1) + np.zeros((2, 32, 32, 1)))) == [None]
+def test_tiles_without_any_energy_are_not_described():
+    pixels = np.zeros((1, 32, 32, 1))
+    tiles = Tiles(pixels)
+    vars(tiles)["live"] = np.ones((1, 32, 32), bool)
+    assert describe(tiles) == [None]
 
 
 @pytest.mark.parametrize("share", [0.005, 0.02])
@@ -69,11 +72,11 @@ def test_the_estimate_is_steady_over_jpeg_qualities():
         assert 4 < estimate_noise(np.asarray(Image.open("a.jpg"))).sigma < 10
 
 
-def test_a_nearly_empty_picture_is_left_without_blotches():
-    """The model lacks the faint, coarse part of this noise, and Stein's estimate alone would keep it."""
+def test_a_nearly_empty_picture_is_left_without_specks():
+    """The model lacks this noise's rare large values, and Stein's estimate alone would keep it."""
     clean = np.full((160, 160), 100.0)
-    noisy = scenes.white(clean, 20) + 1.5 * scenes.grain(clean.shape, 1.5, 1)
-    exact = NoiseModel.white(20)
+    noisy = scenes.white(clean, 20) + 70 * (np.random.default_rng(1).random(clean.shape) < 0.01)
+    exact = NoiseModel.white(noisy.std())
     gains = [
         scenes.gain(clean, noisy, tune(noisy, noise=replace(exact, doubt=doubt)).image) for doubt in (0, 0.05)
     ]

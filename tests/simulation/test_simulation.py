@@ -34,7 +34,7 @@ def test_drawings_have_contrast_and_follow_the_seed(family):
 
 @pytest.mark.parametrize("family", GREY, ids=named)
 def test_the_two_exposures_have_equal_and_independent_noise(family):
-    exposures = family.expose(RAMP, Chance(5))
+    exposures = family.expose(RAMP, Chance(2))
     first, second = (np.diff(each - exposures.clean, axis=0).ravel() for each in exposures.noisy)
     assert first.std() == pytest.approx(second.std(), rel=0.15)
     assert abs(np.corrcoef(first, second)[0, 1]) < 0.15

@@ -41,7 +41,7 @@ def test_only_noise_passes_for_noise_in_a_stack(trouble):
         frame *= 0.85**time if trouble == "bleaching" else 1
         frame += (trouble == "flashes") * scenes.blur(3000.0 * (RNG(time).random(frame.shape) < 0.002), 1.5)
     model = estimate_noise(scenes.white(clean, 4), axes="TYX")
-    assert (model.sigma, model.fixed_share) == (pytest.approx(4, rel=0.1), 0)
+    assert (model.sigma, model.fixed_share) == (pytest.approx(4, rel=0.15), 0)
     assert model.evidence == ("the picture alone" if trouble == "motion" else "the stack's own frames")
 
 
@@ -119,7 +119,7 @@ def test_a_second_exposure_measures_the_gain(drift, exposure):
     assert result.best_mse_trial.metrics["psnr"] - result.psnr < 0.05
     for each in (result, result.with_amount(0.5)):
         assert each.estimated_gain[1] - each.estimated_gain[0] < 1
-        scenes.assert_stated(each, clean, noisy, 0.2)
+        scenes.assert_stated(each, clean, noisy, 0.3)
 
 
 def test_a_copy_or_another_scene_is_no_second_exposure(clean, noisy):

@@ -159,7 +159,7 @@ def test_any_small_image_with_any_holes(height, width, channels, missing):
         (np.ones((3, 32, 32)), {}, "channel_axis"),
         (np.ones((4, 4)), {}, "too small"),
         (np.ones(9), {}, "rows and columns"),
-        (np.full((9, 9), "a"), {}, "numbers"),
+        (np.full((9, 9), "a"), {}, "integers or floats"),
         (np.full((9, 9), np.nan), {}, "NaN"),
         (np.eye(9), {"denoiser": "nml"}, "choose from .*nlm"),
         (np.eye(9), {"denoiser": "tv", "space": {"h": 1}}, "it has weight"),

@@ -35,8 +35,11 @@ class DarkPixels(Separation):
         deep = _dark(pixels, 1.3 * sigma).sum() > dark.sum() / 4  # the tail of skewed noise falls faster
         if common and deep and not inspection.estimate.model.correlation_length:
             return cls(sigma, float(dark.mean()), remove)
-        dead = _dark(pixels, 3 * sigma)  # a few are removed only if no noise could be so deep
-        return cls(3 * sigma, float(dead.mean()), remove) if remove and dead.any() else None
+        # A few are faults only if they are darker than the scene itself gets.
+        if remove and (dead := _dark(pixels, 3 * sigma)).any():
+            darkest = np.nanquantile(pixels[~dead], _RAREST)
+            return cls(3 * sigma, float(dead.mean()), remove) if np.median(pixels[dead]) < darkest else None
+        return None
 
     def apply(self, frame: Array, place: Place) -> tuple[Array, Undo]:
         dark = _dark(frame, self.sigma)

@@ -92,7 +92,7 @@ class RandomImpulses(Separation):
         return f"impulses of any value in {self.share:.1%} of the pixels, which are removed"
 
     def error_left(self, frame: Array, noise: NoiseModel) -> float:
-        return self._cleaned(frame)[1] / 2  # the rest lies where the denoiser's own error is counted
+        return self._cleaned(frame)[1]
 
 
 def _predicted(image: Array) -> Array:
