@@ -46,7 +46,10 @@ def from_neighbours(runs: Array, single: NoiseModel) -> NoiseModel:
         moved = (
             _correlation(local_mean(runs, 1.5), lag) < far + _LEAST
         )  # flashes alone leave the rest in place
-        return replace(single, fixed_share=far) if moved and min(far, lost) > _LEAST else single
+        if min(far, lost) <= _LEAST:
+            return single
+        if moved:
+            return replace(single, fixed_share=far)
     if not apart.sigma or len(apart.components) != len(single.components):
         return single
     if single.doubt < _LEAST and -2 * _LEAST < lost < -single.doubt / 2:
