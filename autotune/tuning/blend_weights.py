@@ -15,7 +15,7 @@ from autotune.search.loop import Search
 
 # The share of the error that each further candidate must remove. On a large image it costs real time.
 _WORTH_RUNNING, _WORTH_RUNNING_LARGE = 0.002, 0.01
-_PHOTOGRAPH, _WORTH_WAITING = 2_000_000, 0.015  # from this many pixels, 0.06 dB to double the wait
+_PHOTOGRAPH, _WORTH_WAITING = 2_000_000, 0.025  # from this many pixels, 0.1 dB to double the wait
 # Shares of the variance.
 _CORRELATED_MARGIN, _SMOOTH_MARGIN = 0.25, 1.0
 _SMOOTH = 0.004  # the share of the noise that passes, under which only blotches and specks are left
