@@ -49,16 +49,19 @@ def _blas() -> Any:
 
 @contextmanager
 def single_blas_thread() -> Iterator[None]:
-    """Keep BLAS from competing for cores and from rounding by thread count. The limit is process-wide."""
+    """Keep BLAS from competing for cores and from rounding by thread count."""
     with _blas_lock:
-        _blas_users.append(_blas_users[0] if _blas_users else _blas().limit(limits=1))
+        limiter = _blas().limit(limits=1)
+        _blas_users.append(_blas_users[0] if _blas_users else limiter)
     try:
-        yield
+        with limiter:  # only leaving this way lets another thread set a limit afterwards
+            yield
     finally:
         with _blas_lock:
-            limiter = _blas_users.pop()
+            first = _blas_users.pop()
             if not _blas_users:
-                limiter.restore_original_limits()
+                with first:  # where the limit is process-wide, only the first user saw the original
+                    pass
 
 
 def thread_map(

@@ -30,9 +30,8 @@ def from_neighbours(runs: Array, single: NoiseModel) -> NoiseModel:
     if not (detail := np.nansum((scene - local_mean(scene, 3)) ** 2)) or not single.sigma:
         return single
     apart = estimate(list(local_mean(scene, 8) + difference), list(scene)).model
-    if apart.sigma**2 > (1 - _LEAST) * np.nanmean(
-        difference**2
-    ):  # nothing else is there, so it can be measured
+    # If nothing else is in the difference, the noise can be measured.
+    if apart.sigma**2 > (1 - _LEAST) * np.nanmean(difference**2):
         components, opponent, doubt = fit_pairs(first, second)
         apart = NoiseModel(components, opponent, doubt=max(doubt, 0.03))
     lost = 1 - (apart.sigma / single.sigma) ** 2
@@ -42,14 +41,13 @@ def from_neighbours(runs: Array, single: NoiseModel) -> NoiseModel:
     noise = apart.sigma**2 * np.isfinite(difference).sum()
     changing = np.nansum((difference - local_mean(difference, 3)) ** 2) - noise
     if changing > max(detail - noise / 2, noise / 5) / 2 * (1 - max(lost, 0)):
-        # The scene has moved on, so fine detail that stays is the sensor's. In a still one it may be either.
-        moved = (
-            _correlation(local_mean(runs, 1.5), lag) < far + _LEAST
-        )  # flashes alone leave the rest in place
-        if min(far, lost) <= _LEAST:
-            return single
-        if moved:
+        # Flashes alone leave the rest in place. If the scene has moved on, fine detail that stays is the
+        # sensor's; in a still one it may be either.
+        moved = _correlation(local_mean(runs, 1.5), lag) < far + _LEAST
+        if moved and min(far, lost) > _LEAST:
             return replace(single, fixed_share=far)
+        if moved or lost < 0:
+            return single
     if not apart.sigma or len(apart.components) != len(single.components):
         return single
     if single.doubt < _LEAST and -2 * _LEAST < lost < -single.doubt / 2:

@@ -43,7 +43,7 @@ def _may_be_the_scene(noise: BlockNoise, features: Features) -> bool:
     Grain this coarse has a floor far beneath it, so removing it wrongly would ruin the picture.
     """
     energy = features.unit * np.mean(np.exp(features.energy[features.counted]) @ bands.SHARES)
-    is_all = noise.variance.mean() > 0.75 * energy and noise.speckle < 0.5
+    is_all = noise.variance.mean() * (1 + noise.doubt) > energy and noise.speckle < 0.5
     return bool(np.quantile(noise.power, 0.1) < _COARSE and (is_all or noise.doubt > 0.9))
 
 

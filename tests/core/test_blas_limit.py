@@ -1,0 +1,28 @@
+"""The limit on BLAS holds in any thread, and the user's own setting comes back."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import scipy.linalg  # noqa: F401
+from threadpoolctl import threadpool_info
+
+from autotune.core.threads import single_blas_thread
+
+
+def limits():
+    return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
+
+
+def test_one_thread_after_another_is_limited():
+    limited = single_blas_thread()(limits)
+    with ThreadPoolExecutor(1) as other:
+        assert limited() == other.submit(limited).result() == limited() == {1}
+
+
+def test_overlapping_users_restore_the_limit():
+    before, first, second = limits(), single_blas_thread(), single_blas_thread()
+    with ThreadPoolExecutor(1) as other:
+        first.__enter__()
+        other.submit(second.__enter__).result()
+        first.__exit__(None, None, None)
+        other.submit(second.__exit__, None, None, None).result()
+    assert limits() == before
