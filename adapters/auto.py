@@ -53,9 +53,8 @@ class Auto(Ensemble):
 
     def hastened(self, candidate: Params, pixels: int) -> Params:
         haste = self._haste(pixels)
-        if (
-            candidate["method"] in _stack.METHODS
-        ):  # the pixels of a stack soon add up, but its slices are small
+        # The pixels of a stack soon add up, but its slices are small.
+        if candidate["method"] in _stack.METHODS:
             haste = min(haste, self._most_stack_haste)
         return (
             {**candidate, "haste": haste}

@@ -23,9 +23,8 @@ class Function(Wrapper):
     """Calls `function(image, **params)` with the dtype, units and axis order that the user passed in."""
 
     dims = (2, 3)
-    unit_range: bool | None = (
-        None  # whether it answers integers with floats on a 0..1 scale, once that is known
-    )
+    # Whether it answers integers with floats on a 0..1 scale, once that is known.
+    unit_range: bool | None = None
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self.function = function

@@ -9,9 +9,8 @@ class Place(NamedTuple):
     frame: tuple[int, int]  # its rows and columns
     first_slice: int = 0
     slices: int = 1  # in the frame
-    frame_sigma: Callable[[], float] = (
-        float  # measures the whole frame's noise, if a step asks; 0 if it cannot
-    )
+    # Measures the whole frame's noise, if a step asks; 0 if it cannot.
+    frame_sigma: Callable[[], float] = float
 
     @classmethod
     def of(cls, window: Sequence[slice], shape: Sequence[int]) -> "Place":

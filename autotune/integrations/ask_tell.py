@@ -96,10 +96,11 @@ class Tuner:
         if not self._asked or not isinstance(self._current, Request):
             raise AutotuneError("there is no open request: call ask() before each tell()")
         self._link.answers.put(AutotuneError("the denoiser failed") if output is None else np.array(output))
+        # So the search never runs beside the caller.
         self._current, self._asked = (
             self._link.questions.get(),
             False,
-        )  # so the search never runs beside the caller
+        )
 
     @property
     def result(self) -> Result:

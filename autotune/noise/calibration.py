@@ -23,9 +23,8 @@ class Calibration:
     gain: Array
     offset: Array
     read_noise: Array
-    pattern_share: float = (
-        0.0  # of the offset's pattern, that the image holds; 0 once a dark frame is subtracted
-    )
+    # Of the offset's pattern, that the image holds; 0 once a dark frame is subtracted.
+    pattern_share: float = 0.0
 
     @classmethod
     def checked(cls, gain: Any, offset: Any, read_noise: Any) -> "Calibration":

@@ -34,9 +34,8 @@ class NoiseModel(Stored):
     quantum: float = 0.0  # for counts of few photons, the value of one
     kinds: tuple[tuple[str, str], ...] = ()  # the names and descriptions of what else was found
     fixed_share: float = 0.0  # of the variance, that is the same in every frame of a stack
-    evidence: str = field(
-        default="", compare=False, metadata={"added": True}
-    )  # what it was found from, in words
+    # What it was found from, in words.
+    evidence: str = field(default="", compare=False, metadata={"added": True})
     calibration: Calibration | None = added(None)
     slanted: bool = added(False)  # smeared along a diagonal, which the spectrum cannot show
 

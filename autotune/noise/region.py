@@ -59,8 +59,8 @@ def from_region(planes: Sequence[Array], blind: NoiseModel) -> tuple[NoiseModel,
         return model, []
     return replace(model, doubt=3.0), [
         f"The area in noise_region= seems to hold detail: it varies by {short(sigma, 3)}, of which "
-        f"about {short(alone, 3)} "
-        "looks like noise. All of it is taken for noise, so choose a flatter area if that is wrong."
+        f"about {short(alone, 3)} looks like noise. All of it is taken for noise, so choose a flatter "
+        "area if that is wrong."
     ]
 
 

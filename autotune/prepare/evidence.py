@@ -27,9 +27,8 @@ from autotune.prepare.inspection import Inspection
 NAMED = ("rician", "speckle", "mosaic", "periodic", "rings", "scars")  # what `noise=` may be
 _RUN = (6, TILE, TILE)
 _SMALLEST_REGION = 8
-_CONTRADICTS = (
-    2.0  # the ratio of variances that is worth a warning, if the estimate's doubt does not cover it
-)
+# The ratio of variances that is worth a warning, if the estimate's doubt does not cover it.
+_CONTRADICTS = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,8 +76,8 @@ def checked_region(region: Any, axes: str, shape: Sequence[int]) -> tuple[slice,
     if min(len(rows), len(columns)) < _SMALLEST_REGION:
         raise AutotuneError(
             f"noise_region= holds {len(rows)} x {len(columns)} of the image's {sizes['Y']} x "
-            f"{sizes['X']} pixels: it is "
-            f"empty or too small, as the least is {_SMALLEST_REGION} x {_SMALLEST_REGION}"
+            f"{sizes['X']} pixels: it is empty or too small, as the least is {_SMALLEST_REGION} x "
+            f"{_SMALLEST_REGION}"
         )
     return slice(rows.start, rows.stop), slice(columns.start, columns.stop)
 
@@ -129,8 +128,7 @@ def _stated(noise: NoiseModel, inspection: Inspection) -> tuple[NoiseModel, list
         return noise, []
     return replace(noise, doubt=min(ratio - 1, 100)), [
         f"The stated noise, sigma {short(stated, 3)}, is used, but the picture contradicts it: it "
-        "shows a sigma of about "
-        f"{short(seen, 3)}. Check the units, or leave the noise to be estimated."
+        f"shows a sigma of about {short(seen, 3)}. Check the units, or leave the noise to be estimated."
     ]
 
 

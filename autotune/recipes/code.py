@@ -56,8 +56,8 @@ class Code:
         elif not found:
             raise AutotuneError(
                 f"the recipe was tuned with your own denoiser {name!r}, and files hold no code: pass "
-                "it again, "
-                "as in autotune.load(path, denoiser=my_function), or a list if there are several"
+                "it again, as in autotune.load(path, denoiser=my_function), or a list if there are "
+                "several"
             )
         if isinstance(found, Function | Network) and isinstance(record, dict):
             found = copy(found)

@@ -25,9 +25,8 @@ class Program(Stored):
     nodata: float | None = None
     dtype: np.dtype[Any] | None = None  # of the output; None keeps the input's
     shape: tuple[int, ...] = added(())  # of the image that was tuned on
-    reconstructs: bool = added(
-        False
-    )  # the one transform's function takes a measurement, and returns an image
+    # The one transform's function takes a measurement, and returns an image.
+    reconstructs: bool = added(False)
 
     def with_amount(self, amount: Any) -> "Program":
         pair, shares = checked_amount(amount), amount_map_of(amount)

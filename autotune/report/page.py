@@ -30,9 +30,9 @@ _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-
 
 _MEASURES = (
     "Each point is a setting that was tried, and the ring marks the one that was chosen. The first "
-    "plot shows the "
-    "objective, which made the choice. Qpro and H measure sharpness without a clean image, and are shown for "
-    "comparison: Qpro rewards clear edges and lines, and H strong gradients over the noise that is left."
+    "plot shows the objective, which made the choice. Qpro and H measure sharpness without a clean "
+    "image, and are shown for comparison: Qpro rewards clear edges and lines, and H strong gradients "
+    "over the noise that is left."
 )
 _TURNS = dict(enumerate((0, 3, 1, 5, 4, 6, 2), 2))  # from EXIF's orientation to Pillow's `Transpose`
 
@@ -171,8 +171,7 @@ def _pictures(result: Findings, prefix: str, scale: float, orientation: int) -> 
         f"<h2>{prefix}Before and after</h2>",
         f"<p>{where}Both run from black at {short(display.low)} to white at {short(display.high)}. "
         "What was removed is divided by the local noise level, and runs from -3 to 3. It should look "
-        "like even noise: "
-        "shapes in it are lost detail.</p>",
+        "like even noise: shapes in it are lost detail.</p>",
     ]
     for label, (rows, columns) in views:
         pair = [

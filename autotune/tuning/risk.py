@@ -141,7 +141,9 @@ class RiskTerms:
         factor = max(self.residual, 1e-300) / (unexplained + ratios * divergence)
         passing = math.log(divergence / max(self.variance, divergence))
         ratios_and_scales = _PRIOR.ratio, _PRIOR.correlated_scale if self.correlated else _PRIOR.white_scale
-        median, spread = (np.interp(passing, np.log(_PRIOR.passing), each) for each in ratios_and_scales)
+        median, spread = (
+            float(np.interp(passing, np.log(_PRIOR.passing), each)) for each in ratios_and_scales
+        )
         # A crude denoiser is far from the best even when tuned, and by how much hardly depends on k.
         # A median above 1 already holds some of that.
         own = max((self.residual - unexplained) / divergence, 1)

@@ -166,8 +166,8 @@ def run_trials(
         outcome.warnings.insert(
             0,
             f"{denoiser.name} sharpens, but it was scored against the blurred scene, so its "
-            "parameters are not "
-            "to be trusted and no gain is stated. Give the blur that it undoes, as forward= or psf=.",
+            "parameters are not to be trusted and no gain is stated. Give the blur that it undoes, as "
+            "forward= or psf=.",
         )
     return outcome
 

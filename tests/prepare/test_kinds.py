@@ -95,9 +95,8 @@ def test_found_mended_and_stored(kind):
     assert {kind} <= set(names(result.noise)) <= {kind} | outliers
     gain, (low, high) = scenes.gain(clean, noisy, result.image), result.estimated_gain
     assert gain > least
-    assert (
-        low - 1.5 < gain < high + (3 if gain > 17 else 1.5)
-    )  # a nearly empty scene gains more than is usual
+    # A nearly empty scene gains more than is usual.
+    assert low - 1.5 < gain < high + (3 if gain > 17 else 1.5)
     result.recipe.save("recipe.json")
     for recipe in (autotune.load("recipe.json"), pickle.loads(pickle.dumps(result.recipe))):
         np.testing.assert_array_equal(recipe(noisy), result.image)

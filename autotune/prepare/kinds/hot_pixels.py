@@ -91,9 +91,8 @@ def _heights(frame: Array, sigma: float) -> Array:
         [(1, 1)] * (frame.ndim - 3) + [(0, 0), (0, 0), (1, 1)],
     )
     labels = ndimage.label(found, touching)[0]
-    return np.where(
-        np.bincount(labels.ravel())[labels] <= _TOUCHING, np.maximum(heights, lone), lone
-    )  # more are a thin line
+    # More are a thin line.
+    return np.where(np.bincount(labels.ravel())[labels] <= _TOUCHING, np.maximum(heights, lone), lone)
 
 
 def _framed(frame: Array) -> Array:

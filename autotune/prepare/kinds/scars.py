@@ -41,9 +41,8 @@ class Scars(Separation):
             labels = ndimage.label(nearby[..., 0], np.pad(np.ones((1, 3, 3)), [(1, 1), (0, 0), (0, 0)]))[0]
             return sum(rows.stop - rows.start <= 3 for _, rows, _ in ndimage.find_objects(labels))
 
-        if (along := count(pixels)) < _FEWEST or along < 6 * count(
-            pixels.swapaxes(1, 2)
-        ):  # a scene has upright lines too
+        # A scene has upright lines too.
+        if (along := count(pixels)) < _FEWEST or along < 6 * count(pixels.swapaxes(1, 2)):
             return None
         return (
             "Some stretches of rows jump away from their neighbours, and are kept. If they are scan "

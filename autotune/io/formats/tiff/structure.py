@@ -103,11 +103,12 @@ def page_options(page: Any, *, with_imagej: bool = True) -> dict[str, Any]:
     for tag in tags.values():
         if tag.code == TVIPS:
             extra.append((TVIPS - 1, 4, 1, 0, True))  # stands in until its header has been written
+        # The two types of pointer.
         elif (
             tag.code not in _REWRITTEN
             and not (tag.code in _IMAGEJ_TAGS and not with_imagej)
             and tag.dtype not in (13, 18)
-        ):  # the two types of pointer
+        ):
             handle.seek(tag.valueoffset)
             extra.append((tag.code, int(tag.dtype), tag.count, handle.read(tag.valuebytecount), True))
     if page.description1 and SECOND_DESCRIPTION not in tags and page.treeindex == (0,):
