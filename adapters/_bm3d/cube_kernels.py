@@ -10,7 +10,8 @@ import numpy as np
 
 from .._types import Array
 from . import simd
-from .kernels import GROUP, compiled, shrink, split_variance
+from .compilation import compiled
+from .kernels import GROUP, shrink, split_variance
 
 SIDE = 4
 REACH = 8  # the search covers -REACH..REACH - 1 columns

@@ -3,16 +3,11 @@
 Numba's cache watches this file only: after a change to `simd` or `transforms`, delete `__pycache__` here.
 """
 
-import logging
-from collections.abc import Callable
-from typing import Any
-
-import numba
 import numpy as np
-from numba.core import event
 
 from .._types import Array
 from . import simd
+from .compilation import compiled
 from .transforms import COSINE, WAVELET
 
 STEP = 3  # between reference blocks
@@ -21,30 +16,6 @@ GROUP = 32  # the most blocks in a group
 
 to_cosine, from_cosine = map(simd.separable, COSINE.factors())
 to_wavelet, from_wavelet = map(simd.separable, WAVELET.factors())
-
-
-def compiled(function: Callable[..., Any]) -> Any:
-    try:
-        return numba.njit(nogil=True, cache=True, error_model="numpy")(function)
-    except RuntimeError:  # nowhere to write the cache
-        return numba.njit(nogil=True, error_model="numpy")(function)
-
-
-class _CompileNotice(event.Listener):  # type: ignore[misc]
-    """Explains the pause of a first run. Loading from the cache raises no event."""
-
-    said = False
-
-    def on_start(self, occurrence: Any) -> None:
-        if not self.said and occurrence.data["dispatcher"].py_func.__module__.startswith(__package__):
-            self.said = True
-            logging.getLogger("autotune").info("Compiling the denoiser. This takes a few seconds, once.")
-
-    def on_end(self, occurrence: Any) -> None:
-        pass
-
-
-event.register("numba:compile", _CompileNotice())
 
 
 @compiled

@@ -1,7 +1,6 @@
 """The noise level function: variance against brightness (Foi et al., 2008), from the variances of blocks."""
 
 import numpy as np
-from scipy import linalg
 
 from autotune.core.types import Array
 
@@ -40,6 +39,6 @@ def fit_level(brightness: Array, variance: Array) -> tuple[Array, Array, Array]:
             _STEP**0.5 * steps / curve[1:, None],
         )
         wanted = np.pad(variance / mean / spread, (0, len(bends) + len(steps)))
-        curve = np.maximum(linalg.lstsq(np.vstack(rows), wanted)[0], lowest)
+        curve = np.maximum(np.linalg.lstsq(np.vstack(rows), wanted)[0], lowest)
     curve *= mean / (design @ curve).mean()
     return knots, curve, design @ curve
