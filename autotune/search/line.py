@@ -10,10 +10,9 @@ from autotune.core.space import Choice, Float, Int, Range, position_of, step_cou
 from autotune.objectives.base import Objective
 from autotune.search.loop import Search
 
-_START = (0.5, 0.3, 0.7)
-_OUTER = (0.1, 0.9)  # each is tried only if its inner neighbour is among the best
+_OUTWARD = {0.3: 0.5, 0.1: 0.3, 0.9: 0.7}  # each is tried only if its inner neighbour is among the best
 _GOLDEN = 0.381966
-_MOST_STEPS = 15
+_MOST_STEPS = 16
 
 
 def line(name: str, values: Range, objective: Objective) -> Search:
@@ -29,27 +28,30 @@ def line(name: str, values: Range, objective: Objective) -> Search:
             else value_at(axis, position)
         )
 
+    def on_grid(position: float) -> float:
+        return position_of(axis, value_at(axis, position)) if isinstance(axis, Int) else position
+
     losses: dict[float, float] = {}
     widths: list[float] = []
-    positions = list(_START)
-    for step in range(_MOST_STEPS):
-        if isinstance(axis, Int):
-            positions = [position_of(axis, value_at(axis, position)) for position in positions]
+    # A squared error has one valley. Other measures may have two, so both sides are looked at.
+    positions = [0.5, 0.3, 0.7] if objective.input_error is None else [0.5, 0.7]
+    for _ in range(_MOST_STEPS):
+        positions = [on_grid(position) for position in positions]
         trials = yield [{name: value(position)} for position in positions]
         for position, trial in zip(positions, trials, strict=True):
             losses[position] = math.inf if trial.error else objective.loss(trial.score)
         best = min(losses.values())
         tolerance = objective.tolerance(objective.loss(best))
         if best == math.inf:
-            positions = [at for at in (0.1, 0.9, 0.0, 1.0, 0.2, 0.4, 0.6, 0.8) if at not in losses]
-        elif not step and min(losses[positions[1]], losses[positions[2]]) <= best + tolerance:
+            positions = [at for at in (0.3, 0.1, 0.9, 0.0, 1.0, 0.2, 0.4, 0.6, 0.8) if at not in losses]
+        else:
             positions = [
                 at
-                for at, inner in zip(_OUTER, positions[1:], strict=True)
-                if losses[inner] <= best + tolerance
-            ]
-        else:
-            positions = _next(losses, resolution, tolerance, widths)
+                for at, inner in _OUTWARD.items()
+                if not widths
+                and on_grid(at) not in losses
+                and losses.get(on_grid(inner), math.inf) <= best + tolerance
+            ] or _next(losses, resolution, tolerance, widths)
         if not positions:
             return
 
