@@ -74,13 +74,13 @@ class Studio:
         photograph = self._photographs[int(chance.integers(len(self._photographs)))]
         size, room = np.array(shape[::-1]), np.array(photograph.size)
         zoom = min(1 if chance.maybe(0.35) else chance.log_uniform(1, 3.5), *(room / size))
+        # One colour of a mosaic, or a picture that skips pixels, has aliased detail that is as fine as noise.
+        method = Image.Resampling.NEAREST if chance.maybe(0.15) else Image.Resampling.LANCZOS
         crops = []
         for _ in range(3 if chance.maybe(0.45) else 1):  # the busiest of three has the fewest flat areas
             left, top = np.floor(chance.random(2) * (room - size * zoom).clip(0)).tolist()
             box = left, top, min(left + size[0] * zoom, room[0]), min(top + size[1] * zoom, room[1])
-            crops.append(
-                np.asarray(photograph.resize(shape[::-1], Image.Resampling.LANCZOS, box), np.float32)
-            )
+            crops.append(np.asarray(photograph.resize(shape[::-1], method, box), np.float32))
         crop = max(crops, key=lambda each: float(np.log1p(np.abs(np.diff(each[::4], axis=1))).mean()))
         order = chance.permutation(3) if chance.maybe(0.5) else np.arange(3)
         return crop[:: chance.choice([-1, 1]), :: chance.choice([-1, 1]), order] / np.float32(255)

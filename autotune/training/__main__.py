@@ -68,7 +68,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser("python -m autotune.training", description=__doc__)
     parser.add_argument("photographs", type=Path, help="a folder of clean photographs")
     parser.add_argument("folder", type=Path, help="where to keep the data, the checkpoint and weights.npz")
-    parser.add_argument("--pictures", type=int, default=66_000, help="how many to simulate")
+    parser.add_argument("--pictures", type=int, default=80_000, help="how many to simulate")
     parser.add_argument("--steps", type=int, default=11_000, help="of training")
     parser.add_argument("--seed", type=int, default=0)
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s", datefmt="%X")

@@ -12,6 +12,7 @@ from autotune.simulation.exposures import Exposures
 from autotune.simulation.noise import GREY, sensor
 from autotune.simulation.pairs import simulate
 from autotune.simulation.processing import PROCESSING
+from autotune.simulation.processing.tone_curves import Contrast
 from autotune.simulation.scenes import DRAWN
 from autotune.simulation.studio import Studio
 from autotune.training.examples import examples_of
@@ -51,6 +52,15 @@ def test_processing_changes_the_pixels_and_keeps_their_shape(step):
     processed = step.process(exposures, Chance(1))
     assert processed.pixels.shape == exposures.pixels.shape
     assert not np.array_equal(processed.noisy, exposures.noisy)
+
+
+@given(st.integers(0, 10**6))
+def test_a_contrast_curve_keeps_black_and_white_flattens_highlights_and_can_be_undone(seed):
+    contrast, greys = Contrast(Chance(seed)), np.linspace(0, 1, 50)
+    curved = contrast.applied(greys)
+    assert curved[[0, -1]] == pytest.approx([0, 1])
+    assert 0 < curved[-1] - curved[-2] < greys[1]
+    np.testing.assert_allclose(contrast.undone(curved), greys, atol=1e-9)
 
 
 @given(st.integers(0, 10**6), st.booleans())

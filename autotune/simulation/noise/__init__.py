@@ -22,6 +22,6 @@ GREY = {
     speckle: 9,
     tomography: 6,
     faint: 7,
-    camera: 5,
+    camera: 11,
 }
 COLOUR = {white: 20, grain: 17, sensor: 7, speckle: 2, faint: 5, camera: 49}

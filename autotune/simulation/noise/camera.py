@@ -10,12 +10,14 @@ from autotune.core.types import Array
 from autotune.simulation.chance import Chance, blurred
 from autotune.simulation.exposures import Exposures, twice
 from autotune.simulation.processing import codecs, sharpening
+from autotune.simulation.processing.tone_curves import Contrast
 
 _LUMA = np.array([0.3, 0.59, 0.11], np.float32)
 
 
 def expose(scene: Array, chance: Chance) -> Exposures:
-    finished = chance.maybe(0.6)  # by the camera; otherwise plainly developed from its raw file
+    # By the camera; otherwise it is plainly developed from its raw file.
+    finished = chance.maybe(0.6 if scene.shape[-1] > 1 else 0.35)
     gamma, toe = chance.uniform(1.8, 2.6), chance.log_uniform(0.001, 0.02)
     black, white = toe ** (1 / gamma), (1 + toe) ** (1 / gamma)
     # Lenses seldom resolve pixels.
@@ -23,6 +25,9 @@ def expose(scene: Array, chance: Chance) -> Exposures:
     colours = blurred(np.broadcast_to(scene, (*scene.shape[:2], 3)), softness)
     if chance.maybe(0.3):
         colours = colours * chance.uniform(0.25, 1)
+    contrast = Contrast(chance) if chance.maybe(0.55) else None
+    if contrast:
+        colours = contrast.undone(colours)
     light = (colours * (white - black) + black) ** gamma - toe
     # What each filter lets through of the other colours, and the inverse of the white balance.
     leak = chance.uniform(0.05, 0.45) * np.array([[0, 0.8, 0.2], [0.45, 0, 0.55], [0.15, 0.85, 0]])
@@ -41,6 +46,8 @@ def expose(scene: Array, chance: Chance) -> Exposures:
         _demosaiced(mosaics.clip(0 if chance.maybe(0.6) else -1), sites, chance) @ np.linalg.inv(crosstalk).T
     )
     pixels = ((linear.clip(0, 1) + toe) ** (1 / gamma) - black) / (white - black)
+    if contrast:
+        pixels = contrast.applied(pixels)
     exposures = Exposures(_reduced_noise(pixels, chance) if finished else pixels)
     if scene.shape[-1] == 1:
         exposures = exposures.with_pixels(exposures.pixels @ _LUMA[:, None])

@@ -15,7 +15,7 @@ from autotune.simulation.processing import (
 PROCESSING = {
     varying_level: 0.1,
     fixed_patterns: 0.07,
-    tone_curves: 0.06,
+    tone_curves: 0.09,
     resampling: 0.13,
     sharpening: 0.07,
     digitising: 0.5,
