@@ -37,7 +37,7 @@ class _Prior(NamedTuple):
     # The ratio's median and its Laplace scale, at four shares of the noise that passes. Where almost none
     # does, the error is mostly faint detail and coarse noise, which the divergence does not show.
     passing: tuple[float, ...] = (0.01, 0.03, 0.08, 0.25)
-    ratio: tuple[float, ...] = (1.9, 1.0, 0.72, 0.9)
+    ratio: tuple[float, ...] = (2.2, 1.1, 0.72, 0.9)
     white_scale: tuple[float, ...] = (0.5, 0.35, 0.27, 0.2)
     correlated_scale: tuple[float, ...] = (0.15, 0.18, 0.3, 0.22)
     unseen: float = 4.0  # times the squared doubt: error that the model may lack, as from a codec or blotches
@@ -144,9 +144,9 @@ class RiskTerms:
         median, spread = (
             float(np.interp(passing, np.log(_PRIOR.passing), each)) for each in ratios_and_scales
         )
-        # A crude denoiser is far from the best even when tuned, and by how much hardly depends on k.
-        # A median above 1 already holds some of that.
-        own = max((self.residual - unexplained) / divergence, 1)
+        # A crude denoiser is far from the best even when tuned, which shows as a residual beyond what a
+        # likely k explains. A median above 1 already holds some of that.
+        own = max((self.residual / math.exp(scale / 2) - unexplained) / divergence, 1)
         median = max(median * own**0.5, min(median, 1) * own)
         tuned = np.exp(-np.abs(np.log(ratios / median)) / spread) / (2 * spread)
         prior = (tuned + _PRIOR.too_strong * (ratios > 1) / math.log(1000)) * np.gradient(np.log(ratios))

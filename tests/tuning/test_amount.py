@@ -70,6 +70,13 @@ def test_a_small_change_states_a_small_gain():
     assert -1.5 < low < high < 1.5
 
 
+def test_a_residual_within_the_doubt_about_the_noise_is_not_blamed_on_the_denoiser():
+    # The true variance is 1.03, of which an ideal denoiser passes 0.025.
+    residual = 1.03 * (1 - 0.025)
+    low, high = RiskTerms(1, residual, 0.025, doubt=0.15, whole_residual=residual).errors().gain()
+    assert low < 10 * np.log10(1 / 0.025) < high
+
+
 def test_mistakes_are_named(noisy):
     with pytest.raises(AutotuneError, match="amount must be"):
         tune(noisy, amount=-1)
