@@ -4,6 +4,7 @@ The photographs are scikit-image's samples, which are not trained on.
 """
 
 import argparse
+from pathlib import Path
 
 import common
 import held_out
@@ -17,7 +18,7 @@ from autotune.noise.estimate import estimate
 from autotune.simulation.chance import Chance
 from autotune.simulation.exposures import Exposures
 from autotune.simulation.pairs import simulate
-from autotune.simulation.studio import Studio
+from autotune.simulation.studio import Studio, opened, photographs_in
 
 
 def simulated(seed: int, family=None) -> Exposures:
@@ -36,9 +37,25 @@ def level_error(case) -> float:
 
 
 def faint_loss(case) -> float:
-    clean = picture(case[0], grey=False, size=192) if case[2] else picture(case[0], size=192)
-    noisy = np.random.default_rng(0).normal(clean, case[1])
-    return psnr(clean, autotune.denoise(noisy, noise=case[1])) - psnr(clean, autotune.denoise(noisy))
+    clean, sigma = case
+    noisy = np.random.default_rng(0).normal(clean, sigma)
+    return psnr(clean, autotune.denoise(noisy, noise=sigma)) - psnr(clean, autotune.denoise(noisy))
+
+
+def middles(folder: Path | None) -> list[np.ndarray]:
+    """Of the photographs that training holds out of `folder`, in grey and colour, or of the samples."""
+    if folder is None:
+        return [picture(name, size=192) for name in GREY] + [
+            picture(name, grey=False, size=192) for name in COLOUR[:4]
+        ]
+    photographs = map(opened, photographs_in(folder)[9::10])
+    crops = [
+        each.crop(
+            (each.width // 2 - 128, each.height // 2 - 128, each.width // 2 + 128, each.height // 2 + 128)
+        )
+        for each in photographs
+    ]
+    return [np.asarray(each.convert(mode), float) for each in crops for mode in ("L", "RGB")]
 
 
 def stated(seed: int) -> tuple[float, float, float]:
@@ -53,7 +70,9 @@ def stated(seed: int) -> tuple[float, float, float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=["level", "faint", "gain"])
-    only = parser.parse_args().only
+    parser.add_argument("--photographs", type=Path, help="the training folder, for the faint noise")
+    args = parser.parse_args()
+    only = args.only
     if only in (None, "level"):
         rows = []
         for family in (None, *held_out.FAMILIES):
@@ -70,9 +89,9 @@ def main() -> None:
             )
         common.table(["scenes", "median error, dB", "over 3 dB too high", "over 3 dB too low"], rows)
     if only in (None, "faint"):
-        names, rows = [(name, False) for name in GREY] + [(name, True) for name in COLOUR[:4]], []
+        pictures, rows = middles(args.photographs), []
         for sigma in (2, 4, 8):
-            losses = common.on_all_cores(faint_loss, [(name, sigma, colour) for name, colour in names])
+            losses = common.on_all_cores(faint_loss, [(clean, sigma) for clean in pictures])
             rows.append([sigma, np.mean(losses), np.max(losses)])
         common.table(["sigma", "mean dB lost against the true sigma", "worst"], rows)
     if only in (None, "gain"):

@@ -16,6 +16,7 @@ from autotune.noise.tiles import Tiles
 _SLACK = 2.0  # noise may exceed the room that a picture leaves by this factor, as that room is a sample too
 _LEAST_DOUBT = 0.025  # real noise is never quite like the simulated noise that the network is sure of
 _COARSE = 0.015  # of the mean power, in the weakest bands: sensors and demosaicing leave more than this
+_MOST_COLOUR = 8.0  # times the luminance's variance: twice what a strong colour matrix gives
 _PLAINLY_SEEN = 0.3  # of a quiet block's energy
 _USUAL_DOUBT = 0.3  # of the log variance: up to here, erring high costs no more than erring low
 
@@ -30,21 +31,22 @@ def predict(tiles: Tiles) -> list[BlockNoise]:
     """Return the noise of the luminance and of each colour difference."""
     described, nothing = describe(tiles), BlockNoise.none(tiles.counted.sum())
     found = [_predict(features) if features else nothing for features in described]
-    return (
-        list(map(_white_floor, found))
-        if described[0] and _may_be_the_scene(found[0], described[0])
-        else found
-    )
+    if described[0] and _may_be_the_scene(found[0], described[0]):
+        return list(map(_white_floor, found))
+    # Grain in colour alone comes from no sensor: it is a scene with a stain to each channel.
+    most = _MOST_COLOUR * found[0].variance.mean() * (1 + found[0].doubt)
+    return [_white_floor(each) if each.variance.mean() > most else each for each in found]
 
 
 def _may_be_the_scene(noise: BlockNoise, features: Features) -> bool:
     """Packed beads or a brushed surface look just like coarse grain on nothing, and nobody pictures nothing.
 
-    Grain this coarse has a floor far beneath it, so removing it wrongly would ruin the picture.
+    Grain this coarse has a floor far beneath it, so removing it wrongly would ruin the picture. The less
+    it leaves for a scene, the surer the network must be. Speckle is always most of its picture.
     """
     energy = features.unit * np.mean(np.exp(features.energy[features.counted]) @ bands.SHARES)
-    is_all = noise.variance.mean() * (1 + noise.doubt) > energy and noise.speckle < 0.5
-    return bool(np.quantile(noise.power, 0.1) < _COARSE and (is_all or noise.doubt > 0.9))
+    left_for_scene = 1 - noise.variance.mean() / energy * (noise.speckle < 0.5)
+    return bool(np.quantile(noise.power, 0.1) < _COARSE and noise.doubt > left_for_scene)
 
 
 def _white_floor(noise: BlockNoise) -> BlockNoise:

@@ -20,6 +20,7 @@ from autotune.tuning.problem import Problem
 from autotune.tuning.risk import RiskTerms
 
 _UNSETTLED = 0.6  # doubt beyond this, or 2 dB either way, is worth telling
+_EMPTY = 0.1  # of the variance that was removed: an output that varies less shows no scene to judge by
 _FAINT = 0.01  # of the picture's usual range
 
 
@@ -46,7 +47,7 @@ def judge(
         stored = rounding.error / max(rounding.count, 1)
         stored = stored if sample.context.noise.quantum else min(stored, 1 / 12)
         terms = RiskTerms.of(problem, output, final, objective.variance, divergence, stored)
-        outcome.warnings += _on_the_noise(sample, terms)
+        outcome.warnings += _on_the_noise(sample, output, terms)
         if not terms.lowers_risk and guarded:
             return decline(outcome, objective, problem, "No setting is estimated to improve on the input")
         if not terms.lowers_risk:
@@ -130,14 +131,18 @@ def _is_faint(sample: Sample) -> bool:
     return bool(noise.sigma * math.sqrt(1 + noise.doubt) < _FAINT * (high - low))
 
 
-def _on_the_noise(sample: Sample, terms: RiskTerms) -> list[str]:
+def _on_the_noise(sample: Sample, output: Array, terms: RiskTerms) -> list[str]:
     noise = sample.context.noise
     if _is_faint(sample) and terms.residual < 0.8 * terms.variance:
         return [
             "The image has little or no noise (under 1% of its range), so it changes little. If you "
             "see noise, name a flat area (noise_region=)."
         ]
-    if noise.doubt > _UNSETTLED and noise.evidence in ("the picture alone", "the stack's own frames"):
+    # However sure the estimate is, a texture that fills the frame looks the same as grain on nothing.
+    kept = output[sample.counted].var(0).mean() / max(sample.mean((output - sample.filled) ** 2), 1e-300)
+    if (noise.evidence == "the picture alone" and terms.correlated and kept < _EMPTY) or (
+        noise.evidence in ("the picture alone", "the stack's own frames") and noise.doubt > _UNSETTLED
+    ):
         return [
             "This picture alone cannot settle how much of its grain is noise and how much is texture, so "
             "the gain is uncertain. A second exposure (repeat=), a flat area (noise_region=) or a known "

@@ -9,7 +9,9 @@ from autotune.core.threads import single_blas_thread
 
 
 def limits():
-    return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
+    """NumPy's and SciPy's. Another test may have loaded OpenCV's, which autotune does not call."""
+    ours = [each for each in threadpool_info() if "opencv" not in each["filepath"]]
+    return {each["num_threads"] for each in ours if each["user_api"] == "blas"}
 
 
 def test_one_thread_after_another_is_limited():

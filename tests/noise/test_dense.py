@@ -78,3 +78,10 @@ def test_noise_that_a_doubtful_model_misses_lowers_the_stated_gain():
     floor = replace(estimate_noise(rng.normal(0, 4, clean.shape)), doubt=1.0)
     result = tune(noisy, "tv", noise=floor, hot_pixels="remove")
     assert result.estimated_gain[0] - 1 < scenes.gain(clean, noisy, result.image) < result.estimated_gain[1]
+
+
+def test_a_picture_that_seems_to_be_grain_alone_is_questioned():
+    grain = scenes.correlated(np.full((SIDE, SIDE), 100.0), 10, 0.6)
+    result = tune(grain, "auto-fast")
+    assert result.noise.doubt < 0.3
+    assert any("noise_region=" in warning for warning in result.warnings)

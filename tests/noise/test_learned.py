@@ -81,3 +81,10 @@ def test_a_nearly_empty_picture_is_left_without_specks():
         scenes.gain(clean, noisy, tune(noisy, noise=replace(exact, doubt=doubt)).image) for doubt in (0, 0.05)
     ]
     assert gains[1] > gains[0] + 0.5
+
+
+def test_grain_is_found_although_a_contrast_curve_leaves_the_highlights_quiet():
+    scene = np.kron(np.random.default_rng(0).choice([0.2, 0.35, 0.5, 0.95], (4, 4)), np.ones((48, 48)))
+    scene = scenes.blur(scene, 1)
+    clean, noisy = (128 + 120 * np.tanh(3 * (x - 0.35)) for x in (scene, scenes.correlated(scene, 0.04, 0.7)))
+    assert estimate_noise(noisy).sigma == pytest.approx(np.std(noisy - clean), rel=0.2)
