@@ -8,7 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage
 
-from autotune import thread_map
+from autotune import thread_count, thread_map
 
 from .._types import Array
 from . import kernels
@@ -178,8 +178,11 @@ def _filter(
 
     bands = _bands(len(groups.keys), max(_BAND, reach))
     totals = np.zeros((2, channels, height + 2 * reach + 8, width), np.float32)
-    for (first, _), part in zip(bands, thread_map(run, bands), strict=True):
+    # A tile has one thread, and adding each part as it comes spares memory twice the tile's size.
+    parts = thread_map(run, bands) if thread_count() > 1 else map(run, bands)
+    for (first, _), part in zip(bands, parts, strict=True):
         totals[:, :, first * STEP : first * STEP + part.shape[2]] += part
     sums, weights = totals[:, :, reach : reach + height]
-    weights = np.stack([kernels.spread(each, _KAISER) for each in weights])
-    return np.asarray(sums / np.maximum(weights, np.finfo(np.float32).tiny))
+    for plane, corners in zip(sums, weights, strict=True):
+        plane /= np.maximum(kernels.spread(corners, _KAISER), np.finfo(np.float32).tiny)
+    return np.asarray(sums)
