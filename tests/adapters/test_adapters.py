@@ -5,7 +5,9 @@ import numpy as np
 import pytest
 import scenes
 from autotune.adapters._chambolle import minimise
+from autotune.adapters.auto_fast import FastAuto
 from scipy import ndimage
+from skimage import data
 from skimage.restoration import denoise_tv_chambolle
 
 from autotune import AutotuneError, NoiseModel, denoise, tune
@@ -120,6 +122,14 @@ def test_haste_covers_every_pixel_and_costs_little(size, haste):
     assert scenes.gain(clean, run("bm3d-fast", noisy), run("bm3d-fast", noisy, haste=haste)) > (
         -0.4 if size > 50 else -2
     )
+
+
+def test_one_hastened_member_nearly_matches_the_blend_on_correlated_noise():
+    clean = data.chelsea()[50:242, 100:292] * 1.0
+    noisy = scenes.correlated(clean, 12, (0.7, 0.7, 0))
+    result, fast = tune(noisy), FastAuto()
+    member = fast.hastened(fast.candidates(result.noise)[1], noisy.size)
+    assert scenes.gain(clean, result.image, fast.run_candidate(noisy, result.noise, member)) > -0.3
 
 
 def test_only_large_images_and_auto_fast_are_hastened(noisy):
