@@ -72,7 +72,8 @@ def _component(noise: BlockNoise, tiles: Tiles) -> NoiseComponent:
     skew = noise.skewness * float(np.mean(noise.variance**1.5)) / (2 * mean)
     knots, curve, fitted = fit_level(brightness, noise.variance)
     kind = "brightness-dependent"
-    if np.sqrt(np.mean((fitted / mean - 1) ** 2)) < _FLAT:
+    # Chance alone bends the curve by under twice the doubt, so a measured one is believed sooner.
+    if np.sqrt(np.mean((fitted / mean - 1) ** 2)) < min(_FLAT, 5 * noise.doubt):
         knots, curve, kind = np.zeros(1), np.array([mean]), "uniform"
     elif np.corrcoef(brightness.mean(1), fitted)[0, 1] > 1 - _FLAT:
         slope, further = np.polyfit(brightness.mean(1), fitted, 1)[0], _BRIGHTER * np.ptp(knots)

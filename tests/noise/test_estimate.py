@@ -128,6 +128,12 @@ def test_scale_and_offset(exponent, offset):
     )
 
 
+def test_frames_reveal_shot_noise_in_a_narrow_range_of_brightness():
+    clean = np.tile(np.linspace(85, 115, 192), (192, 1))
+    model = NoiseModel.from_frames(np.random.default_rng(0).poisson(clean, (3, 192, 192)))
+    assert model.level([88, 112]) == pytest.approx(np.sqrt([88, 112]), rel=0.03)
+
+
 def test_frames_reveal_noise_under_texture():
     texture = data.gravel()[:192, :192].astype(float)
     model = NoiseModel.from_frames([scenes.correlated(texture, 4, seed=seed) for seed in range(3)])
