@@ -42,7 +42,10 @@ def of_a_set(shift: int) -> list[float]:
             [psnr(clean, tv(image, strength)) for clean, image in zip(cleans, images, strict=True)]
         )
 
-    return [max(common.best_psnr(mean_psnr, 1, 100, 16) - mean_psnr(chosen), 0)]
+    def pooled_psnr(strength: float) -> float:
+        return psnr(np.array(cleans), np.array([tv(image, strength) for image in images]))
+
+    return [max(common.best_psnr(each, 1, 100, 16) - each(chosen), 0) for each in (mean_psnr, pooled_psnr)]
 
 
 if __name__ == "__main__":
@@ -52,7 +55,8 @@ if __name__ == "__main__":
         "Coarse grain: `repeat=`, against the best strength",
         "Coarse grain: the picture alone",
         "The width of the gain that `repeat=` measures",
-        "`tune_set` on sigma 8, 18 and 40, against the best single strength",
+        "`tune_set` on sigma 8, 18 and 40, against the best single strength by mean PSNR",
+        "The same, by the PSNR of all pixels together",
     ]
     runs = (calibrated, TEXTURES), (repeated, TEXTURES), (of_a_set, range(3))
     columns = [each for run in runs for each in np.transpose(common.on_all_cores(*run))]

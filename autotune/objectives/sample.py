@@ -62,15 +62,16 @@ class Sample:
 
     @cached_property
     def weights(self) -> Array | None:
-        """Of the counted pixels of a set. A tuned RMS error grows about as the root of sigma.
+        """Of the counted pixels of a set, so that the noisiest image does not decide alone.
 
-        So this makes the mean of the images' RMS errors least, and the noisiest does not decide alone.
+        A tuned squared error grows about as sigma. So a power of 1 would give the best mean PSNR, and 0 the
+        least pooled error. This power loses about as little by either measure.
         """
         least = max((part.noise.sigma for part in self.parts), default=0) / 10
         if not least:
             return None
         weights = sum(
-            part.pixels / part.pixels.sum() / max(part.noise.sigma, least) ** 0.5 for part in self.parts
+            part.pixels / part.pixels.sum() / max(part.noise.sigma, least) ** 0.75 for part in self.parts
         )
         counted = np.asarray(weights)[self.counted]
         return np.asarray(counted / counted.mean())[:, None]
