@@ -11,8 +11,6 @@ from .tv import TotalVariation
 
 # By pixels: from 0.4 million the wait matters more than 0.03 dB, and from 2 million more than 0.15 dB.
 _HASTE_FROM = {0: 0, 400_000: 1, 2_000_000: 3}
-# The coarse-to-fine member's strength. A blend dilutes it, but on a large photograph it mostly runs alone.
-_BLENDED, _ALONE = 1.5, 1.25
 _CUBE = 8  # slices, as many as a block has rows
 _THICK = 3  # slices this many pixels apart have less in common, so cubes take half as many
 
@@ -40,7 +38,9 @@ class Auto(Ensemble):
         # White noise that is as strong at the coarse scales, where it competes with the picture.
         coarse = (first.sigma or noise.sigma) * float(np.sqrt(first.power(16, 16)[:3, :3].mean()))
         tv = {"method": TotalVariation.name, "strength": 0.7 * coarse}
-        usual = [bm3d(noise.sigma), bm3d(_BLENDED * noise.sigma, scales=3)]
+        usual = [bm3d(noise.sigma), bm3d(1.5 * noise.sigma, scales=3)]
+        if noise.correlation_length:  # in a hurry this member mostly runs alone, undiluted by the other
+            usual[1]["hurried_sigma"] = 1.25 * noise.sigma
         # TV leaves single photons as specks.
         return usual if noise.quantum else [*usual, tv]
 
@@ -58,8 +58,9 @@ class Auto(Ensemble):
         # The pixels of a stack soon add up, but its slices are small.
         if candidate["method"] in _stack.METHODS:
             haste = min(haste, self._most_stack_haste)
-        if haste == max(_HASTE_FROM.values()) and candidate.get("scales", 1) > 1:
-            candidate = {**candidate, "sigma": candidate["sigma"] * _ALONE / _BLENDED}
+        candidate = dict(candidate)
+        if (sigma := candidate.pop("hurried_sigma", None)) and haste == max(_HASTE_FROM.values()):
+            candidate["sigma"] = sigma
         return (
             {**candidate, "haste": haste}
             if haste and candidate["method"] != TotalVariation.name

@@ -92,8 +92,8 @@ def ratios() -> list[list]:
             package,
         ),
         "Tuning a black-box NLM against `calibrate_denoiser` on 28 points": (
-            seconds(lambda: autotune.tune(noisy / 255, nlm, space=space), 2),
-            seconds(lambda: restoration.calibrate_denoiser(noisy / 255, nlm, grid), 2),
+            seconds(lambda: autotune.tune(noisy / 255, nlm, space=space), 4),
+            seconds(lambda: restoration.calibrate_denoiser(noisy / 255, nlm, grid), 4),
         ),
         "Q against a loop of SVDs": (seconds(lambda: autotune.metrics.q(noisy), 20), loop),
         "Prepared Qpro against the same loop": (
