@@ -178,7 +178,7 @@ def amount_figure(points: Sequence[tuple[float, float]], amount: float) -> Figur
         fillstyle="none",
         markeredgewidth=2,
     )
-    axes.set(xlabel="amount", ylabel="estimated squared error", ylim=(0, None))
+    axes.set(xlabel="amount", ylabel="estimated error", ylim=(0, None))
     _tidy(axes)
     return figure
 

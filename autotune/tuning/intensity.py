@@ -68,7 +68,7 @@ class IntensityChange:
     def __str__(self) -> str:
         words = f"the mean goes from {short(self.mean_before)} to {short(self.mean_after)}"
         words += (
-            f" ({self.mean_change:+.1%})"
+            f" ({self.mean_change:+z.1%})"
             if self.mean_change is not None and abs(self.mean_change) <= 1
             else ""
         )
