@@ -55,7 +55,7 @@ def test_traps(name):
 
 @pytest.mark.parametrize("name", ["nlm", "tv", "wavelet", "gaussian", "median"])
 def test_volumes(name):
-    clean = np.stack([scenes.camera(20 if name == "nlm" else 32)] * 6)
+    clean = np.stack([scenes.camera(16 if name == "nlm" else 32)] * 6)
     noisy = scenes.white(clean, 25)
     assert scenes.gain(clean, noisy, denoise(noisy, name, volume=True, budget=5)) > 3
 

@@ -22,8 +22,14 @@ napari = pytest.importorskip("napari")
 
 @pytest.fixture(scope="module")
 def window():
+    from napari.utils.triangulation_backend import TriangulationBackend, set_backend
+
     viewer = napari.Viewer()
-    yield viewer
+    # napari would take half a minute to compile its code for shapes.
+    set_backend(TriangulationBackend.pure_python)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("napari.layers.shapes.shapes.warmup_numba_cache", lambda: None, raising=False)
+        yield viewer
     viewer.close()
 
 
