@@ -18,7 +18,7 @@ from autotune.noise.estimate import estimate
 from autotune.simulation.chance import Chance
 from autotune.simulation.exposures import Exposures
 from autotune.simulation.pairs import simulate
-from autotune.simulation.studio import Studio, opened, photographs_in
+from autotune.simulation.studio import Studio, held_out_of, opened, photographs_in
 
 
 def simulated(seed: int, family=None) -> Exposures:
@@ -48,7 +48,7 @@ def middles(folder: Path | None) -> list[np.ndarray]:
         return [picture(name, size=192) for name in GREY] + [
             picture(name, grey=False, size=192) for name in COLOUR[:4]
         ]
-    photographs = map(opened, photographs_in(folder)[9::10])
+    photographs = map(opened, held_out_of(photographs_in(folder)))
     crops = [
         each.crop(
             (each.width // 2 - 128, each.height // 2 - 128, each.width // 2 + 128, each.height // 2 + 128)

@@ -23,6 +23,11 @@ def photographs_in(folder: Path) -> list[Path]:
     return paths
 
 
+def held_out_of(photographs: Sequence[Path]) -> Sequence[Path]:
+    """Every tenth photograph, by name, is never trained on."""
+    return photographs[9::10]
+
+
 def opened(path: Path) -> Image.Image:
     with Image.open(path) as image:
         return ImageOps.exif_transpose(image).convert("RGB")

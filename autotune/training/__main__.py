@@ -17,11 +17,10 @@ import numpy as np
 from autotune.core.errors import AutotuneError, import_extra
 from autotune.core.files import atomic_file, write_text
 from autotune.core.threads import thread_count
-from autotune.simulation.studio import photographs_in
+from autotune.simulation.studio import held_out_of, photographs_in
 from autotune.training.examples import write_shard
 
 _SHARD = 2000  # pictures
-_HELD_OUT = 10  # every tenth photograph, by name, is kept for validation
 _log = logging.getLogger("autotune.training")
 
 
@@ -33,7 +32,7 @@ def train(photographs: Path, folder: Path, pictures: int, steps: int, seed: int)
     if min(pictures, steps) < 1 or seed < 0:
         raise AutotuneError("pictures and steps must be at least 1, and the seed must not be negative")
     paths = photographs_in(photographs)
-    held_out = paths[_HELD_OUT - 1 :: _HELD_OUT]
+    held_out = held_out_of(paths)
     used = [path for path in paths if path not in held_out]
     _claim(
         folder, json.dumps({"photographs": [path.name for path in used], "pictures": pictures, "seed": seed})
