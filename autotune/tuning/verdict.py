@@ -131,6 +131,14 @@ def _is_faint(sample: Sample) -> bool:
     return bool(noise.sigma * math.sqrt(1 + noise.doubt) < _FAINT * (high - low))
 
 
+def _is_grain_alone(sample: Sample, output: Array) -> bool:
+    """However sure the estimate is, a texture that fills the frame looks the same as grain on nothing."""
+    noise = sample.context.noise
+    if noise.evidence != "the picture alone" or not noise.correlation_length:
+        return False
+    return bool(output[sample.counted].var(0).mean() < _EMPTY * sample.mean((output - sample.filled) ** 2))
+
+
 def _on_the_noise(sample: Sample, output: Array, terms: RiskTerms) -> list[str]:
     noise = sample.context.noise
     if _is_faint(sample) and terms.residual < 0.8 * terms.variance:
@@ -138,11 +146,8 @@ def _on_the_noise(sample: Sample, output: Array, terms: RiskTerms) -> list[str]:
             "The image has little or no noise (under 1% of its range), so it changes little. If you "
             "see noise, name a flat area (noise_region=)."
         ]
-    # However sure the estimate is, a texture that fills the frame looks the same as grain on nothing.
-    kept = output[sample.counted].var(0).mean() / max(sample.mean((output - sample.filled) ** 2), 1e-300)
-    if (noise.evidence == "the picture alone" and terms.correlated and kept < _EMPTY) or (
-        noise.evidence in ("the picture alone", "the stack's own frames") and noise.doubt > _UNSETTLED
-    ):
+    doubtful = noise.doubt > _UNSETTLED and noise.evidence in ("the picture alone", "the stack's own frames")
+    if doubtful or _is_grain_alone(sample, output):
         return [
             "This picture alone cannot settle how much of its grain is noise and how much is texture, so "
             "the gain is uncertain. A second exposure (repeat=), a flat area (noise_region=) or a known "
