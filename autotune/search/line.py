@@ -31,6 +31,13 @@ def line(name: str, values: Range, objective: Objective) -> Search:
     def on_grid(position: float) -> float:
         return position_of(axis, value_at(axis, position)) if isinstance(axis, Int) else position
 
+    def outward(good_enough: float) -> list[float]:
+        return [
+            at
+            for at, inner in _OUTWARD.items()
+            if on_grid(at) not in losses and losses.get(on_grid(inner), math.inf) <= good_enough
+        ]
+
     losses: dict[float, float] = {}
     widths: list[float] = []
     # A squared error has one valley. Other measures may have two, so both sides are looked at.
@@ -44,14 +51,10 @@ def line(name: str, values: Range, objective: Objective) -> Search:
         tolerance = objective.tolerance(objective.loss(best))
         if best == math.inf:
             positions = [at for at in (0.3, 0.1, 0.9, 0.0, 1.0, 0.2, 0.4, 0.6, 0.8) if at not in losses]
+        elif not widths and (further := outward(best + tolerance)):  # only until narrowing has begun
+            positions = further
         else:
-            positions = [
-                at
-                for at, inner in _OUTWARD.items()
-                if not widths
-                and on_grid(at) not in losses
-                and losses.get(on_grid(inner), math.inf) <= best + tolerance
-            ] or _next(losses, resolution, tolerance, widths)
+            positions = _next(losses, resolution, tolerance, widths)
         if not positions:
             return
 
