@@ -101,7 +101,10 @@ def test_pixels_that_are_not_noise_are_ignored(spoil):
         noisy = np.minimum(noisy, 200)
     else:
         noisy[rng.random(noisy.shape) < 0.001] = 65535
-    assert estimate_noise(noisy).level([100]) == pytest.approx([10], rel=0.15)
+    model = estimate_noise(noisy)
+    assert model.level([100]) == pytest.approx([10], rel=0.15)
+    if spoil != "clipped":  # clipping truly lowers the noise of the whole picture
+        assert model.sigma == pytest.approx(10, rel=0.15)
 
 
 @pytest.mark.parametrize("name", ["grass", "gravel", "brick"])
