@@ -55,7 +55,9 @@ class _Stack:
             size = np.abs(
                 ndimage.gaussian_filter(residual, width, output=np.float32, mode="constant", axes=(2, 3))
             )
-            size /= np.sqrt(passed * self.variance + 1e-300)
+            sigma = np.sqrt(passed * self.variance)
+            # Where there is no noise, any residual is an event.
+            size = np.divide(size, sigma, out=np.where(size > 0, np.inf, size), where=sigma > 0)
             gate = np.maximum(gate, np.clip((size - _EVENT[0]) / (_EVENT[1] - _EVENT[0]), 0, 1))
         return np.asarray(ndimage.maximum_filter(gate, 3, axes=(2, 3)).max(0) * residual)
 
@@ -94,7 +96,8 @@ def _subspace(stack: _Stack, params: Params) -> Array:
     means = stack.planes.mean((2, 3), keepdims=True)
     planes, depth = stack.planes - means, stack.planes.shape[1]
     # Each slice is scaled to equal noise, so that a bright one's noise is not taken for a component.
-    scales = np.sqrt(stack.variance.mean((0, 2, 3), keepdims=True)) + 1e-300
+    scales = np.sqrt(stack.variance.mean((0, 2, 3), keepdims=True))
+    scales = np.where(scales > 0, scales, scales.max() or 1)  # a slice without noise has no scale of its own
     planes /= scales
     steady = planes
     if params.get("robust"):

@@ -184,5 +184,6 @@ def _filter(
         totals[:, :, first * STEP : first * STEP + part.shape[2]] += part
     sums, weights = totals[:, :, reach : reach + height]
     for plane, corners in zip(sums, weights, strict=True):
-        plane /= np.maximum(kernels.spread(corners, _KAISER), np.finfo(np.float32).tiny)
+        coverage = kernels.spread(corners, _KAISER)
+        np.divide(plane, coverage, out=plane, where=coverage > 0)
     return np.asarray(sums)

@@ -134,7 +134,7 @@ def _stage(
     sums, weights = totals[:, :, REACH:-REACH]
     for axis in (1, 2, 3):  # from each corner over its cube
         weights = ndimage.correlate1d(weights, np.ones(SIDE), axis, mode="constant", origin=1)
-    return np.asarray(sums / np.maximum(weights, np.finfo(np.float32).tiny))
+    return np.asarray(np.divide(sums, weights, out=np.zeros_like(sums), where=weights > 0))
 
 
 def _packed(covariance: Array, side: int) -> tuple[Array, Array]:

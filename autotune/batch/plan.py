@@ -93,7 +93,7 @@ def pair(inputs: Sequence[PathLike], output: PathLike) -> dict[Path, Path]:
 
 def _names(sources: dict[Path, Path]) -> dict[Path, Path]:
     names = {
-        path: path.relative_to(given) if path != given else Path(path.absolute().name)
+        path: path.relative_to(given) if path != given else Path(os.path.basename(os.path.abspath(path)))
         for path, given in sources.items()
     }
     if len({_spelling(name) for name in names.values()}) < len(names):
@@ -122,7 +122,7 @@ def protect(inputs: Iterable[Path], outputs: Iterable[Path]) -> None:
     identities = {_identity(path) for path in existing}
     parents = {parent for path in existing for parent in path.resolve().parents}
     stores = {path.resolve() for path in existing if path.is_dir()}
-    seen = set()
+    seen: dict[str, Path] = {}
     for output in outputs:
         real = output.resolve()
         if (
@@ -131,9 +131,13 @@ def protect(inputs: Iterable[Path], outputs: Iterable[Path]) -> None:
             or not stores.isdisjoint(real.parents)
         ):
             raise AutotuneError(f"{output}: writing there would overwrite an input; choose another output")
-        if real in seen:
+        name = str(_identity(real)) if real.is_file() else _spelling(real)
+        if name in seen:
             raise AutotuneError(f"{output}: two outputs have this name")
-        seen.add(real)
+        seen[name] = real
+    folders = {parent for real in seen.values() for parent in real.parents}
+    if clash := next((real for real in seen.values() if real in folders), None):
+        raise AutotuneError(f"{clash}: this is one output, and another lies inside it")
 
 
 def _identity(path: Path) -> tuple[int, int]:

@@ -5,6 +5,7 @@ import os
 import time
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from contextlib import closing
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -123,14 +124,17 @@ def denoise_files(
             finish(source, earlier | {"status": "skipped"})
         else:  # a worker may have another working folder
             pending[(source, target) if executor is None else (source.absolute(), target.absolute())] = source
-    for paths, row in run_all(partial(_attempt, recipe, options), pending, jobs, executor):
-        if isinstance(row, BaseException):
-            row = _failure(f"{paths[0]}: its worker failed ({type(row).__name__}: {row})")
-        if row["status"] == "done":
-            journal.record(*paths, row)
-        finish(pending[paths], row)
-    for folder, members in by_folder.items():
-        remove_drafts(folder, members)  # of workers that died
+    try:
+        with closing(run_all(partial(_attempt, recipe, options), pending, jobs, executor)) as finished:
+            for paths, row in finished:
+                if isinstance(row, BaseException):
+                    row = _failure(f"{paths[0]}: its worker failed ({type(row).__name__}: {row})")
+                if row["status"] == "done":
+                    journal.record(*paths, row)
+                finish(pending[paths], row)
+    finally:
+        for folder, members in by_folder.items():
+            remove_drafts(folder, members)  # of workers that died
     if passed := plan.passed_over(listed, skip=Path(output)):
         warn(plan.describe_passed(passed))
     return [rows[source] for source in targets]

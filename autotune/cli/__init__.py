@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import glob
 import logging
 import os
 import sys
@@ -12,10 +13,14 @@ from importlib import import_module
 from autotune.cli.arguments import parser
 from autotune.core.errors import AutotuneError
 
+_SHELL_EXPANDS = sys.platform != "win32"  # Windows leaves wildcards to the program
+
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = parser().parse_args(argv)
     arguments.words = sys.argv[1:] if argv is None else list(argv)
+    if not _SHELL_EXPANDS and "inputs" in arguments:
+        arguments.inputs = _expanded(arguments.inputs)
     if argv is None:  # the process is ours, and what its imports create is never garbage
         gc.set_threshold(100_000)
         atexit.register(gc.freeze)
@@ -41,3 +46,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("autotune: interrupted", file=sys.stderr)
         return 130
+
+
+def _expanded(patterns: list[str]) -> list[str]:
+    names = []
+    for pattern in patterns:
+        matches = [] if os.path.exists(pattern) else sorted(glob.glob(pattern))
+        names += matches or [pattern]
+    return names

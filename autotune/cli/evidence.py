@@ -1,6 +1,7 @@
 """The options that name further files: other exposures, a camera's maps, a PSF and a mask."""
 
 import argparse
+import os
 import re
 from contextlib import suppress
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from autotune import io
 from autotune.batch import job
 from autotune.core.errors import AutotuneError
 from autotune.image.layout import Layout
@@ -20,11 +22,10 @@ _CAMERA = ("gain", "offset", "read_noise")
 def files_named(arguments: argparse.Namespace) -> list[Path]:
     """They are inputs too, so they must not be overwritten."""
     texts = [getattr(arguments, name, None) for name in (*_CAMERA, "repeat", "psf", "amount_mask")]
-    return [
-        Path(each)
-        for each in (*texts, *(getattr(arguments, "noise_from", None) or ()))
-        if each and Path(each).exists()
-    ]
+    texts += getattr(arguments, "noise_from", None) or []
+    for entry in [*(getattr(arguments, "denoiser", None) or []), getattr(arguments, "blend", None) or ""]:
+        texts += [entry, *re.split("[,+]", entry)]  # a network's weights
+    return [Path(each) for each in texts if each and os.path.exists(each)]
 
 
 def evidence_options(arguments: argparse.Namespace) -> dict[str, Any]:
@@ -56,7 +57,7 @@ def amount_option(arguments: argparse.Namespace) -> Any:
     if isinstance(arguments.amount, tuple) or (arguments.amount or 0) > 1:
         raise AutotuneError("with --amount-mask, --amount must be one number of at most 1")
     with job.naming(arguments.amount_mask):
-        return shares_of_mask(pixels_of(arguments.amount_mask)) * (
+        return shares_of_mask(_mask_of(arguments.amount_mask)) * (
             1 if arguments.amount is None else arguments.amount
         )
 
@@ -74,6 +75,11 @@ def pixels_of(path: Path, like: argparse.Namespace | None = None) -> Any:
     """With `like`, the file is laid out as the image is, and the same options hold for it."""
     picture = job.load(path, like.axes, like.dataset) if like else job.load(path, None)
     return job.measured(picture, picture.colour[...], like.nodata if like else None)
+
+
+def _mask_of(path: Path) -> Any:
+    picture = io.read(path, as_mask=True).with_axes(None)
+    return job.measured(picture, picture.colour[...])
 
 
 def _number_or_map(text: str) -> Any:

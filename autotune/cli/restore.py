@@ -1,7 +1,6 @@
 """The commands denoise, tune and apply."""
 
 import argparse
-import shlex
 import time
 from collections import Counter
 from contextlib import ExitStack
@@ -9,6 +8,7 @@ from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote
 
 from autotune import io
 from autotune.batch import job, plan, table
@@ -20,6 +20,7 @@ from autotune.cli.output import complain, mention_passed, progress
 from autotune.core.advice import for_command_line
 from autotune.core.errors import AutotuneError, collected_warnings, import_extra
 from autotune.core.files import remove_drafts
+from autotune.core.processes import shell_line
 from autotune.core.progress import watching
 from autotune.recipes.recipe import Recipe, load
 from autotune.tuning.result import Result
@@ -138,13 +139,23 @@ def _protect(arguments: argparse.Namespace, sources: list[Path], targets: list[P
         return [path for name in names if (path := getattr(arguments, name, None))]
 
     extras = given("save", "report", "summary")
-    plan.protect(sources + given("reference", "recipe") + files_named(arguments), targets + extras)
+    inputs = sources + given("reference", "recipe") + files_named(arguments)
+    plan.protect(inputs, targets + extras + _study_files(getattr(arguments, "storage", None)))
     for path in extras:
         io.check_folder(path)
         if path.is_dir() or io.format_of(path):
             raise AutotuneError(
                 f"{path}: this names {'a folder' if path.is_dir() else 'an image'}, not a file for text"
             )
+
+
+def _study_files(storage: str | None) -> list[Path]:
+    if not storage:
+        return []
+    if "://" not in storage:
+        return [Path(storage)]
+    scheme, _, place = storage.partition(":///")
+    return [Path(unquote(place.partition("?")[0]))] if scheme.startswith("sqlite") and place else []
 
 
 def _reference(arguments: argparse.Namespace) -> Any:
@@ -186,7 +197,7 @@ def _saved(arguments: argparse.Namespace, result: Result, title: str, orientatio
             result,
             arguments.report,
             title=title,
-            command=shlex.join(["autotune", *arguments.words]),
+            command=shell_line(["autotune", *arguments.words]),
             orientation=orientation,
         )
     document = result.to_dict() if arguments.json else {}

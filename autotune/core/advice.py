@@ -22,7 +22,8 @@ _ARGUMENT = re.compile(rf"""\b({"|".join(_NAMES)})=(?:["'](\w+)["']|(?![\w"'-]|\
 _PHRASES = {
     "NoiseModel.from_frames": ("--noise-from", "Other frames"),
     "as forward= or psf=": ("as psf=", "as psf="),
-    "channel_axis= for colour, or axes= such as 'ZYX'": ("axes= such as 'YXS' for colour, 'ZYX'",) * 2,
+    "channel_axis= for colour, or axes= such as 'ZYX'": ("axes= such as YXS for colour, ZYX",) * 2,
+    "'TCYX'": ("TCYX",) * 2,
     "crop=False": ("--no-crop", "the whole image"),
     "np.s_[0:64, 100:200]": ("0:64,100:200", "a rectangle"),
 }

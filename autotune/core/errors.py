@@ -15,6 +15,10 @@ class AutotuneError(ValueError):
     """Something about the input or the request stops the work. The message says what."""
 
 
+class TimedOutError(AutotuneError):
+    """A program was stopped because it did not finish in time."""
+
+
 class AutotuneWarning(UserWarning):
     """The work was done, but the result deserves a look."""
 
@@ -51,5 +55,5 @@ def import_extra(module: str, extra: str) -> ModuleType:
         return importlib.import_module(module)
     except ImportError as error:
         raise AutotuneError(
-            f"this needs {module}: install it with pip install '.[{extra}]' in the autotune folder"
+            f'this needs {module}: install it with pip install ".[{extra}]" in the autotune folder'
         ) from error

@@ -1,23 +1,37 @@
 """Write a file whole or not at all."""
 
 import errno
+import itertools
 import os
+import platform
 import re
 import shutil
+import time
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from autotune.core.errors import AutotuneError
+from autotune.core.processes import is_running
 
 PathLike = str | os.PathLike[str]
 
-_DRAFT = re.compile(r"\.autotune-[0-9a-f]{8}-\d+\.(part|old)")
+# A draft is named after its target, its process and its machine. Earlier releases left out the machine.
+_DRAFT = re.compile(
+    r"\.autotune-(?P<target>[0-9a-f]{8})-(?P<process>\d+)(-(?P<host>[0-9a-f]{8})-\d+)?\.(part|old)"
+)
+_SILENCE = 24 * 3600  # seconds, after which another machine's draft is taken for abandoned
+_SWAP_ATTEMPTS = 20
+_serial_numbers = itertools.count()
+
+
+def _checksum(name: str) -> str:
+    return f"{zlib.crc32(os.fsencode(name)):08x}"
 
 
 def draft_prefix(target: Path) -> str:
-    return f".autotune-{zlib.crc32(os.fsencode(target.name)):08x}-"
+    return f".autotune-{_checksum(target.name)}-"
 
 
 def remove(path: Path) -> None:
@@ -28,29 +42,54 @@ def remove(path: Path) -> None:
 
 
 def remove_drafts(folder: Path, targets: list[Path]) -> None:
-    """Clear away what a killed run left of these targets in one folder."""
-    prefixes = {draft_prefix(target) for target in targets}
+    """Clear away what a killed run left of these targets in one folder. A live run's drafts stay."""
+    checksums = {_checksum(target.name) for target in targets}
     with suppress(OSError):
         for name in os.listdir(folder):
-            if _DRAFT.fullmatch(name) and name[:19] in prefixes:
+            parts = _DRAFT.fullmatch(name)
+            if parts and parts["target"] in checksums and _is_abandoned(folder / name, parts):
                 remove(folder / name)
+
+
+def _is_abandoned(draft: Path, parts: re.Match[str]) -> bool:
+    if parts["host"] in (None, _checksum(platform.node())):
+        return not is_running(int(parts["process"]))
+    return time.time() - draft.stat().st_mtime > _SILENCE
+
+
+def _replace_folder(draft: Path, target: Path) -> None:
+    """A folder cannot replace another in one step, and another run may take the name in between."""
+    old = draft.with_suffix(".old")
+    for attempts_left in reversed(range(_SWAP_ATTEMPTS)):
+        remove(old)
+        with suppress(FileNotFoundError):
+            target.replace(old)
+        try:
+            draft.replace(target)
+        except BaseException as error:
+            if isinstance(error, OSError) and target.exists() and attempts_left:
+                continue
+            if old.exists() and not target.exists():
+                old.replace(target)
+            raise
+        return remove(old)
 
 
 @contextmanager
 def draft_of(target: Path) -> Iterator[Path]:
     """Yield a hidden path beside `target`, and move it into place if all goes well."""
-    draft = target.with_name(f"{draft_prefix(target)}{os.getpid()}.part")
+    owner = f"{os.getpid()}-{_checksum(platform.node())}-{next(_serial_numbers)}"
+    draft = target.with_name(f"{draft_prefix(target)}{owner}.part")
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         yield draft
-        if draft.is_dir() and target.is_dir():  # a folder cannot replace another in one step
-            old = target.replace(draft.with_suffix(".old"))
-            draft.replace(target)
-            remove(old)
+        if draft.is_dir() and not target.is_file():
+            _replace_folder(draft, target)
         else:
             draft.replace(target)
     except OSError as error:
-        raise AutotuneError(f"cannot write {target}: {error.strerror or error}") from error
+        cause = error.strerror or f"the disk may be full ({error})"  # NumPy's short write has no error number
+        raise AutotuneError(f"cannot write {target}: {cause}") from error
     finally:
         with suppress(OSError):
             remove(draft)

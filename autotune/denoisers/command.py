@@ -8,10 +8,10 @@ import subprocess
 import tempfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
-from autotune.core.errors import AutotuneError
-from autotune.core.processes import kill_with_children
+from autotune.core.errors import AutotuneError, TimedOutError
+from autotune.core.processes import supervised
 from autotune.core.space import Space
 from autotune.core.types import Array, Params
 from autotune.denoisers.base import Context
@@ -84,28 +84,28 @@ class Command(Function):
             source, target = (Path(folder, name + self._suffix) for name in ("input", "output"))
             io.write(source, io.Picture.of(image))
             values = {**params, "input": source, "output": target}
-            self._execute([self._filled(each, values) for each in self._arguments])
+            self._execute([self._filled(each, values) for each in self._arguments], folder)
             if not target.exists():
                 raise AutotuneError(f"{self.name} wrote no output file")
             output: Array = io.read(target).pixels
             return output
 
-    def _execute(self, arguments: list[str]) -> None:
+    def _execute(self, arguments: list[str], folder: str) -> None:
         with tempfile.TemporaryFile() as log:
             try:
-                process = subprocess.Popen(
-                    arguments, stdin=subprocess.DEVNULL, stdout=log, stderr=log, start_new_session=True
-                )
+                with supervised(arguments, log, folder) as process:
+                    status = process.wait(self._timeout)
             except OSError as error:
                 raise AutotuneError(f"cannot run {arguments[0]}: {error.strerror}") from None
-            try:
-                status = process.wait(self._timeout)
             except subprocess.TimeoutExpired:
-                raise AutotuneError(f"{self.name} was stopped after {self._timeout:g} s") from None
-            finally:
-                if process.poll() is None:
-                    kill_with_children(process)
+                raise TimedOutError(
+                    f"{self.name} was stopped after {self._timeout:g} s{_last_lines(log)}"
+                ) from None
             if status:
-                log.seek(max(0, log.seek(0, os.SEEK_END) - 300))
-                said = " ".join(log.read().decode(errors="replace").split())
-                raise AutotuneError(f"{self.name} exited with status {status}: {said}")
+                raise AutotuneError(f"{self.name} exited with status {status}{_last_lines(log)}")
+
+
+def _last_lines(log: IO[bytes]) -> str:
+    log.seek(max(0, log.seek(0, os.SEEK_END) - 300))
+    said = " ".join(log.read().decode(errors="replace").split())
+    return f": {said}" if said else ""

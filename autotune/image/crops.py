@@ -6,6 +6,7 @@ from math import isqrt, prod
 
 import numpy as np
 
+from autotune.core.numbers import quotient
 from autotune.core.types import Array
 from autotune.image.pixels import inside_border
 
@@ -114,7 +115,7 @@ def representative(frames: Sequence[Array], *, large: bool = False, deep: bool =
     picks = []
     for group in np.array_split(usable[np.argsort(traits[usable, 0])], wanted // 2):
         for half in np.array_split(group[np.argsort(traits[group, 1])], 2):
-            spread = (traits[half] - traits[half].mean(0)) / (traits[usable].std(0) + 1e-300)
+            spread = quotient(traits[half] - traits[half].mean(0), traits[usable].std(0), at_zero=0)
             picks.append(half[np.argmin((spread**2).sum(1).round(9))])
     # Neighbours of like brightness make the joins weak edges.
     return Collage([crops[index] for index in sorted(picks, key=lambda index: traits[index, 1])])

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
+from autotune.core.numbers import quotient
 from autotune.core.types import Array
 
 PLANE = (-3, -2)
@@ -17,7 +18,7 @@ def local_mean(values: Array, width: float) -> Array:
     total, weight = (
         ndimage.gaussian_filter(each, width, axes=PLANE) for each in (np.where(known, values, 0), known * 1.0)
     )
-    return np.where(weight > 0, total / np.maximum(weight, 1e-300), np.nan)
+    return quotient(total, weight, at_zero=np.nan)
 
 
 def neighbours(values: Array) -> list[Array]:
@@ -47,7 +48,7 @@ def interpolated(values: Array, holes: Array) -> Array:
         open_holes &= np.isnan(result)
     around = np.array([each[holes] for each in neighbours(result)])
     spread = np.abs(around[::2] - around[1::2])
-    weights = _NEARNESS / (1 + spread / (spread.mean(0) + 1e-300)) ** 2
+    weights = _NEARNESS / (1 + quotient(spread, spread.mean(0), at_zero=0)) ** 2
     along = (weights * (around[::2] + around[1::2]) / 2).sum(0) / weights.sum(0)
     result[holes] = np.where(np.isfinite(along), along, result[holes])
     return result

@@ -31,9 +31,10 @@ def matched(image: Array, repeat: Array) -> Array:
     own, other = (np.where(missing, np.nan, each) for each in (own, repeat[window]))
     spatial = tuple(range(image.ndim - 1))
     scene, other_scene = (local_mean(each, _COARSE) + 0 * own for each in (own, other))
-    gain = np.sqrt(
-        (np.nanvar(scene, spatial).sum() + 1e-300) / (np.nanvar(other_scene, spatial).sum() + 1e-300)
-    )
+    contrast = np.nanvar(scene, spatial).sum()
+    other_contrast = np.nanvar(other_scene, spatial).sum()
+    # A constant picture says nothing about the exposure.
+    gain = np.sqrt(contrast / other_contrast) if contrast and other_contrast else 1.0
     offset = np.nanmean(own - gain * other, spatial)
     apart, coarse = (
         np.nanmean((a - gain * b - offset) ** 2) for a, b in ((own, other), (scene, other_scene))

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import fft, ndimage
 
+from autotune.core.numbers import quotient
 from autotune.core.types import Array
 
 WIDTHS = (1.0, 1.5, 2.3)  # of the Gaussian spots that are looked for, in pixels
@@ -47,7 +48,7 @@ def peaks(plane: Array, width: float, sigma: Callable[[Array], Array], least: fl
         (height == ndimage.maximum_filter(height, 2 * round(width) + 1)) & (height > 0)
     )
     # Halfway up a peak, so that the long tail of shot noise does not pass for spots.
-    noise = np.maximum(sigma((smooth + ground)[rows, columns] / 2), 1e-300)
+    noise = sigma((smooth + ground)[rows, columns] / 2)
     for at, length in zip((rows, columns), plane.shape, strict=True):  # at an edge the noise is mirrored
         noise = noise * np.sqrt(1 + np.exp(-(((np.minimum(at, length - 1 - at) + 0.5) / width) ** 2)))
     rows, columns, noise = (each[height[rows, columns] > least * noise] for each in (rows, columns, noise))
@@ -59,7 +60,8 @@ def peaks(plane: Array, width: float, sigma: Callable[[Array], Array], least: fl
     )
     rise = smooth[rows, columns] - np.median(ring, axis=0)
     alone = np.sort(np.abs(ring - np.median(ring, axis=0)), axis=0)[-2] < np.maximum(rise / 5, 2 * noise)
-    return Peaks(rows, columns, height[rows, columns] / noise, alone & (rise > height[rows, columns] / 2))
+    significance = quotient(height[rows, columns], noise, at_zero=np.inf)
+    return Peaks(rows, columns, significance, alone & (rise > height[rows, columns] / 2))
 
 
 def likeliest_width(planes: Array, sigma: Callable[[float], Callable[[Array], Array]]) -> float:

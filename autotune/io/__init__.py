@@ -7,6 +7,8 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from autotune.core.errors import AutotuneError
 from autotune.core.files import PathLike, atomic_file, draft_of, nameless_until_whole
 from autotune.core.types import Array
@@ -34,6 +36,7 @@ __all__ = [
 
 MASK_SUFFIX = ".msk"  # GDAL keeps a mask beside its image, as a TIFF in which 0 is missing
 _COMPLEX = ("tiff", "npy", "nifti", "hdf5")
+_LISTED = 4  # names in a message
 _START = 2048  # bytes: enough for any signature
 _UNSUPPORTED = re.compile(
     "not supported|unsupported|cannot handle|not implemented|requires|not a known", re.I
@@ -84,11 +87,17 @@ def is_store(path: Path) -> bool:
     return path.is_dir() and any(each.recognises(path, b"") for each in all_formats())
 
 
-def read(path: PathLike, dataset: str | None = None) -> Picture:
-    """Read an image by what it holds, whatever it is called."""
+def read(path: PathLike, dataset: str | None = None, *, as_mask: bool = False) -> Picture:
+    """Read an image by what it holds, whatever it is called. Only a mask may have one bit a pixel."""
     path = Path(path)
     try:
         picture = _read(path, None, dataset)
+        if picture.pixels.dtype.kind == "b":
+            if not as_mask:
+                raise AutotuneError(
+                    "it has one bit a pixel, like a mask or a segmentation, so it has no noise to remove"
+                )
+            picture = replace(picture, pixels=np.asarray(picture.pixels, np.uint8))
         if (sidecar := _sidecar(path)).is_file():
             picture = replace(picture, mask=_mask(sidecar, picture))
         return picture
@@ -106,7 +115,7 @@ def _read(path: Path, found: Format | None = None, part: str | None = None) -> P
         raise AutotuneError("there is not enough memory to read it") from None
     except Exception as error:  # decoders share no base class
         raise AutotuneError(_cause(error, found.name.upper() if found else "")) from error
-    if picture.pixels.dtype.kind not in "uifc" or picture.pixels.ndim < 2 or 0 in picture.pixels.shape:
+    if picture.pixels.dtype.kind not in "buifc" or picture.pixels.ndim < 2 or 0 in picture.pixels.shape:
         raise AutotuneError(
             f"it holds {picture.pixels.dtype} of shape {picture.pixels.shape}, not a grey or colour image"
         )
@@ -147,9 +156,26 @@ def check_writable(path: Path, picture: Picture) -> None:
     if problem := "complex pixels" if complex_pixels else writer.problem(picture):
         advice = "" if found.name == "tiff" else "; write a .tif instead"
         raise AutotuneError(f"{path}: {found.name.upper()} cannot hold {problem}{advice}")
-    if path.is_dir() and not (writer.folder and (writer.replaces(path) or not os.listdir(path))):
+    if path.is_dir() and not writer.folder:
         raise AutotuneError(f"{path}: a folder of that name is in the way")
+    if lost := _would_delete(path, picture, found, writer):
+        names = ", ".join(lost[:_LISTED]) + (" and more" if len(lost) > _LISTED else "")
+        raise AutotuneError(
+            f"{path} is in the way: writing there would delete {names}; {writer.advice.format(path=path)}"
+        )
     check_folder(path)
+
+
+def _would_delete(path: Path, picture: Picture, found: Format, writer: Writer) -> list[str]:
+    if not (path.is_dir() if writer.folder else format_by_content(path) is found):
+        return []
+    own = picture if picture.format == found.name else replace(picture, native=None)
+    try:
+        return writer.would_delete(path, own)
+    except FileNotFoundError:  # another run of ours is replacing it just now
+        return []
+    except Exception as error:  # it may be damaged, or open in another program
+        return [f"contents that cannot be listed ({_first_line(error)})"]
 
 
 def check_folder(path: Path) -> None:

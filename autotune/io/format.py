@@ -9,6 +9,8 @@ from autotune.io.picture import Picture
 
 Recognise = Callable[[Path, bytes], bool]  # given the path and the file's first bytes
 
+CLUTTER = (".DS_Store", "Thumbs.db")  # what file browsers leave in any folder that they show
+
 
 @dataclass(frozen=True)
 class Writer:
@@ -17,7 +19,10 @@ class Writer:
     problem: Callable[[Picture], str | None]  # what in the picture it cannot hold
     folder: bool = False
     premultiplies: bool = False  # whether it can say that colours are multiplied by alpha
-    replaces: Callable[[Path], bool] = lambda path: False  # whether a folder in the way is an earlier output
+    # For a target that can hold more than one image: the names of what is in it, that writing this picture
+    # there would delete, and that is not an earlier output.
+    would_delete: Callable[[Path, Picture], list[str]] = lambda target, picture: []
+    advice: str = "choose another name"  # what to do then; {path} stands for the target
 
 
 @dataclass(frozen=True)

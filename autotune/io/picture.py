@@ -15,6 +15,8 @@ from autotune.image.pixels import cast
 from autotune.io.xmp import with_record
 
 MOST_VALUES = 4_000_000_000
+_SMALL = 16 * 2**20  # bytes: a sparse image up to this size costs little, even if it is all absent
+_SPARSEST = 0.02  # the share of a larger one that must be there
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,6 +161,14 @@ def check_size(shape: tuple[int, ...], *, most_in_file: float = math.inf) -> Non
         raise AutotuneError(f"{claim}, over the limit of {MOST_VALUES:,}; larger images go through Zarr")
     if math.prod(shape) > most_in_file:
         raise AutotuneError(f"the file is truncated: {claim}, more than its size can hold")
+
+
+def check_present(present: int, listed: int, parts: str, nbytes: int) -> None:
+    """Refuse a large image that is nearly all absent, since the gaps would be filled in memory."""
+    if nbytes > _SMALL and present < _SPARSEST * listed:
+        raise AutotuneError(
+            f"{listed - present:,} of the {listed:,} {parts} that its header lists are missing"
+        )
 
 
 def plane_problem(

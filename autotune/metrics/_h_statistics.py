@@ -30,13 +30,14 @@ def h_noise_density(
         raise AutotuneError("the density needs a positive sigma and a patch_size of at least 2")
     count, mu = patch_size**2, np.sqrt(xi) / (sigma + epsilon / sigma)
     beta = (count - 1) / 2
-    ratio = np.maximum(np.asarray(h, float) / mu, 1e-300)
+    impossible = np.asarray(h) <= 0
+    ratio = np.where(impossible, 1, np.asarray(h, float) / mu)
     square = ratio**2
     # In logarithms: the factorial alone overflows at patch_size 14.
     common = (2 * beta - 1) * np.log(ratio) - square / 2 - np.log(2 * mu) - special.gammaln(count - 1)
     first = 2 * np.exp(common + 2 * beta * np.log(ratio) - square / 2)
     second = np.exp(common + beta * np.log(2) + special.gammaln(beta)) * special.gammainc(beta, square / 2)
-    return np.asarray(np.maximum(first - (2 * beta - square) * second, 0))
+    return np.where(impossible, 0, np.maximum(first - (2 * beta - square) * second, 0))
 
 
 def survival(square: Array, count: int) -> Array:

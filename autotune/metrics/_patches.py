@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from autotune.core.errors import AutotuneError
+from autotune.core.numbers import quotient
 from autotune.core.types import Array
 from autotune.metrics._luma import luma
 
@@ -59,7 +60,7 @@ def plain_values(patches: Array) -> Array:
 
 def coherence(values: Array) -> Array:
     s1, s2 = values
-    return np.asarray((s1 - s2) / np.maximum(s1 + s2, np.finfo(float).tiny))
+    return quotient(s1 - s2, s1 + s2, at_zero=0)  # a flat patch has no direction
 
 
 def content(values: Array, threshold: float) -> Array:

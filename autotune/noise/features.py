@@ -10,6 +10,7 @@ from functools import cache
 import numpy as np
 from scipy import fft, ndimage
 
+from autotune.core.numbers import quotient
 from autotune.core.types import Array
 from autotune.noise import bands
 from autotune.noise.bands import block_means, blocks_of
@@ -164,7 +165,9 @@ def _company(own: Array, others: Array, energy: Array, unit: float) -> list[Arra
         return [np.zeros(own.shape[1:3])] * (2 * _RINGS.shape[1] + 4)
     rings = _log(energy @ _RINGS, unit) / 4
     own, others = own[:2, None], others[:2]
-    alike = np.abs(_mean(own, others)) / (np.sqrt(_mean(own, own)) * np.sqrt(_mean(others, others)) + 1e-30)
+    alike = quotient(
+        np.abs(_mean(own, others)), np.sqrt(_mean(own, own)) * np.sqrt(_mean(others, others)), at_zero=0
+    )
     return [
         *np.moveaxis(rings.max(0), -1, 0),
         *np.moveaxis(rings.min(0), -1, 0),

@@ -58,7 +58,8 @@ def fit_tiles(
         # Skew belongs to a channel, and opponent colours are mixtures of them.
         parts += [_component(each if len(noises) == 1 else replace(each, skewness=0), own) for each in noises]
         found += noises
-    doubt = np.average([each.doubt for each in found], weights=[part.sigma**2 + 1e-300 for part in parts])
+    variances = [part.sigma**2 for part in parts]
+    doubt = np.average([each.doubt for each in found], weights=variances if any(variances) else None)
     return Fit(tuple(parts), opponent, float(doubt), found[0] if opponent and parts[0].sigma else None)
 
 

@@ -44,7 +44,7 @@ def _may_be_the_scene(noise: BlockNoise, features: Features) -> bool:
     Grain this coarse has a floor far beneath it, so removing it wrongly would ruin the picture. The less
     it leaves for a scene, the surer the network must be. Speckle is always most of its picture.
     """
-    energy = features.unit * np.mean(np.exp(features.energy[features.counted]) @ bands.SHARES)
+    energy = features.unit * float(np.mean(np.exp(features.energy[features.counted]) @ bands.SHARES))
     left_for_scene = 1 - noise.variance.mean() / energy * (noise.speckle < 0.5)
     return bool(np.quantile(noise.power, 0.1) < _COARSE and noise.doubt > left_for_scene)
 

@@ -27,12 +27,14 @@ def from_region(planes: Sequence[Array], blind: NoiseModel) -> tuple[NoiseModel,
     whole picture, if that agrees with the area.
     """
     values = np.stack([planes[index][window] for index, window in tile_windows(planes)])
-    if not np.isfinite(values).any() or np.nanmin(values) == np.nanmax(values):
+    varies = np.isfinite(values).any() and np.nanmin(values) < np.nanmax(values)
+    tiles = Tiles(_without_shading(values)) if varies else None
+    if tiles is None or not np.isfinite(tiles.given).any():
         raise AutotuneError(
             "noise_region= is constant or missing, so it shows no noise: choose a flat area that is "
             "not clipped"
         )
-    tiles, brightness = Tiles(_without_shading(values)), float(np.nanmean(values))
+    brightness = float(np.nanmean(values))
     if tiles.counted.any():
         parts, opponent, doubt, _ = fit_tiles(tiles, measure, blind.opponent)
     else:

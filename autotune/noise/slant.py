@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import fft
 
+from autotune.core.numbers import quotient
 from autotune.core.types import Array
 from autotune.image.local import local_mean
 
@@ -24,8 +25,7 @@ def is_slanted(pixels: Array) -> bool:
     )
     covariance = fft.irfft2(np.abs(fft.rfft2(cells)) ** 2)[:, : _REACH + 1]
     covariance = covariance[covariance[:, 0, 0] <= np.quantile(covariance[:, 0, 0], 0.6)]
-    lean = (covariance[..., 1 : _REACH + 1] - covariance[..., : -_REACH - 1 : -1]) / (
-        covariance[:, :1, :1] + 1e-300
-    )
+    asymmetry = covariance[..., 1 : _REACH + 1] - covariance[..., : -_REACH - 1 : -1]
+    lean = quotient(asymmetry, covariance[:, :1, :1], at_zero=0)  # a constant cell leans no way
     low, high = np.quantile(lean, [0.15, 0.85], axis=0)
     return bool(max(low.max(), -high.min()) > _LOPSIDED)

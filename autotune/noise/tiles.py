@@ -9,6 +9,7 @@ from itertools import product
 import numpy as np
 from scipy import ndimage
 
+from autotune.core.numbers import quotient
 from autotune.core.types import Array
 from autotune.image.crops import Crop, scattered
 from autotune.image.local import local_mean
@@ -113,7 +114,7 @@ def prefers_opponent(values: Array) -> bool:
     covariance, basis = detail.T @ detail, opponent_basis(values.shape[-1])
 
     def correlation(matrix: Array) -> float:
-        spread = np.sqrt(np.abs(np.diag(matrix)) + 1e-9 * np.trace(matrix) + 1e-30)
-        return float(np.abs(np.triu(matrix / np.outer(spread, spread), 1)).max())
+        spread = np.sqrt(np.abs(np.diag(matrix)) + 1e-9 * np.trace(matrix))
+        return float(np.abs(np.triu(quotient(matrix, np.outer(spread, spread), at_zero=0), 1)).max())
 
     return correlation(basis @ covariance @ basis.T) <= max(_MIXED, correlation(covariance))

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
+from autotune.core.numbers import quotient
 from autotune.core.types import Array
 from autotune.objectives.base import Objective, Run
 from autotune.objectives.sample import Sample
@@ -30,7 +31,7 @@ class JInvariant(Objective):
             hidden = ndimage.maximum_filter(centres, 2 * reach + 1, mode="constant")[..., None]
             width = (*(0.5 + 0.4 * reach), 0)
             weights = ndimage.gaussian_filter(1.0 - hidden, width)
-            guess = ndimage.gaussian_filter(sample.filled * ~hidden, width) / np.maximum(weights, 1e-300)
+            guess = quotient(ndimage.gaussian_filter(sample.filled * ~hidden, width), weights, at_zero=0)
             self._masked.append((centres & sample.counted, np.where(hidden, guess, sample.image)))
 
     def score(self, output: Array, run: Run) -> float:

@@ -46,7 +46,9 @@ def measured_gain(
     rows, columns = np.indices(counted.shape[-2:]) // _CELL
     cells = np.broadcast_to(rows * (columns.max() + 1) + columns, counted.shape)[counted]
     first, second = (np.bincount(cells, each[counted].mean(-1)) / counted.sum() for each in (before, after))
-    total = max(float(first.sum()), 1e-300)
+    total = float(first.sum())
+    if total <= 0:  # the exposures agree, so there is no error to lower
+        return (0.0, max(float(second.sum()), 0.0)), (0.0, 0.0)
     share = second.sum() / total
     # Neighbouring cells hold much the same true error, so their differences show the sampling error.
     spread = _NORMAL_QUANTILE * math.sqrt(np.sum(np.diff(second - share * first) ** 2) / 2) / total

@@ -29,6 +29,7 @@ _RUN = (6, TILE, TILE)
 _SMALLEST_REGION = 8
 # The ratio of variances that is worth a warning, if the estimate's doubt does not cover it.
 _CONTRADICTS = 2.0
+_MOST_DOUBT = 100.0  # it already means that the level is not known at all
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,10 +124,11 @@ def _stated(noise: NoiseModel, inspection: Inspection) -> tuple[NoiseModel, list
         return noise, []
     blind, brightness = inspection.estimate.model, local_mean(pixels[:, ::2, ::2], 1).mean(-1)
     stated, seen = (math.sqrt(np.nanmean(model.level(brightness) ** 2)) for model in (noise, blind))
-    ratio = (max(stated, seen) / max(min(stated, seen), 1e-300)) ** 2
-    if ratio < max(_CONTRADICTS, (1 + blind.doubt) ** 2):
+    smaller, larger = sorted((stated**2, seen**2))
+    if larger <= smaller * max(_CONTRADICTS, (1 + blind.doubt) ** 2):
         return noise, []
-    return replace(noise, doubt=min(ratio - 1, 100)), [
+    doubt = larger / smaller - 1 if larger < smaller * (1 + _MOST_DOUBT) else _MOST_DOUBT
+    return replace(noise, doubt=doubt), [
         f"The stated noise, sigma {short(stated, 3)}, is used, but the picture contradicts it: it "
         f"shows a sigma of about {short(seen, 3)}. Check the units, or leave the noise to be estimated."
     ]

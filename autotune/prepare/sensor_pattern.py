@@ -20,12 +20,13 @@ class SensorPattern(Guard):
         calibration = self.noise.calibration
         if not calibration or calibration.shape != frame.shape[-3:-1]:
             return frame, unchanged
-        pattern, weights = (
-            calibration.pattern_share * calibration.pattern,
-            1 / (self.noise.variance_map(frame) + 1e-300),
-        )
-        image, usual = frame - pattern, local_mean(weights, 1)
-        nearby = local_mean(weights * image, 1) / usual
-        return nearby + np.minimum(1.5 * weights / usual, 1) * (
-            image - nearby
-        ), lambda output: output + pattern
+        pattern = calibration.pattern_share * calibration.pattern
+        image = frame - pattern
+        variance = self.noise.variance_map(frame)
+        if variance.any():
+            # A pixel without noise counts like the quietest one that has some.
+            weights = 1 / np.maximum(variance, variance[variance > 0].min())
+            usual = local_mean(weights, 1)
+            nearby = local_mean(weights * image, 1) / usual
+            image = nearby + np.minimum(1.5 * weights / usual, 1) * (image - nearby)
+        return image, lambda output: output + pattern

@@ -2,6 +2,7 @@
 
 import json
 import math
+import sys
 from dataclasses import asdict, fields, replace
 from importlib.metadata import version
 from numbers import Real
@@ -12,11 +13,12 @@ import numpy as np
 
 from autotune.core.errors import AutotuneError
 from autotune.core.files import PathLike, write_text
-from autotune.core.space import Choice, Float, is_number
+from autotune.core.space import Choice, Float, Int, is_number
 from autotune.core.types import Params
 from autotune.denoisers.base import Context, Denoiser, Parameter
 from autotune.denoisers.blend import WEIGHTS, Blend
 from autotune.denoisers.calls import record_of, run_frame
+from autotune.denoisers.chain import Chain
 from autotune.denoisers.composite import Composite, of_step
 from autotune.denoisers.ensemble import Ensemble
 from autotune.denoisers.function import Function
@@ -141,7 +143,7 @@ def _from_dict(data: Any, given: Any) -> Program:
         raise AutotuneError("'channels' must list a denoiser, params and noise for each channel")
     code = Code(given, [entry["denoiser"] for entry in entries])
     transforms = tuple(_transform(entry, layout, code) for entry in entries)
-    shape = _numbers("shape", _entry(data, "shape", list))
+    shape = tuple(map(_whole, _numbers("shape", _entry(data, "shape", list))))
     return Program(
         transforms,
         layout,
@@ -183,7 +185,13 @@ def _step(step: Any) -> Step:
         raise AutotuneError(f"'steps' must each name a 'kind' among {', '.join(_STEPS)}")
     kind = _STEPS[step["kind"]]
     stored = [each.name for each in fields(kind) if each.name in step or not each.metadata.get("added")]
-    return kind(**{name: _numbers(name, step[name]) for name in stored})
+    values = {name: _numbers(name, step[name]) for name in stored}
+    whole = {
+        each.name: _whole(values[each.name])
+        for each in fields(kind)
+        if each.type is int and each.name in values
+    }
+    return kind(**values | whole)
 
 
 def _functions(denoiser: Denoiser) -> list[Function]:
@@ -214,14 +222,22 @@ def _check_params(denoiser: Denoiser, params: Params, context: Context) -> None:
         denoiser.checked_weights(params[WEIGHTS])
     if isinstance(denoiser, Composite):
         for label, step in denoiser.steps.items():
-            _check_params(step, of_step(params, label), context)
+            own = of_step(params, label)
+            if isinstance(denoiser, Chain) and step.strength and step.strength not in own:
+                raise AutotuneError(f"'params' lacks '{label}.{step.strength}', the strength of that step")
+            try:
+                _check_params(step, own, context)
+            except KeyError as error:
+                raise KeyError(f"{label}.{error.args[0]}") from error
+            params |= {f"{label}.{name}": value for name, value in own.items()}
     elif isinstance(denoiser, Ensemble):
-        run_frame(
-            denoiser,
-            np.arange(64.0).reshape(8, 8, 1).repeat(len(context.noise.components), -1),
-            context,
-            params,
-        )
+        white = NoiseModel.white(1)
+        usual = [*denoiser.candidates(white), *denoiser.stack_candidates(white, 1.0)]
+        usual = [denoiser.hastened(each, sys.maxsize) for each in usual]
+        whole = {name for each in usual for name, value in each.items() if type(value) is int}
+        for part in params["blend"]:
+            part |= {name: _whole(part[name]) for name in whole & part.keys()}
+        _run_small(denoiser, params, context)
     elif not isinstance(denoiser, Function):
         knobs = denoiser.parameters(context.noise.sigma or 1.0)
         if isinstance(denoiser, Network):
@@ -234,6 +250,30 @@ def _check_params(denoiser: Denoiser, params: Params, context: Context) -> None:
                 raise AutotuneError(f"{name} must be a number, not {value!r}")
             if isinstance(knob.range, Float) and knob.range.low >= 0 > value:
                 raise AutotuneError(f"{name} must not be negative")
+            choices = knob.range.values if isinstance(knob.range, Choice) else [None]
+            if isinstance(knob.range, Int) or all(type(each) is int for each in choices):
+                params[name] = _whole(value)
+        if fractions := [
+            name
+            for name, knob in knobs.items()
+            if isinstance(knob.range, Int) and isinstance(params[name], float)
+        ]:
+            try:
+                _run_small(denoiser, params, context)  # some adapters take them
+            except TypeError:
+                raise AutotuneError(
+                    f"{fractions[0]} must be a whole number, not {params[fractions[0]]}"
+                ) from None
+
+
+def _whole(value: Any) -> Any:
+    """Editors and other JSON libraries write 60 as 60.0."""
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _run_small(denoiser: Denoiser, params: Params, context: Context) -> None:
+    frame = np.arange(64.0).reshape(8, 8, 1).repeat(len(context.noise.components), -1)
+    run_frame(denoiser, frame, context, params)
 
 
 def _encode(value: Any) -> Any:

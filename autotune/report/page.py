@@ -9,7 +9,7 @@ import numpy as np
 from PIL import Image
 
 from autotune.core.files import PathLike, write_text
-from autotune.core.numbers import short
+from autotune.core.numbers import quotient, short
 from autotune.core.types import Array
 from autotune.image.layout import Layout
 from autotune.image.place import Place
@@ -227,11 +227,11 @@ def _across_the_stack(result: Findings, prefix: str, display: Display) -> list[s
     row = stacks[0].shape[1] // 2
     before, after = (each[:_OVERVIEW, row, :_OVERVIEW].astype(float) for each in stacks)
     stretch = int(np.clip(before.shape[1] // (3 * len(before)), 1, 8))
-    level = np.fmax(result.noise.level(np.nan_to_num(after).mean(-1, keepdims=True)), 1e-300)
+    level = result.noise.level(np.nan_to_num(after).mean(-1, keepdims=True))
     views = (
         (display, before),
         (display, after),
-        (Display(-3, 3), (np.nan_to_num(before) - np.nan_to_num(after)) / level),
+        (Display(-3, 3), quotient(np.nan_to_num(before) - np.nan_to_num(after), level, at_zero=0)),
     )
     return [
         f"<h2>{prefix}Across the stack</h2>",

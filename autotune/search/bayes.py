@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import optuna
+from sqlalchemy.exc import SQLAlchemyError
 
 from autotune.core.fingerprint import fingerprint
 from autotune.core.space import Choice, Float, Range, Space, position_of, step_count, value_at
@@ -53,7 +54,7 @@ def bayes(
             return
         with _quiet():
             pending = study.ask()
-        storage.claim(pending)
+            storage.claim(pending)
         try:
             with _quiet():
                 if not sampler:
@@ -96,6 +97,8 @@ def _quiet() -> Iterator[None]:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", optuna.exceptions.ExperimentalWarning)
             yield
+    except (optuna.exceptions.StorageInternalError, SQLAlchemyError) as error:
+        raise storage.failure(error) from error
     finally:
         optuna.logging.set_verbosity(verbosity)
 

@@ -6,9 +6,12 @@ from collections.abc import Callable, Generator
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
+from autotune.core.errors import TimedOutError
 from autotune.core.fingerprint import fingerprint
 from autotune.core.threads import thread_count, thread_map
 from autotune.core.types import Params
+
+_MOST_TIMEOUTS = 3  # with no success between them: the program hangs, and each trial costs a whole timeout
 
 
 @dataclass(frozen=True)
@@ -57,6 +60,7 @@ class Loop:
         self._parallel, self._stopped = parallel, False
         self._seen: dict[str, Trial] = {}
         self._names: dict[int, tuple[Any, str]] = {}
+        self._timeouts = 0
         self.first_error: Exception | None = None
 
     @property
@@ -64,9 +68,13 @@ class Loop:
         return list(self._seen.values())
 
     @property
+    def hangs(self) -> bool:
+        return self._timeouts >= _MOST_TIMEOUTS
+
+    @property
     def finished(self) -> bool:
         out_of_time = bool(self._seen) and time.monotonic() > self._deadline
-        return self._stopped or len(self._seen) >= self._budget or out_of_time
+        return self._stopped or self.hangs or len(self._seen) >= self._budget or out_of_time
 
     def run(self, search: Search) -> None:
         try:
@@ -115,7 +123,9 @@ class Loop:
         try:
             score, metrics = self._evaluate(params)
             error = None if math.isfinite(score) else f"the objective is {score}"
+            self._timeouts = 0
         except Exception as failure:  # the denoiser is anyone's code
+            self._timeouts += isinstance(failure, TimedOutError)
             self.first_error = self.first_error or failure
             metrics, error = {}, f"{type(failure).__name__}: {failure}".removeprefix("AutotuneError: ")
         return Trial(params, math.nan if error else score, metrics, time.perf_counter() - start, error)

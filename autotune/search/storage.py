@@ -112,6 +112,13 @@ class Store:
         return study
 
 
+def failure(error: Exception) -> AutotuneError:
+    cause: BaseException = error
+    while cause.__cause__:
+        cause = cause.__cause__
+    return AutotuneError(f"cannot write to the study storage: {str(cause).splitlines()[0]}")
+
+
 def _plainly(text: Any) -> str:
     return re.sub(r" at 0x[0-9a-fA-F]+", "", str(text))
 

@@ -44,16 +44,17 @@ def good_range(
     """Return the span of a single parameter that scores about as well as the best trial."""
     if (name := numeric_axis(space)) is None:
         return None
-    values, tolerance = space[name], objective.tolerance(best.score)
+    values = space[name]
+    limit = objective.tolerance(best.score) ** 0.5
     ordered = sorted(trials, key=lambda trial: trial.params[name])
     ends = []
     for side in (ordered[ordered.index(best) :: -1], ordered[ordered.index(best) :]):
         # Near a minimum the root of the excess is linear in the parameter.
-        heights = np.sqrt([abs(trial.score - best.score) / (tolerance or 1e-300) for trial in side])
-        last = int(np.argmax([*(heights > 1), True])) - 1
+        heights = np.sqrt([abs(trial.score - best.score) for trial in side])
+        last = int(np.argmax([*(heights > limit), True])) - 1
         end = side[last].params[name]
         if isinstance(values, Float) and last + 1 < len(side):
-            share = (1 - heights[last]) / (heights[last + 1] - heights[last])
+            share = (limit - heights[last]) / (heights[last + 1] - heights[last])
             end = _between(end, side[last + 1].params[name], share, values.log)
         ends.append(end)
     return ends[0], ends[1]

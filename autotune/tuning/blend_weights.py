@@ -110,7 +110,10 @@ class Mixer:
 
 def best_weights(gram: Array, errors: Array, penalty: float) -> tuple[Array, float]:
     """Minimise over the simplex exactly, by solving on each of its faces. The last member is free to run."""
-    count, scale = len(errors), max(float(errors[-1]), 1e-300)
+    count = len(errors)
+    scale = float(errors[-1])
+    if scale <= 0:  # the input has no error, so nothing improves on it
+        return np.eye(count)[-1], scale
     gram, linear = gram / scale, (errors - np.diag(gram)) / scale
     penalty *= max(errors.min() / scale, 0.01)
     solutions = []

@@ -18,7 +18,13 @@ def losses(outcome: Outcome) -> list[tuple[Trial, float]]:
     # A blind score may be off by a constant, so differences are added to the error that the verdict found.
     best, error = outcome.best.score, outcome.errors[1] if outcome.errors else abs(outcome.best.score)
     worked = [trial for trial in outcome.trials if not trial.error]
-    return [(trial, 10 * math.log10(1 + max(trial.score - best, 0) / (error or 1e-300))) for trial in worked]
+    return [(trial, _decibels_lost(trial.score - best, error)) for trial in worked]
+
+
+def _decibels_lost(excess: float, error: float) -> float:
+    if excess <= 0:
+        return 0.0
+    return 10 * math.log10(1 + excess / error) if error else math.inf
 
 
 def fastest_within(outcome: Outcome, db: float) -> Trial:

@@ -48,6 +48,7 @@ class _Prior(NamedTuple):
 
 _PRIOR = _Prior()
 _LEFT_DOUBT = 1.5  # the factor to which a step knows the error that it leaves
+_LEAST_LEFT = 1e-4  # of the error before: a step is never believed to gain over 40 dB
 _SAMPLING = 0.3  # dB: the probe is one draw of the noise, and the sample only part of the image
 
 
@@ -111,10 +112,10 @@ class RiskTerms:
             maps, whole = (variance, (output - sample.image) ** 2, divergence), (final - sample.original) ** 2
         weights = error_weights(problem, output, variance, divergence)
         own, residual, through = (sample.mean(weights * each) for each in maps)
-        if not any(isinstance(step, VarianceStabiliser) for step in problem.steps):
+        if own and not any(isinstance(step, VarianceStabiliser) for step in problem.steps):
             # A bias is steepest near a limit, where the model's variance is least exact. Weighing by place
             # turns that slip into error, so an excess counts only as far as it also shows unweighted.
-            residual = min(residual, own * sample.mean(maps[1]) / max(sample.mean(variance), 1e-300))
+            residual = min(residual, own * sample.mean(maps[1]) / sample.mean(variance))
         place, left = Place.of((), sample.original.shape), 0.0
         for index, step in enumerate(problem.steps):
             if isinstance(step, Separation):
@@ -131,14 +132,16 @@ class RiskTerms:
         return self.residual + 2 * self.divergence < 2 * self.variance
 
     def errors(self) -> Errors:
-        divergence = max(self.divergence, 1e-3 * self.variance, 1e-300)
+        if not (self.residual and self.variance):
+            return self._errors_of_steps()
+        divergence = max(self.divergence, 1e-3 * self.variance)
         scale = math.hypot(math.log1p(self.doubt) / 2, _PRIOR.least_doubt)
         unexplained = self.variance - 2 * divergence  # residual = k (unexplained + error / k)
         # The ratio is sensitive to k where much is removed, and k to the ratio where little is.
         by_factor = (self.residual / np.exp(scale * np.linspace(-12, 12, 200)) - unexplained) / divergence
         ratios = np.unique(np.r_[np.geomspace(0.1, 1000, 400), by_factor].clip(0.1, 1000))
         ratios = ratios[unexplained + ratios * divergence > 0]
-        factor = max(self.residual, 1e-300) / (unexplained + ratios * divergence)
+        factor = self.residual / (unexplained + ratios * divergence)
         passing = math.log(divergence / max(self.variance, divergence))
         ratios_and_scales = _PRIOR.ratio, _PRIOR.correlated_scale if self.correlated else _PRIOR.white_scale
         median, spread = (
@@ -153,19 +156,28 @@ class RiskTerms:
         surprise = np.abs(np.log(factor)) / scale
         probability = prior * np.exp(surprise.min() - surprise)
         after = factor * ratios * divergence
-        if not self.residual:  # nothing was denoised, so the noise stays
-            factor = np.ones(len(factor))
-            after = self.variance * factor
         before = np.maximum(
-            self.whole_residual + 2 * factor * divergence - after, self.whole_residual / 1e3 + 1e-300
+            self.whole_residual + 2 * factor * divergence - after,
+            (self.whole_residual or self.residual) / 1e3,
         )
         return Errors(
             probability / probability.sum(),
             factor,
             before + self.left,
-            after + self.left + self.rounding + 1e-300,
-            min(_PRIOR.unseen * self.doubt**2, max(self.doubt, 1)) * self.variance,
+            after + self.left + self.rounding,
+            self._unseen,
         )
+
+    @property
+    def _unseen(self) -> float:
+        return min(_PRIOR.unseen * self.doubt**2, max(self.doubt, 1)) * self.variance
+
+    def _errors_of_steps(self) -> Errors:
+        """Nothing was denoised, or there was no noise. The noise stays, and only the steps gain."""
+        before = self.whole_residual + self.variance + self.left
+        after = max(self.variance + self.residual + self.left + self.rounding, _LEAST_LEFT * before)
+        one = np.ones(1)
+        return Errors(one, one, before * one, after * one, self._unseen)
 
 
 def _stretch(steps: Sequence[Step]) -> bool:

@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from importlib.util import find_spec
 
 import numpy as np
 import pytest
@@ -15,6 +16,7 @@ from autotune.denoisers.base import Context
 from autotune.denoisers.calls import run_frame
 from autotune.denoisers.registry import resolve
 
+NEEDS_BM3D = pytest.mark.skipif(not find_spec("bm3d"), reason="bm3d has no build for this machine")
 DENOISERS = ["bm3d-fast", "nlm", "tv", "wavelet", "bilateral", "gaussian", "median"]
 
 
@@ -35,7 +37,7 @@ def test_tuned_adapters_help(name, clean):
     assert result.best_mse_trial.metrics["psnr"] - result.psnr < 0.35
 
 
-@pytest.mark.parametrize("name", [*DENOISERS, "bm3d"])
+@pytest.mark.parametrize("name", [*DENOISERS, pytest.param("bm3d", marks=NEEDS_BM3D)])
 def test_traps(name):
     clean = scenes.camera(40)
     noisy = scenes.white(clean)
@@ -101,6 +103,7 @@ def test_another_package_registers_a_denoiser(tmp_path):
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "<Recipe soft {'sigma': 2}>\n"
 
 
+@NEEDS_BM3D
 def test_the_bm3d_package_agrees_with_our_own_and_with_itself():
     noisy = scenes.white(scenes.camera(48))
     theirs = run("bm3d", noisy)

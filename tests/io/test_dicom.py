@@ -209,3 +209,24 @@ def test_a_mislabelled_encoding_is_written_properly():
 def test_a_series_is_refused_as_one_file_before_the_work():
     with pytest.raises(AutotuneError, match="a series in one file"):
         io.check_writable(Path("out.dcm"), series([(0, 0, 0), (0, 0, 1)]))
+
+
+def test_a_segmentation_is_a_mask_and_no_image(cli):
+    made = dataset(np.zeros((16, 16), "u1"))
+    mask = np.tri(16, dtype=bool)
+    made.BitsAllocated, made.BitsStored, made.HighBit = 1, 1, 0
+    made.PixelData = np.packbits(mask, bitorder="little").tobytes()
+    saved(made)
+    np.testing.assert_array_equal(io.read("in.dcm", as_mask=True).pixels, mask)
+    assert "one bit a pixel" in cli("denoise", "in.dcm", "-o", "out.dcm")[2]
+
+
+@pytest.mark.parametrize("added", [".notes", "z-original.dcm"])
+def test_a_folder_of_ours_is_replaced_until_something_is_added_to_it(added):
+    picture = series([[0, 0, 0], [0, 0, 1]])
+    for _ in range(2):
+        io.write("out", picture)
+    original = next(path for path in Path().glob("*/*") if path.parent.name != "out")
+    Path("out", added).write_bytes(original.read_bytes())
+    with pytest.raises(AutotuneError, match=f"would delete {added}"):
+        io.write("out", picture)

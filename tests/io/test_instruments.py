@@ -263,5 +263,5 @@ def test_a_bad_file_gets_one_line_and_a_missing_extra_its_command(suffix, cli, m
         "rawpy",
     ):
         monkeypatch.setitem(sys.modules, name, None)
-    with pytest.raises(AutotuneError, match=r"pip install '.\[\w+\]'"):
+    with pytest.raises(AutotuneError, match=r'pip install ".\[\w+\]"'):
         io.read(f"in.{suffix}")

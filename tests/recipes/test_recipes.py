@@ -94,3 +94,35 @@ def test_tiles_leave_no_seams(name, monkeypatch):
     whole = recipe(image, check_noise=False)
     monkeypatch.setitem(tiles._TILE, 2, (48, 48))
     assert scenes.mse(recipe(image, check_noise=False), whole) < 0.01
+
+
+def edited(recipe, change):
+    recipe.save("edited.json")
+    data = json.loads(Path("edited.json").read_text())
+    change(data["params"])
+    Path("edited.json").write_text(json.dumps(data))
+    return autotune.load("edited.json")
+
+
+def test_a_chains_missing_parameter_takes_its_default_or_is_named(noisy):
+    recipe = autotune.tune(
+        noisy[:32, :32], autotune.Chain("tv", "gaussian"), objective="qpro", budget=1
+    ).recipe
+    again = edited(recipe, lambda params: params.pop("tv.iterations"))
+    np.testing.assert_array_equal(again(noisy), recipe(noisy))
+    with pytest.raises(autotune.AutotuneError, match=r"lacks 'gaussian\.sigma'"):
+        edited(recipe, lambda params: params.pop("gaussian.sigma"))
+
+
+@pytest.mark.parametrize("denoiser", ["tv", "nlm", "median", "auto-fast"])
+def test_whole_numbers_may_be_written_with_a_point(noisy, denoiser):
+    def with_points(params):
+        params |= json.loads(json.dumps(params), parse_int=float)
+
+    recipe = autotune.tune(noisy[:48, :48], denoiser, budget=2).recipe
+    np.testing.assert_array_equal(edited(recipe, with_points)(noisy), recipe(noisy))
+
+
+def test_a_fraction_for_a_whole_number_is_named(noisy):
+    with pytest.raises(autotune.AutotuneError, match="iterations must be a whole number"):
+        edited(autotune.tune(noisy, "tv", budget=1).recipe, lambda params: params.update(iterations=60.5))

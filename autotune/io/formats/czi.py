@@ -1,5 +1,6 @@
 """Zeiss CZI, through czifile."""
 
+import math
 import re
 from dataclasses import replace
 from pathlib import Path
@@ -11,7 +12,7 @@ import numpy as np
 from autotune.core.errors import import_extra
 from autotune.core.types import Array
 from autotune.io.format import Format, starts_with
-from autotune.io.picture import Picture, check_size, of_instrument, of_scenes, split_along
+from autotune.io.picture import Picture, check_present, check_size, of_instrument, of_scenes, split_along
 
 _ZSTD, _ZSTD_WITH_HEADER = 5, 6
 
@@ -59,6 +60,8 @@ def _assembled(entries: list[Any], dtype: Any) -> Array:
     starts, shapes = (np.array([getattr(each, name) for each in entries]) for name in ("start", "shape"))
     starts -= starts.min(0)
     check_size(extent := tuple((starts + shapes).max(0).tolist()))
+    size = math.prod(extent)
+    check_present(int(shapes.prod(1).sum()), size, "values", size * np.dtype(dtype).itemsize)
     pixels = np.zeros(extent, dtype)
     for entry, start, shape in zip(entries, starts, shapes, strict=True):
         pixels[tuple(map(slice, start, start + shape))] = _decoded(entry)

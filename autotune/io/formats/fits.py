@@ -29,6 +29,19 @@ def _recognises(path: Path, start: bytes) -> bool:
     return start.startswith(_SIGNATURE)
 
 
+def _would_delete(target: Path, picture: Picture) -> list[str]:
+    """One image may be replaced. Further units may go only if they are copied from the input again."""
+    fits = import_extra("astropy.io.fits", "fits")
+
+    def names(path: Path) -> list[str]:
+        with warnings.catch_warnings(action="ignore"), fits.open(path) as units:
+            return [unit.name or f"unit {index}" for index, unit in enumerate(units) if unit.size]
+
+    held = names(target)
+    copied = names(picture.native) if picture.native else []
+    return [name for name in held if name not in copied] if len(held) > 1 else []
+
+
 def read(path: Path) -> Picture:
     fits = import_extra("astropy.io.fits", "fits")
     with warnings.catch_warnings(action="ignore"), path.open("rb") as file:
@@ -112,4 +125,4 @@ def _images(units: Any) -> list[Any]:
 
 
 _SUFFIXES = (".fits", ".fit", ".fts", ".fits.gz", ".fit.gz", ".fts.gz", ".fits.fz")
-FORMATS = [Format("fits", _SUFFIXES, _recognises, read, Writer(write, problem))]
+FORMATS = [Format("fits", _SUFFIXES, _recognises, read, Writer(write, problem, would_delete=_would_delete))]

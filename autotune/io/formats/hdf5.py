@@ -1,6 +1,8 @@
 """HDF5, through h5py. One dataset is the picture, and all else in the file is copied."""
 
+import math
 import shutil
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -11,7 +13,7 @@ from autotune.core.space import is_number
 from autotune.core.types import Array
 from autotune.image.gaps import as_stored
 from autotune.io.format import Format, Writer
-from autotune.io.picture import Picture, check_size, several_or_coloured
+from autotune.io.picture import Picture, check_present, check_size, several_or_coloured
 
 _SPACING = "element_size_um"  # as Fiji and ilastik write it, along Z, Y and X
 _RECORD = "autotune"
@@ -40,6 +42,7 @@ def read(path: Path, name: str | None = None) -> Picture:
             raise AutotuneError(f"{cause}: name one with --dataset, from {', '.join(images[:_LISTED])}")
         dataset = file[name]
         check_size(dataset.shape)
+        _check_stored(dataset)
         axes = "".join(dimension.label for dimension in dataset.dims).upper()
         axes = axes if len(axes) == dataset.ndim and {"Y", "X"} <= set(axes) else ""
         sizes = np.ravel(dataset.attrs.get(_SPACING, []))[::-1][: min(dataset.ndim, 3)]
@@ -65,6 +68,19 @@ def read(path: Path, name: str | None = None) -> Picture:
             notes=(note,) * any(not name.startswith(f"{label}/") for label in outside),
             part=name,
         )
+
+
+def _check_stored(dataset: Any) -> None:
+    """What was never written takes no room in the file, but would fill memory."""
+    if dataset.is_virtual or dataset.external:
+        return
+    if dataset.chunks:
+        listed = math.prod(
+            math.ceil(size / chunk) for size, chunk in zip(dataset.shape, dataset.chunks, strict=True)
+        )
+        check_present(dataset.id.get_num_chunks(), listed, "chunks", dataset.nbytes)
+    else:
+        check_present(dataset.id.get_storage_size(), dataset.nbytes, "bytes", dataset.nbytes)
 
 
 def _links(file: Any) -> dict[str, Any]:
@@ -145,12 +161,52 @@ def _unlink(output: Any, name: str) -> None:
     output[group or "/"].id.unlink(last.encode())
 
 
+def _would_delete(target: Path, picture: Picture) -> list[str]:
+    """Our own dataset may go, and so may what is copied from the input again. Nothing else may."""
+    with ExitStack() as stack:
+        file = stack.enter_context(_h5py().File(target, "r"))
+        source = stack.enter_context(_h5py().File(picture.native, "r")) if picture.native else {}
+        nodes = {name: file.get(name) for name in ("/", *_links(file))}
+        ours = [name for name, node in nodes.items() if node is not None and _RECORD in node.attrs]
+        # A dataset of ours under another name was denoised by an earlier run, and is not written again.
+        ours = [name for name in ours if nodes[name] == file.get(picture.part if picture.native else "image")]
+        lost = [
+            name for name, node in nodes.items() if name not in ours and not _is_copy(node, source.get(name))
+        ]
+    return ["the file's attributes" if name == "/" else name for name in lost]
+
+
+def _is_copy(node: Any, original: Any) -> bool:
+    if node is None:  # a broken link
+        return True
+    if original is None:
+        return node.name == "/" and not node.attrs
+    if set(node.attrs) - set(original.attrs):
+        return False
+    if not hasattr(node, "shape") or node.file == original.file:
+        return True
+    if node.shape != getattr(original, "shape", ()):
+        return False
+    parts = range(len(node)) if node.ndim > 2 else [()]
+    return all(_content(node[part]) == _content(original[part]) for part in parts)
+
+
+def _content(values: Any) -> Any:
+    array = np.asarray(values)
+    return repr(array.tolist()) if array.dtype.hasobject else array.tobytes()
+
+
 def _recognises(path: Path, start: bytes) -> bool:
     return any(start.startswith(b"\x89HDF", at) for at in (0, 512, 1024))
 
 
 FORMATS = [
     Format(
-        "hdf5", (".h5", ".hdf5", ".he5", ".nxs"), _recognises, read, Writer(write, problem), read_part=read
+        "hdf5",
+        (".h5", ".hdf5", ".he5", ".nxs"),
+        _recognises,
+        read,
+        Writer(write, problem, would_delete=_would_delete),
+        read_part=read,
     )
 ]

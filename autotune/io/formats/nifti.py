@@ -32,8 +32,9 @@ def _version(start: bytes) -> int:
 
 def _header_of(path: Path) -> Path:
     """A pair keeps its values in an .img file, and its header in an .hdr file beside it."""
-    header = path.with_suffix(".hdr")
-    return header if path.suffix == ".img" and header.is_file() else path
+    if path.suffix == ".img" and path.with_suffix(".hdr").is_file():
+        return path.with_suffix(".hdr")
+    return path
 
 
 def _recognises(path: Path, start: bytes) -> bool:

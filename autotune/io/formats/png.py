@@ -36,6 +36,10 @@ def read(path: Path) -> Picture:
     if b"acTL" in found:
         frames = struct.unpack(">I", found[b"acTL"][:4])[0]
         check_size((frames, height, width))
+        if (present := sum(kind == b"fcTL" for kind, _ in chunks)) < frames:
+            raise AutotuneError(
+                f"the file is truncated: {frames - present:,} of its {frames:,} frames are missing"
+            )
         pixels = imagecodecs.apng_decode(data)
         if pixels.shape[:2] == (height, width) and pixels.shape[2:] in ((), (1,), (2,), (3,), (4,)):
             picture = Picture.of(pixels)

@@ -15,6 +15,7 @@ from autotune.core.threads import thread_count
 from autotune.image.frames import IN_MEMORY
 from autotune.image.pixels import cast
 from autotune.io.format import Format, Writer
+from autotune.io.formats.zarr_contents import would_delete
 from autotune.io.on_disk import store_lazily
 from autotune.io.picture import Picture, check_size, several_or_coloured
 
@@ -60,6 +61,8 @@ def _read(node: Any, path: Path) -> Picture:
             f"its header claims shape {array.shape}, over the limit of {_MOST_VALUES:,} values"
         )
     check_size(array.chunks)
+    if array.nbytes > IN_MEMORY and not array.nchunks_initialized:
+        raise AutotuneError(f"its header claims shape {array.shape}, but none of its chunks is there")
     letters = "".join(str(name).upper() if str(name).upper() in tuple("TCZYX") else "I" for name in names)
     known = len(letters) == array.ndim and {"Y", "X"} <= set(letters)
     pixels = array[...] if array.nbytes <= IN_MEMORY else array
@@ -219,6 +222,12 @@ FORMATS = [
         (".zarr",),
         _is_store,
         read,
-        Writer(write, problem, folder=True, replaces=lambda path: _is_store(path, b"")),
+        Writer(
+            write,
+            problem,
+            folder=True,
+            would_delete=would_delete,
+            advice="choose another name, or a new image inside the store, as in {path}/denoised.zarr",
+        ),
     )
 ]

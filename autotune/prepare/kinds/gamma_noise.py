@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from autotune.core.errors import AutotuneError
+from autotune.core.numbers import quotient
 from autotune.core.types import Array
 from autotune.image.local import local_mean, neighbours
 from autotune.image.place import Place
@@ -71,8 +72,8 @@ class GammaNoise(VarianceStabiliser):
         def undo(output: Array) -> Array:
             estimate = np.exp(np.minimum(output / self.scale, 100)) * self.origin
             weight = ~kept / local_mean(estimate, 8)  # so that bright parts do not set the level of dark ones
-            given, found = (local_mean(weight * each, _BIAS_WIDTH) + 1e-30 for each in (frame, estimate))
-            return np.where(kept, frame, estimate * given / found)
+            given, found = (local_mean(weight * each, _BIAS_WIDTH) for each in (frame, estimate))
+            return np.where(kept, frame, estimate * quotient(given, found, at_zero=1))
 
         return logs * self.scale, undo
 

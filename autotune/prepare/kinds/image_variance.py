@@ -5,6 +5,7 @@ from typing import Self
 
 import numpy as np
 
+from autotune.core.numbers import quotient
 from autotune.core.types import Array
 from autotune.image.place import Place
 from autotune.noise.tiles import TILE
@@ -42,7 +43,7 @@ class ImageVariance(VarianceStabiliser):
             np.sqrt(np.nanmean(inspection.noise.level(frames[index][..., ::4, ::4, :]) ** 2))
             for index in chosen
         ]
-        for levels in (sigmas, sigmas / np.maximum(expected, 1e-300)):
+        for levels in (sigmas, quotient(sigmas, expected, at_zero=0)):
             if not 0 < _VARIES * levels.min() < levels.max():
                 return None
         return cls(float(sigmas.min()), float(np.nanmean(inspection.pixels)))

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from autotune.core.errors import AutotuneError
-from autotune.core.numbers import short
+from autotune.core.numbers import quotient, short
 from autotune.core.types import Array
 from autotune.image.local import local_mean
 from autotune.image.place import Place
@@ -86,7 +86,9 @@ def _peaks(piece: Array) -> list[tuple[float, ...]]:
         return []
     # Divided by its local size, so that the quiet areas speak as loudly as the edges.
     detail = plane[..., None] - local_mean(plane[..., None], 8)
-    plane = (detail / np.sqrt(local_mean(detail**2, 8) + 1e-6 * detail.var() + 1e-300))[..., 0]
+    if not detail.var():
+        return []
+    plane = (detail / np.sqrt(local_mean(detail**2, 8) + 1e-6 * detail.var()))[..., 0]
     power = np.abs(fft.fft2(plane * np.outer(*map(np.hanning, plane.shape)))) ** 2
     down, across = np.meshgrid(*map(fft.fftfreq, plane.shape), indexing="ij")
     half = (down > 0) | (down == 0) & (across > 0)
@@ -141,7 +143,7 @@ def _wave(plane: Array, frequency: tuple[float, ...]) -> tuple[Array, bool]:
 
     found = np.array(frequency)
     field = envelope(found).mean(-1)
-    spectrum = np.abs(fft.fft2(field / (np.abs(field) + 1e-300), [4 * count for count in cells]))
+    spectrum = np.abs(fft.fft2(quotient(field, np.abs(field), at_zero=0), [4 * count for count in cells]))
     found += [
         fft.fftfreq(length, _CELL)[at]
         for length, at in zip(
@@ -153,7 +155,7 @@ def _wave(plane: Array, frequency: tuple[float, ...]) -> tuple[Array, bool]:
         field = envelope(found).reshape(-1, plane.shape[-1])
         usual = np.median(field.real, axis=0) + 1j * np.median(field.imag, axis=0)
         # The scene adds to the envelope only in places, and those get little say.
-        error = np.linalg.norm(field - usual, axis=1) / (np.linalg.norm(usual) + 1e-300)
+        error = quotient(np.linalg.norm(field - usual, axis=1), np.linalg.norm(usual), at_zero=1)
         weights = 1 / (error**2 + np.median(error) ** 2 + 1e-12)
         if step < 2:
             found += np.linalg.lstsq(

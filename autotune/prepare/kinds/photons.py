@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from autotune.core.numbers import short
+from autotune.core.numbers import quotient, short
 from autotune.core.types import Array
 from autotune.image.place import Place
 from autotune.prepare.guard import Undo
@@ -29,9 +29,8 @@ class Photons(Constraint):
     def apply(self, frame: Array, place: Place) -> tuple[Array, Undo]:
         def undo(output: Array) -> Array:
             output, spatial = np.maximum(output, 0), tuple(range(frame.ndim - 1))
-            return np.asarray(
-                output * np.nansum(frame, spatial) / np.maximum(np.nansum(output, spatial), 1e-300)
-            )
+            gain = quotient(np.nansum(frame, spatial), np.nansum(output, spatial), at_zero=0)
+            return np.asarray(output * gain)
 
         return frame, undo
 

@@ -64,8 +64,11 @@ class Rings(Separation):
                 detail = np.nan_to_num(plane - local_mean(plane[..., None], 3)[..., 0])
                 profile = np.zeros(len(fine))
                 for _ in range(2):  # edges cross a ring only in places, and those get little say
-                    weights = 1 / (local_mean((detail - profile[bins])[..., None] ** 2, 2)[..., 0] + 1e-300)
-                    weights = np.minimum(weights, 2 * np.median(weights))
+                    misfit = local_mean((detail - profile[bins])[..., None] ** 2, 2)[..., 0]
+                    usual = np.median(misfit)
+                    if not usual:  # most of the plane is explained exactly
+                        break
+                    weights = usual / np.maximum(misfit, usual / 2)
                     total, weight = (
                         np.bincount(bins.ravel(), each.ravel(), len(fine))
                         for each in (weights * detail, weights)

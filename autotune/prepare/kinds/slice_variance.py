@@ -61,9 +61,10 @@ class SliceVariance(VarianceStabiliser):
             np.median((middle / fine)[fine <= low]), 1
         ):
             return None
-        low, high = np.quantile(
-            fine / np.maximum(inspection.noise.level(brightness), 1e-300) ** 2, [0.1, 0.9]
-        )
+        expected = inspection.noise.level(brightness) ** 2
+        if not expected.all():  # what varies is not the model's noise
+            return None
+        low, high = np.quantile(fine / expected, [0.1, 0.9])
         if high < _VARIES**2 * low:  # brightness explains it
             return None
         fine = np.interp(np.linspace(0, 1, min(slices, _MOST_SLICES)), positions, fine)

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from scipy import fft, ndimage
 
-from autotune.core.numbers import short
+from autotune.core.numbers import quotient, short
 from autotune.core.stored import added
 from autotune.core.types import Array
 from autotune.image.local import local_mean
@@ -122,13 +122,13 @@ def _offsets(plane: Array, sigma: float) -> tuple[Array, float]:
         excess = steps - step[:, None]
         busy = local_mean(excess[..., None] ** 2, 2)[..., 0]
         weights = np.nan_to_num(np.isfinite(excess) / (busy + 0.25 * excess**2 + 1e-3 * sigma**2))
-        shift = np.nansum(weights * excess, axis=1) / np.maximum(weights.sum(1), 1e-300)
+        shift = quotient(np.nansum(weights * excess, axis=1), weights.sum(1), at_zero=0)
         step = step + shift
     step[np.abs(step) > _EDGE * sigma * math.sqrt(2)] = 0
     waves = fft.dct(np.r_[0, np.cumsum(step)], norm="ortho")
     # The scene's share of each frequency shows in how the parts of the rows disagree.
     parts = [
-        np.nansum(weight * part, axis=1) / np.maximum(weight.sum(1), 1e-300)
+        quotient(np.nansum(weight * part, axis=1), weight.sum(1), at_zero=0)
         for weight, part in zip(
             *(np.array_split(each, _SEGMENTS, axis=1) for each in (weights, steps)), strict=True
         )

@@ -8,6 +8,7 @@ from typing import Self
 
 import numpy as np
 
+from autotune.core.numbers import quotient
 from autotune.core.types import Array
 from autotune.image.local import local_mean
 from autotune.noise.level import spaced_levels
@@ -38,7 +39,7 @@ class ToneCurve(BiasCorrection):
         if flat.sum() < 2 * _FEWEST or np.std((pixels - smooth)[flat]) > _DOMINANT * inspection.noise.sigma:
             return None
         tables = [_table(pixels[flat][:, channel], smooth[flat][:, channel]) for channel in range(3)]
-        relative = np.concatenate([table[1] / table[2] for table in tables])
+        relative = np.concatenate([quotient(table[1], table[2], at_zero=0) for table in tables])
         if np.quantile(relative, 0.6) < _SHIFT:
             return None
         return cls(*(tuple(tuple(table[row].tolist()) for table in tables) for row in (0, 1)))
@@ -64,5 +65,5 @@ def _table(values: Array, smooth: Array) -> Array:
     for members in (labels == label for label in np.unique(labels) if np.sum(labels == label) >= _FEWEST / 4):
         deviations = values[members] - smooth[members]
         middle = np.quantile(deviations, np.linspace(0.4, 0.6, 9)).mean()
-        rows.append((smooth[members].mean(), middle - deviations.mean(), deviations.std() + 1e-300))
+        rows.append((smooth[members].mean(), middle - deviations.mean(), deviations.std()))
     return np.array(rows).T

@@ -14,7 +14,7 @@ from typing import Any, BinaryIO, NamedTuple
 import numpy as np
 
 from autotune.core.types import Array
-from autotune.io.format import Format, Writer
+from autotune.io.format import CLUTTER, Format, Writer
 from autotune.io.formats.dicom.geometry import arrange, is_mosaic, mosaic_slices, mosaic_tiles
 from autotune.io.formats.dicom.values import (
     frame_count,
@@ -220,11 +220,17 @@ def _is_series(path: Path, start: bytes) -> bool:
     return path.is_dir() and _holds_one_series(path.absolute(), path.stat().st_mtime_ns)
 
 
-def _is_ours(folder: Path) -> bool:
-    return (
-        _is_series(folder, b"")
-        and _open(_members(folder)[0], stop_before_pixels=True).get("DerivationDescription") == _DERIVATION
-    )
+def _would_delete(folder: Path, picture: Picture) -> list[str]:
+    return [path.name for path in sorted(folder.iterdir()) if path.name not in CLUTTER and not _is_ours(path)]
+
+
+def _is_ours(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        if not _is_file(path, file.read(132)):
+            return False
+    return bool(_open(path, stop_before_pixels=True).get("DerivationDescription") == _DERIVATION)
 
 
 FORMATS = [
@@ -241,7 +247,10 @@ FORMATS = [
         _is_series,
         lambda folder: _read(_members(folder), "dicom series"),
         Writer(
-            _write_series, lambda picture: _problem(picture, "dicom series"), folder=True, replaces=_is_ours
+            _write_series,
+            lambda picture: _problem(picture, "dicom series"),
+            folder=True,
+            would_delete=_would_delete,
         ),
     ),
 ]

@@ -74,6 +74,8 @@ def _decompressed(dataset: Any, is_jpeg_ls: bool) -> Any:
 
 def real_values(dataset: Any, stored: Array) -> Array:
     tables = library().pixels
+    if dataset.BitsAllocated == 1:  # a segmentation
+        return stored.astype(bool)
     if dataset.PhotometricInterpretation == "PALETTE COLOR":
         colours: Array = tables.apply_color_lut(stored, dataset)
         # Ultrasound allows RGB only with 8 bits (PS3.3, C.8.5.6), though its palettes have 16.

@@ -44,6 +44,9 @@ def decode(series: Any, pixels: Any = None) -> Picture:
         axes = "YXI"
     colours = "Lab" if page.photometric in _LAB else "CMYK" * (page.photometric == PHOTOMETRIC.SEPARATED)
     pixels = swap_coding(pixels, page.photometric, page.bitspersample, axes.find("S"))
+    # tifffile labels an array of booleans like a fax, but true is meant as white.
+    if pixels.dtype.kind == "b" and page.photometric == PHOTOMETRIC.MINISWHITE:
+        pixels = pixels if page.software == "tifffile.py" else ~np.asarray(pixels)
     inverted, unsigned = page.photometric == PHOTOMETRIC.MINISWHITE, pixels.dtype.kind == "u"
     return Picture(
         pixels,

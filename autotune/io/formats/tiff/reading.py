@@ -4,18 +4,17 @@ import logging
 import re
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import tifffile
 from tifffile import PHOTOMETRIC
 
 from autotune.core.errors import AutotuneError
-from autotune.io.formats.tiff import exif
-from autotune.io.formats.tiff.calibration import described, extras
+from autotune.io.formats.tiff import exif, extent
+from autotune.io.formats.tiff.calibration import RECORD, described, extras
 from autotune.io.formats.tiff.colours import decode
 from autotune.io.formats.tiff.pages import left_on_disk
 from autotune.io.formats.tiff.structure import structure_of
@@ -27,23 +26,19 @@ _RAW = (PHOTOMETRIC.CFA, PHOTOMETRIC.LINEAR_RAW)
 
 def read(path: Path) -> Picture:
     with _damage_raised(), _open(path) as file:
+        extent.check_page_count(file)
         if not file.series:
             raise AutotuneError("the file is truncated or holds no image")
         if file.is_dng or any(each.keyframe.photometric in _RAW for each in file.series):
             raise AutotuneError("it is a camera raw file: give it its own extension, such as .dng")
         for each in file.series:
-            check_size(each.shape)
-            _check_whole(each, file.filehandle.size)
+            check_size(extent.shape_present(each))
+            extent.check_whole(each, file.filehandle.size)
         # The main image is the first that is not marked as a thumbnail or mask.
         order = sorted(range(len(file.series)), key=lambda number: _is_auxiliary(file.series[number]))
         series = [file.series[number] for number in order]
         pictures = [
-            described(
-                decode(file.series[number], None if len(order) > 1 else left_on_disk(file.series[number])),
-                file,
-                number,
-            )
-            for number in order
+            described(_decoded(file.series[number], len(order) == 1), file, number) for number in order
         ]
         first, page = pictures[0], series[0].keyframe
         others = [
@@ -57,7 +52,8 @@ def read(path: Path) -> Picture:
         ]
         absent = sum(each is None for one in series if one.dataoffset is None for each in one.pages)
         stopped = (
-            f"{absent} of the planes that the file's metadata lists are absent, as when an acquisition stops."
+            f"{absent:,} of the planes that the file's metadata lists are missing, "
+            "as when an acquisition stops."
         )
         in_inches = page.tags.valueof("ResolutionUnit", 1) > 1 and "XResolution" in page.tags
         return replace(
@@ -66,11 +62,31 @@ def read(path: Path) -> Picture:
             icc=page.tags.valueof("InterColorProfile"),
             exif=exif.read(path) if not file.is_bigtiff else None,
             dpi=page.get_resolution("INCH") if in_inches and all(page.resolution) else None,
-            mask=fitted_mask(masks[0], first) if masks else None,
+            mask=fitted_mask(masks[0], first) if masks else first.mask,
             native=structure_of(file, series, pictures),
             notes=first.notes + (stopped,) * bool(absent),
             extras=extras(file, page) | ({"pyramid"} if series[0].is_pyramidal else set()),
         )
+
+
+def _decoded(series: Any, alone: bool) -> Picture:
+    if not extent.lacks_planes(series):
+        return decode(series, left_on_disk(series) if alone else None)
+    pixels, missing = extent.planes_present(series)
+    picture = decode(series, pixels)
+    return (
+        replace(picture, mask=missing) if missing.any() and missing.shape == picture.pixels.shape else picture
+    )
+
+
+def would_delete(target: Path, picture: Picture) -> list[str]:
+    """A file of several images is a collection, which one output does not stand for."""
+    with suppress(AutotuneError, tifffile.TiffFileError), _damage_raised(), _open(target) as file:
+        extent.check_page_count(file)
+        images = [each for each in file.series if not _is_auxiliary(each)]
+        if len(images) > 1 and RECORD not in file.pages.first.tags:
+            return [f"{len(images)} images"]
+    return []
 
 
 def _is_auxiliary(series: Any) -> bool:
@@ -112,12 +128,3 @@ def _damage_raised() -> Iterator[None]:
         logging.getLogger("tifffile").removeFilter(listen)
     if complaints:
         raise AutotuneError(f"the file is truncated or damaged ({complaints[0]})")
-
-
-def _check_whole(series: Any, size: int) -> None:
-    if series.dataoffset is not None:
-        ends = [series.dataoffset + series.nbytes]
-    else:
-        ends = [max(np.add(page.dataoffsets, page.databytecounts)) for page in series.pages if page]
-    if max(ends) > size:
-        raise AutotuneError("the file is truncated: its pixels run past its end")
