@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from autotune import metrics
     from autotune.batch.run import denoise_files
     from autotune.core.errors import AutotuneError, AutotuneWarning
-    from autotune.core.space import Choice, Float, Int
+    from autotune.core.space import Choice, Float, Int, Space
     from autotune.core.threads import thread_count, thread_map
     from autotune.denoisers.base import Denoiser, Parameter
     from autotune.denoisers.blend import Blend
@@ -26,9 +26,10 @@ if TYPE_CHECKING:
     from autotune.integrations.skimage import calibrate_denoiser
     from autotune.integrations.sklearn import DenoiseTransformer
     from autotune.noise.model import NoiseModel
+    from autotune.objectives.full_reference import FullReference
     from autotune.prepare.survey import estimate_noise
     from autotune.recipes.recipe import Recipe, load
-    from autotune.search.loop import Trial
+    from autotune.search.study import Trial
     from autotune.tuning.entry import denoise, tune
     from autotune.tuning.result import Result
     from autotune.tuning.sets import tune_set
@@ -36,7 +37,8 @@ if TYPE_CHECKING:
 _HOMES = {
     "batch.run": ["denoise_files"],
     "core.errors": ["AutotuneError", "AutotuneWarning"],
-    "core.space": ["Choice", "Float", "Int"],
+    "core.space": ["Choice", "Float", "Int", "Space"],
+    "objectives.full_reference": ["FullReference"],
     "core.threads": ["thread_count", "thread_map"],
     "denoisers.base": ["Denoiser", "Parameter"],
     "denoisers.blend": ["Blend"],
@@ -51,7 +53,7 @@ _HOMES = {
     "prepare.survey": ["estimate_noise"],
     "noise.model": ["NoiseModel"],
     "recipes.recipe": ["Recipe", "load"],
-    "search.loop": ["Trial"],
+    "search.study": ["Trial"],
     "tuning.entry": ["denoise", "tune"],
     "tuning.result": ["Result"],
     "tuning.sets": ["tune_set"],
@@ -68,6 +70,7 @@ __all__ = [
     "Denoiser",
     "Ensemble",
     "Float",
+    "FullReference",
     "Int",
     "Network",
     "NoiseModel",
@@ -75,6 +78,7 @@ __all__ = [
     "Recipe",
     "Result",
     "Scorer",
+    "Space",
     "Trial",
     "Tuner",
     "calibrate_denoiser",

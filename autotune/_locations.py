@@ -27,6 +27,7 @@ _MOVED = {
     "autotune.prepare.kinds.speckle": "autotune.recipes.version_2",
     "autotune.prepare.kinds.uneven": "autotune.recipes.version_2",
     "autotune.prepare.kinds.uneven_slices": "autotune.recipes.version_2",
+    "autotune.search.loop": "autotune.search.study",
     "autotune.recipes.setting": "autotune.recipes.version_2",
 }
 # An installed package holds its adapters. In a checkout they lie beside it.

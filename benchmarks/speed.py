@@ -21,8 +21,8 @@ import autotune
 from autotune.denoisers.base import Unchanged
 from autotune.image.layout import Layout
 from autotune.objectives import build
-from autotune.tuning.problem import pose
-from autotune.tuning.source import Source
+from autotune.problems.problem import make_problem
+from autotune.problems.source import Source
 
 RNG = np.random.default_rng(0)
 FIRST_CALL = """
@@ -79,7 +79,7 @@ def ratios() -> list[list]:
         {"strength": np.geomspace(0.002, 0.5, 28)},
         {"strength": autotune.Float(0.002, 0.5, log=True)},
     )
-    sample = pose(Source(noisy, Layout("YX")), False, 0).sample
+    sample = make_problem(Source(noisy, Layout("YX")), False, 0).sample
     prepared = build("qpro-paper", sample, Unchanged(), before=sample.image)
     output, loop = ndimage.gaussian_filter(sample.image, (1, 1, 0)), seconds(lambda: q_by_svd(noisy))
     races = {
@@ -97,7 +97,7 @@ def ratios() -> list[list]:
         ),
         "Q against a loop of SVDs": (seconds(lambda: autotune.metrics.q(noisy), 20), loop),
         "Prepared Qpro against the same loop": (
-            seconds(lambda: prepared.score(output, np.asarray), 20),
+            seconds(lambda: prepared.score([output]), 20),
             loop,
         ),
     }

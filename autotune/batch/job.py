@@ -11,9 +11,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from autotune import io
+from autotune.assessment.intensity import IntensityChange
+from autotune.batch import video
+from autotune.core.diagnostics import code_of, reworded
 from autotune.core.errors import AutotuneError, collected_warnings, warn
 from autotune.core.types import Array
 from autotune.denoisers.base import Unchanged
+from autotune.denoisers.command import Command
+from autotune.denoisers.registry import resolve
 from autotune.image.complex_values import is_complex
 from autotune.image.excerpts import Excerpts
 from autotune.image.frames import is_lazy
@@ -24,12 +29,10 @@ from autotune.noise.model import NoiseModel
 from autotune.objectives.sample import SMALLEST
 from autotune.recipes.file import to_dict
 from autotune.recipes.program import Program
-from autotune.recipes.recipe import Recipe, program_of
+from autotune.recipes.recipe import Recipe, program_of, scheduled_for
 from autotune.recipes.transform import Transform
 from autotune.tuning.entry import tune
-from autotune.tuning.findings import intensity_of
-from autotune.tuning.intensity import IntensityChange
-from autotune.tuning.result import Result
+from autotune.tuning.result import Result, intensity_of
 
 _LONGEST_RECORD = 60_000  # characters, which a JPEG segment can hold; only maps and large PSFs need more
 
@@ -76,7 +79,10 @@ def tune_picture(picture: io.Picture, options: dict[str, Any]) -> Result:
         options = options | {"noise": picture.noise}
     if options.get("spacing") is None and {"Z", "X"} <= picture.spacing.keys():
         options = options | {"spacing": picture.spacing}
+    picture, options = suited(picture, options)
     pixels = picture.colour
+    if picture.format == "video":
+        return _tune_video(picture, options)
     if is_lazy(pixels):
         if odd := [name for name in ("reference", "repeat", "noise_region") if options.get(name) is not None]:
             raise AutotuneError(
@@ -84,6 +90,46 @@ def tune_picture(picture: io.Picture, options: dict[str, Any]) -> Result:
             )
         return tune_excerpts(excerpt(picture), options)
     return _tune(pixels, picture.working_axes, options)
+
+
+def _listed(denoiser: Any) -> list[Any]:
+    return list(denoiser) if isinstance(denoiser, list | tuple) else [denoiser]
+
+
+def suited(picture: io.Picture, options: dict[str, Any]) -> tuple[io.Picture, dict[str, Any]]:
+    """Fit programs to the file's kind, and a video's pixels to the denoisers."""
+    denoisers = _listed(options.get("denoiser", "auto"))
+    if picture.format == "video":
+        picture = video.seen_by(picture, [resolve(named) for named in denoisers if named != "wiener"])
+    if not any(isinstance(named, Command) for named in denoisers):
+        return picture, options
+    denoisers = [named.for_picture(picture) if isinstance(named, Command) else named for named in denoisers]
+    if any(isinstance(named, Command) and named.takes_clips for named in denoisers):
+        options = options | {"volume": options.get("volume") is not False}
+    return picture, options | {"denoiser": denoisers}
+
+
+def _suited_recipe(picture: io.Picture, recipe: Recipe) -> tuple[io.Picture, Recipe]:
+    program = program_of(recipe)
+    picture, options = suited(picture, {"denoiser": [transform.denoiser for transform in program.transforms]})
+    pairs = zip(program.transforms, options["denoiser"], strict=True)
+    return picture, Recipe(
+        replace(program, transforms=tuple(replace(own, denoiser=denoiser) for own, denoiser in pairs))
+    )
+
+
+def _tune_video(picture: io.Picture, options: dict[str, Any]) -> Result:
+    for name in ("repeat", "noise_region", "dtype", "psf"):
+        if options.get(name) is not None:
+            raise AutotuneError(f"{name}= cannot be used with a video")
+    if options.get("crop") not in (None, True):
+        raise AutotuneError("a video is always tuned on crops from a few runs of its frames")
+    excerpts = video.excerpts_of(picture.native, picture.axes or "")
+    reference = options.get("reference")
+    if reference is not None:
+        reference = video.cut_like(excerpts, reference, picture.native)
+    peak = options.get("data_range") or 2**picture.native.coding.bits - 1
+    return tune_excerpts(excerpts, options | {"crop": False, "reference": reference, "data_range": peak})
 
 
 def tune_excerpts(excerpts: Excerpts, options: dict[str, Any]) -> Result:
@@ -105,6 +151,8 @@ def _tune(pixels: Any, axes: str | None, options: dict[str, Any]) -> Result:
 
 
 def excerpt(picture: io.Picture, count: int = 8) -> Excerpts:
+    if picture.format == "video":
+        return video.excerpts_of(picture.native, picture.axes or "")
     return Excerpts.of(picture.colour, Layout(picture.working_axes or ""), count)
 
 
@@ -125,7 +173,12 @@ def denoise_file(source: Path, target: Path, recipe: Recipe | None, options: dic
         result = None if recipe else tune_picture(picture, options)
         used = recipe or (result and result.recipe)
         assert used
-        if result and not is_lazy(picture.pixels):
+        if program_of(used).schedule:  # which is meant for every level of noise
+            used, options = _for_this_file(used, picture, options), options | {"same": True}
+        picture, used = _suited_recipe(picture, used)
+        if picture.format == "video":
+            denoised = video.denoised(picture, used, {} if result else options)
+        elif result and not is_lazy(picture.pixels):
             denoised = _finished(picture, result.image, used, options)
         else:
             denoised = _applied(picture, used, options)
@@ -134,12 +187,22 @@ def denoise_file(source: Path, target: Path, recipe: Recipe | None, options: dic
             target, replace(denoised, others=others, retyped=dtype is not None, record=record_of(used))
         )
     intensity = None if is_lazy(picture.pixels) else _intensity(picture, denoised, used, result)
-    if intensity and not result and "flux" not in dict(used.noise.kinds) and (message := intensity.warning()):
-        warnings.append(message.replace("or pass", "or tune again with"))
+    if (
+        intensity
+        and not result
+        and "flux" not in dict(used.noise.kinds)
+        and (message := intensity.warning("tune again with"))
+    ):
+        warnings.append(message)
     try:
         io.check_writable(target, picture.as_type(np.dtype(np.float32)))
     except AutotuneError:
-        warnings = [each.replace('dtype="float32"', 'dtype="float32" and write a .tif') for each in warnings]
+        warnings = [
+            reworded(message, f"{message} The output must then be a .tif.")
+            if code_of(message) == "rounding"
+            else message
+            for message in warnings
+        ]
     return Done(
         used,
         result,
@@ -147,6 +210,17 @@ def denoise_file(source: Path, target: Path, recipe: Recipe | None, options: dic
         intensity,
         picture.orientation,
     )
+
+
+def _for_this_file(recipe: Recipe, picture: io.Picture, options: dict[str, Any]) -> Recipe:
+    """A recipe with a schedule picks its setting by the file's ISO, or else by its noise."""
+    schedule = program_of(recipe).schedule
+    assert schedule
+    iso = picture.iso if schedule.by == "iso" else None
+    if schedule.by == "iso" and iso is None:
+        warn("The file states no ISO, so its setting was chosen by its noise.")
+    nodata = with_nodata(picture, options)["nodata"]
+    return scheduled_for(recipe, picture.colour, iso, axes=picture.working_axes, nodata=nodata)
 
 
 def record_of(recipe: Recipe) -> str:

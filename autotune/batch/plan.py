@@ -19,9 +19,10 @@ def find(inputs: Sequence[PathLike], *, skip: Path | None = None) -> dict[Path, 
     """Map each image to the input it came from. Folders are searched through, but for hidden names."""
     found: dict[str, tuple[Path, Path]] = {}
     for given in map(Path, inputs):
-        for path in _walk(given, skip and skip.resolve()) if is_folder(given) else [given]:
-            if path == given or _is_image(path):
-                found.setdefault(os.path.abspath(path), (path, given))
+        for path in (
+            _images_among(list(_walk(given, skip and skip.resolve()))) if is_folder(given) else [given]
+        ):
+            found.setdefault(os.path.abspath(path), (path, given))
     if not found:
         others = f". {describe_passed(passed)}" if (passed := passed_over(inputs, skip=skip)) else ""
         raise AutotuneError(f"no images were found in {', '.join(map(str, inputs))}{others}")
@@ -30,15 +31,27 @@ def find(inputs: Sequence[PathLike], *, skip: Path | None = None) -> dict[Path, 
 
 def passed_over(inputs: Sequence[PathLike], *, skip: Path | None = None) -> dict[str, int]:
     """Count, by extension, the files in folders that are not taken for images."""
-    folders = filter(is_folder, map(Path, inputs))
-    paths = {path for folder in folders for path in _walk(folder, skip and skip.resolve())}
-    others = (path for path in sorted(paths) if not _is_image(path) and not _is_companion(path))
-    return dict(Counter(path.suffix.lower() or "no extension" for path in others).most_common())
+    others: set[Path] = set()
+    for folder in filter(is_folder, map(Path, inputs)):
+        paths = list(_walk(folder, skip and skip.resolve()))
+        others |= {path for path in set(paths) - set(_images_among(paths)) if not _is_companion(path)}
+    return dict(Counter(path.suffix.lower() or "no extension" for path in sorted(others)).most_common())
 
 
 def describe_passed(counts: dict[str, int]) -> str:
     total, kinds = sum(counts.values()), ", ".join(f"{count} {suffix}" for suffix, count in counts.items())
-    return f"Passed over {total} file{'s' * (total > 1)} of formats that are not read: {kinds}."
+    has_video = any(
+        (found := io.format_of(Path(f"a{suffix}"))) and found.name == "video" for suffix in counts
+    )
+    advice = " A video that lies among images is read only if it is named." if has_video else ""
+    return f"Passed over {total} file{'s' * (total > 1)} of formats that are not read: {kinds}.{advice}"
+
+
+def _images_among(paths: list[Path]) -> list[Path]:
+    """Clips take far longer than the photographs that they lie among, so those must be named."""
+    images = [path for path in paths if _is_image(path)]
+    stills = [path for path in images if not ((found := io.format_of(path)) and found.name == "video")]
+    return stills or images
 
 
 def _is_companion(path: Path) -> bool:

@@ -1,6 +1,5 @@
 """Denoise many files."""
 
-import inspect
 import os
 import time
 from collections import defaultdict
@@ -20,9 +19,8 @@ from autotune.core.errors import AutotuneError, warn
 from autotune.core.files import PathLike, remove_drafts
 from autotune.core.plain import plain
 from autotune.recipes.recipe import Recipe
-from autotune.tuning.entry import tune
-from autotune.tuning.request import check_request
-from autotune.tuning.summary import evidence_of
+from autotune.tuning.entry import request_of
+from autotune.tuning.result import evidence_of
 
 Row = dict[str, Any]
 
@@ -91,8 +89,7 @@ def denoise_files(
     """
     listed = [inputs] if isinstance(inputs, str | os.PathLike) else inputs
     targets = plan.pair(listed, output)
-    inspect.signature(tune).bind(None, **options)
-    check_request(**options)
+    request_of(**options)
     options |= {"dataset": dataset} if dataset else {}
     if jobs < 1:
         raise AutotuneError(f"jobs must be at least 1, not {jobs}")

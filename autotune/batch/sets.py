@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,42 +12,98 @@ from autotune import io
 from autotune.batch import job
 from autotune.core.errors import AutotuneError
 from autotune.image.excerpts import Excerpts
+from autotune.image.layout import Layout
+from autotune.recipes.fitness import noise_level
+from autotune.tuning.entry import finished, request_of
 from autotune.tuning.result import Result
+from autotune.tuning.schedules import grouped, tune_schedule
 from autotune.tuning.sets import excerpts_of_set, sample_of
 
+_MOST_FOR_A_SCHEDULE = 200  # files: enough that no level of a long shoot is missed
 _SMALLEST = 32  # pixels a side: a smaller picture is an icon or a thumbnail
 
 
+class _Sampled(NamedTuple):
+    source: Path
+    kind: tuple[Any, ...]
+    excerpts: Excerpts
+    options: dict[str, Any]  # as they hold for this file
+    value: float | None  # of `by`
+
+
 def tune_files(
-    sources: Sequence[Path], options: dict[str, Any], complain: Callable[[str], None], *, as_set: bool
+    sources: Sequence[Path],
+    options: dict[str, Any],
+    complain: Callable[[str], None],
+    *,
+    as_set: bool,
+    by: str | None = None,
 ) -> tuple[Result, int]:
-    """Return the result, and how many files could not be read. In a set, each has its own noise."""
+    """Return the result, and how many files could not be read. In a set, each has its own noise.
+
+    `by` is "iso" or "noise", for a schedule.
+    """
     if odd := [name for name in ("reference", "repeat", "noise_region") if options.get(name) is not None]:
         raise AutotuneError(f"{odd[0]}= belongs to one image, not to a batch")
     read, failed = [], 0
-    for source in (sources[index] for index in sample_of(len(sources))):
+    for index in sample_of(len(sources), _MOST_FOR_A_SCHEDULE) if by else sample_of(len(sources)):
         try:
-            picture = job.load(source, options.get("axes"), options.get("dataset"))
+            read.append(_sampled(sources[index], options, by))
         except AutotuneError as error:
             complain(str(error))
             failed += 1
-            continue
-        # Only a part of each is kept, so that memory does not grow with their number.
-        excerpts = job.excerpt(picture, 4)
-        gaps = np.isnan(job.measured(picture, excerpts.pixels))
-        excerpts = replace(
-            excerpts, pixels=np.ma.masked_where(gaps, excerpts.pixels), owners=(source.name,) * len(gaps)
-        )
-        read.append((source, _kind(picture), excerpts, picture.noise))
     if not read:
-        raise AutotuneError("none of the sampled files could be read")
-    usual = Counter(kind for _, kind, *_ in read).most_common(1)[0][0]
-    for source in (source for source, kind, *_ in read if kind != usual):
-        complain(f"{source}: left out of the sample, as its type, axes or size differ from most others")
-    parts = [excerpts for _, kind, excerpts, _ in read if kind == usual]
-    declared = next(noise for _, kind, _, noise in read if kind == usual)
-    options = options | {"noise": declared} if options.get("noise") is None else options
-    return job.tune_excerpts(excerpts_of_set(parts) if as_set else Excerpts.joined(parts), options), failed
+        raise AutotuneError(
+            "none of the sampled files could be read"
+            if by != "iso"
+            else "no file that was sampled states its ISO: pass --by noise"
+        )
+    usual = Counter(sampled.kind for sampled in read).most_common(1)[0][0]
+    for sampled in read:
+        if sampled.kind != usual:
+            complain(
+                f"{sampled.source}: left out of the sample, as its type, axes or size differ from most others"
+            )
+    read = [sampled for sampled in read if sampled.kind == usual]
+    if by:
+        return _scheduled(read, by), failed
+    parts = [sampled.excerpts for sampled in read]
+    return job.tune_excerpts(
+        excerpts_of_set(parts) if as_set else Excerpts.joined(parts), read[0].options
+    ), failed
+
+
+def _sampled(source: Path, options: dict[str, Any], by: str | None) -> _Sampled:
+    """Only a part of each file is kept, so that memory does not grow with their size."""
+    picture, options = job.suited(job.load(source, options.get("axes"), options.get("dataset")), options)
+    excerpts = job.excerpt(picture, 4)
+    gaps = np.isnan(job.measured(picture, excerpts.pixels))
+    excerpts = replace(
+        excerpts, pixels=np.ma.masked_where(gaps, excerpts.pixels), owners=(source.name,) * len(gaps)
+    )
+    value = picture.iso if by == "iso" else None
+    if by == "iso" and value is None:
+        raise AutotuneError(f"{source}: its EXIF data states no ISO")
+    if by == "noise":
+        with job.naming(source):
+            nodata = job.with_nodata(picture, options)["nodata"]
+            value = noise_level(picture.colour, Layout(picture.working_axes or ""), nodata)
+    if options.get("noise") is None:
+        options = options | {"noise": picture.noise}
+    if options.get("spacing") is None and {"Z", "X"} <= picture.spacing.keys():
+        options = options | {"spacing": picture.spacing}
+    return _Sampled(source, _kind(picture), excerpts, options, value)
+
+
+def _scheduled(read: list[_Sampled], by: str) -> Result:
+    values = [sampled.value or 0 for sampled in read]
+    groups = grouped(values)
+    sets = [excerpts_of_set([read[group[at]].excerpts for at in sample_of(len(group))]) for group in groups]
+    request = request_of(
+        **{name: value for name, value in read[0].options.items() if name not in ("axes", "dataset")}
+    )
+    levels = [[values[index] for index in group] for group in groups]
+    return finished(tune_schedule(sets, [request] * len(sets), levels, by), request)
 
 
 def _kind(picture: io.Picture) -> tuple[Any, ...]:

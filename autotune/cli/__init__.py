@@ -43,8 +43,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (AutotuneError, OSError) as error:
         import_module("autotune.cli.output").complain(str(error))
         return 1
-    except KeyboardInterrupt:
+    except KeyboardInterrupt as interruption:
         print("autotune: interrupted", file=sys.stderr)
+        if best := getattr(interruption, "best_trial", None):
+            import_module("autotune.cli.output").show_best(best, vars(interruption)["trials"], arguments.json)
         return 130
 
 

@@ -6,6 +6,27 @@ import sys
 from pathlib import Path
 from typing import Any, NoReturn
 
+_FILTER = "--command 'ffmpeg -y -i {input} -vf hqdn3d={s:.1f} -c:v ffv1 {output}'"
+_EXAMPLES = {
+    "denoise": [
+        "noisy.tif -o clean.tif --report report.html",
+        "frames -o denoised --same",
+        "clip.mp4 -o clean.mp4",
+    ],
+    "tune": [
+        "noisy.tif --denoiser nlm --save recipe.json",
+        "noisy.tif --denoiser filters.py:smooth --param sigma=0.3:5:log",
+        f"clip.mp4 {_FILTER} --param s=0.5:30:log",
+    ],
+    "apply": [
+        "recipe.json frames -o denoised --jobs 2",
+        "recipe.json frames -o denoised --denoiser filters.py:smooth",
+    ],
+    "score": ["frames --sort", "stack.tif --metric qpro --best"],
+    "noise": ["noisy.tif", "noisy.tif --noise-region 0:32,0:32 --json"],
+    "list": ["", "--json"],
+}
+
 
 class _Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
@@ -32,7 +53,15 @@ def parser() -> argparse.ArgumentParser:
     commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def command(name: str, summary: str) -> argparse.ArgumentParser:
-        added = commands.add_parser(name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.")
+        added = commands.add_parser(
+            name,
+            help=summary,
+            description=f"{summary[0].upper()}{summary[1:]}.",
+            epilog="\n  ".join(
+                ["examples:", *(f"autotune {name} {words}".strip() for words in _EXAMPLES[name])]
+            ),
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+        )
         if name == "apply":
             added.add_argument("recipe", type=Path, help="a file written by --save")
         if name != "list":
@@ -54,7 +83,12 @@ def parser() -> argparse.ArgumentParser:
     tune = command("tune", "find parameters for an image, or one set for many")
     _add_result(tune)
     _add_tuning(tune)
-    _add_output(command("apply", "denoise images with a saved recipe"))
+    apply = command("apply", "denoise images with a saved recipe")
+    _add_output(apply)
+    _add_own_code(
+        apply.add_argument_group("the code that the recipe was tuned with"),
+        "your function, as file.py:function",
+    )
     _add_scoring(command("score", "measure and rank the sharpness of images or of a stack's frames"))
     _add_evidence(command("noise", "describe the noise of images"))
     command("list", "list denoisers, objectives and metrics")
@@ -147,13 +181,28 @@ def _add_result(command: argparse.ArgumentParser) -> None:
     )
 
 
-def _add_tuning(command: argparse.ArgumentParser) -> None:
-    add = command.add_argument_group("tuning").add_argument
+def _add_own_code(group: Any, about_denoiser: str) -> None:
+    add = group.add_argument
+    add("--denoiser", action="append", metavar="NAME", help=about_denoiser)
     add(
-        "--denoiser",
-        action="append",
-        metavar="NAME",
-        help="default auto, or model.onnx; a,b compares two, and a+b chains them",
+        "--command",
+        dest="program",
+        metavar="LINE",
+        help="a program, with {input}, {output} and a {name} for each parameter",
+    )
+    add(
+        "--suffix",
+        metavar=".EXT",
+        help="the type of the program's files; by default the input's, if lossless",
+    )
+    add("--timeout", type=float, metavar="SECONDS", help="for one run of the program; by default 60")
+
+
+def _add_tuning(command: argparse.ArgumentParser) -> None:
+    group = command.add_argument_group("tuning")
+    add = group.add_argument
+    _add_own_code(
+        group, "default auto; a name, file.py:function or model.onnx; a,b compares two, and a+b chains them"
     )
     add(
         "--blend",
@@ -162,14 +211,26 @@ def _add_tuning(command: argparse.ArgumentParser) -> None:
         metavar="A,B",
         help="average these denoisers, or those of --denoiser, for the least risk",
     )
-    add("--objective", default="auto", metavar="NAME", help="auto, sure, j-invariant, qpro, h... (see list)")
+    add(
+        "--objective",
+        default="auto",
+        metavar="NAME",
+        help="auto, sure, pseudo-reference, ssim, qpro... (see list)",
+    )
     add("--search", default="auto", choices=["auto", "sweep", "line", "bayes"])
     add(
         "--param",
         action="append",
         default=[],
         metavar="NAME[=SPEC]",
-        help="tune over the default range, or: fix (=7), search (=2:20, =0.1:10:log) or choose (=3,5,7)",
+        help="tune over the default range, or: fix (=7), search (=2:20, =1:9:2, =0.1:10:log) "
+        "or choose (=3,5,7)",
+    )
+    add("--start", action="append", default=[], metavar="NAME=VALUE", help="a value to try first")
+    add(
+        "--prepare",
+        action=argparse.BooleanOptionalAction,
+        help="always, or never, put steps around the denoiser",
     )
     add("--reference", type=Path, metavar="FILE", help="a clean image, to report MSE, PSNR and SSIM")
     _add_evidence(command)(
@@ -191,6 +252,13 @@ def _add_tuning(command: argparse.ArgumentParser) -> None:
     )
     add("--budget", type=int, metavar="N", help="the most trials")
     add("--time-limit", type=float, metavar="SECONDS", help="start no trial after this long")
+    add(
+        "--max-runtime",
+        type=float,
+        metavar="SECONDS",
+        help="allow only settings that denoise the image in this time",
+    )
+    add("--parallel", action=argparse.BooleanOptionalAction, help="run trials side by side")
     add("--seed", type=int, default=0)
     add(
         "--volume",
@@ -203,6 +271,12 @@ def _add_tuning(command: argparse.ArgumentParser) -> None:
     add("--region", metavar="Y0:Y1,X0:X1", help="tune on these rows and columns")
     add("--storage", metavar="URL", help="keep the Bayesian study in this Optuna storage or SQLite file")
     add("--study-name", default="autotune", metavar="NAME")
+    add(
+        "--by",
+        choices=["iso", "noise"],
+        help="fit parameters that vary smoothly with each file's ISO or noise",
+    )
+    add("--table", type=Path, metavar="FILE", help="write that schedule as CSV")
     add("--save", type=Path, metavar="FILE", help="write the recipe, as JSON")
     add("--report", type=Path, metavar="FILE", help="write an HTML page that shows the choice")
     add("--methods", action="store_true", help="also print a paragraph for a paper")

@@ -24,7 +24,9 @@ def files_named(arguments: argparse.Namespace) -> list[Path]:
     texts = [getattr(arguments, name, None) for name in (*_CAMERA, "repeat", "psf", "amount_mask")]
     texts += getattr(arguments, "noise_from", None) or []
     for entry in [*(getattr(arguments, "denoiser", None) or []), getattr(arguments, "blend", None) or ""]:
-        texts += [entry, *re.split("[,+]", entry)]  # a network's weights
+        names = [entry, *re.split("[,+]", entry)]  # a network's weights, or file.py:function
+        texts += names + [name.rpartition(":")[0] for name in names]
+    texts += (getattr(arguments, "program", None) or "").split()  # the program's own scripts
     return [Path(each) for each in texts if each and os.path.exists(each)]
 
 
@@ -74,6 +76,8 @@ def window(text: str | None, option: str) -> tuple[slice, slice] | None:
 def pixels_of(path: Path, like: argparse.Namespace | None = None) -> Any:
     """With `like`, the file is laid out as the image is, and the same options hold for it."""
     picture = job.load(path, like.axes, like.dataset) if like else job.load(path, None)
+    if picture.format == "video":  # it stays on disk
+        return picture.pixels
     return job.measured(picture, picture.colour[...], like.nodata if like else None)
 
 

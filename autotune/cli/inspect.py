@@ -10,13 +10,14 @@ from typing import Any
 import numpy as np
 
 from autotune import io
-from autotune.batch import job, plan, table
-from autotune.batch.table import Row
+from autotune.batch import job, plan
 from autotune.cli.evidence import evidence_options
 from autotune.cli.output import complain, mention_passed, progress
+from autotune.core import table
 from autotune.core.errors import AutotuneError, collected_warnings
 from autotune.core.numbers import short
 from autotune.core.space import Choice, Range
+from autotune.core.table import Row
 from autotune.denoisers.registry import registered, resolve
 from autotune.image.frames import is_lazy
 from autotune.image.layout import Layout

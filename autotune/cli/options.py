@@ -2,27 +2,29 @@
 
 import argparse
 import os
+from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
 from autotune.cli.evidence import amount_option, evidence_options, window
+from autotune.cli.own_code import command_of, denoiser_named, names_code
 from autotune.core.errors import AutotuneError
-from autotune.core.space import Choice, Float, Int
+from autotune.core.space import Choice, Float, Int, Space, is_number
+from autotune.denoisers.base import Denoiser
 from autotune.denoisers.blend import Blend
 from autotune.denoisers.chain import Chain
-from autotune.tuning.request import check_request
+from autotune.denoisers.composite import Composite
+from autotune.denoisers.function import Function
+from autotune.tuning.entry import request_of
+from autotune.tuning.request import denoisers_of
 
 
 def tuning_options(arguments: argparse.Namespace) -> dict[str, Any]:
-    names = [name.strip() for entry in arguments.denoiser or ["auto"] for name in entry.split(",")]
-    denoisers: list[Any] = [
-        Chain(*name.split("+"), joint=arguments.joint) if "+" in name and not os.path.isfile(name) else name
-        for name in names
-    ]
+    denoisers = named_denoisers(arguments, arguments.joint) or ["auto"]
     if arguments.blend is not None:
         members = [
-            *(denoisers if arguments.denoiser else []),
-            *filter(None, map(str.strip, arguments.blend.split(","))),
+            *(denoisers if arguments.denoiser or arguments.program else []),
+            *map(denoiser_named, filter(None, map(str.strip, arguments.blend.split(",")))),
         ]
         if len(members) < 2:
             raise AutotuneError("--blend needs two or more denoisers, as in --blend auto,model.onnx")
@@ -48,27 +50,72 @@ def tuning_options(arguments: argparse.Namespace) -> dict[str, Any]:
     options |= {"denoiser": denoisers, "volume": arguments.volume, "crop": _crop(arguments)}
     options |= evidence_options(arguments) | {"amount": amount_option(arguments)}
     options |= {"hot_pixels": arguments.hot_pixels} if arguments.hot_pixels else {}
-    knobs = {
-        name: knob for each in check_request(**options)[0] for name, knob in each.parameters(1.0).items()
+    # Only where given, so that journals of earlier releases know the same settings.
+    options |= {
+        name: value
+        for name in ("prepare", "max_runtime", "parallel")
+        if (value := getattr(arguments, name)) is not None
     }
-    options["space"] = {}
-    for entry in arguments.param:
-        name, given, text = entry.partition("=")
-        whole = name not in knobs or not isinstance(knobs[name].range, Float)
-        options["space"][name] = _range(entry, text, whole) if given else ...
-    check_request(**options)
+    if arguments.program and not (arguments.preserve or arguments.hot_pixels == "remove"):
+        options.setdefault("prepare", False)  # so that the printed line is all there is to it
+    options["space"] = _space(arguments, denoisers_of(denoisers, options.get("psf")))
+    request_of(**{name: value for name, value in options.items() if name != "dataset"})
     return options
 
 
-def _range(entry: str, text: str, whole: bool) -> Any:
+def named_denoisers(arguments: argparse.Namespace, joint: bool = False) -> list[Any]:
+    """Read --denoiser and --command."""
+    denoisers: list[Any] = []
+    for entry in arguments.denoiser or []:
+        for name in [entry] if names_code(entry) else map(str.strip, entry.split(",")):
+            is_chain = "+" in name and not (os.path.isfile(name) or names_code(name))
+            denoisers.append(
+                Chain(*map(denoiser_named, name.split("+")), joint=joint)
+                if is_chain
+                else denoiser_named(name)
+            )
+    return [*denoisers, command] if (command := command_of(arguments)) else denoisers
+
+
+def _is_fractional(denoiser: Denoiser, name: str) -> bool:
+    """Whether 2:20 means every number between, for this parameter."""
+    if isinstance(denoiser, Composite):
+        label, _, own = name.partition(".")
+        return label in denoiser.steps and _is_fractional(denoiser.steps[label], own)
+    if isinstance(denoiser, Function):
+        return denoiser.takes_fractions(name)
+    return name in (knobs := denoiser.parameters(1.0)) and isinstance(knobs[name].range, Float)
+
+
+def _space(arguments: argparse.Namespace, denoisers: list[Denoiser]) -> Mapping[str, Any]:
+    ranges = {}
+    for entry in arguments.param:
+        name, given, text = entry.partition("=")
+        fractional = any(_is_fractional(denoiser, name) for denoiser in denoisers)
+        ranges[name] = _range(entry, text, not fractional) if given else ...
+    start = {}
+    for entry in arguments.start:
+        name, given, text = entry.partition("=")
+        if not given:
+            raise AutotuneError(f"--start {entry}: write it as NAME=VALUE")
+        start[name] = _value(text)
+    return Space(ranges, start=start) if start else ranges
+
+
+def _range(entry: str, text: str, may_be_whole: bool) -> Any:
     if ":" not in text:
         return Choice(map(_value, text.split(","))) if "," in text else _value(text)
-    low, high, *rest = map(_value, text.split(":"))
-    if isinstance(low, str) or isinstance(high, str) or rest not in ([], ["log"]):
-        raise AutotuneError(f"--param {entry}: write a range as LOW:HIGH or LOW:HIGH:log")
-    if whole and isinstance(low, int) and isinstance(high, int) and not rest:
-        return Int(low, high)
-    return Float(low, high, log=bool(rest))
+    log = text.endswith(":log")
+    numbers = [_value(word) for word in text.removesuffix(":log").split(":")]
+    if len(numbers) not in (2, 3) or not all(map(is_number, numbers)):
+        raise AutotuneError(
+            f"--param {entry}: write a range as LOW:HIGH or LOW:HIGH:STEP, and add :log for ratios"
+        )
+    low, high, *step = numbers
+    # 2:200:log has always meant any number between; 2:200:1:log asks for whole ones.
+    if may_be_whole and all(isinstance(number, int) for number in numbers) and (step or not log):
+        return Int(low, high, step[0] if step else 1, log)
+    return Float(low, high, log, step[0] if step else None)
 
 
 def _value(text: str) -> Any:

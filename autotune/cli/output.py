@@ -2,13 +2,17 @@
 
 import sys
 from collections.abc import Sequence
+from dataclasses import asdict
 from typing import Any
 
 from tqdm import tqdm
 
 from autotune.batch.plan import describe_passed, passed_over
-from autotune.batch.table import printable
 from autotune.core.advice import for_command_line
+from autotune.core.plain import plain
+from autotune.core.table import as_json, printable
+from autotune.denoisers.description import describe
+from autotune.search.study import Trial
 
 
 def progress(unit: str, total: int | None = None) -> Any:
@@ -23,3 +27,14 @@ def complain(message: str) -> None:
 def mention_passed(inputs: Sequence[str]) -> None:
     if passed := passed_over(inputs):
         complain(describe_passed(passed))
+
+
+def show_best(best: Trial, trials: list[Trial], as_data: bool) -> None:
+    """Print what an interrupted search had found."""
+    if as_data:
+        print(
+            as_json(plain({"interrupted": True, "params": best.params, "trials": [*map(asdict, trials)]})),
+            end="",
+        )
+    else:
+        print(f"{'best so far':<15}{printable(describe(best.params))}, of {len(trials)} trials")

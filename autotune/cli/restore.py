@@ -11,27 +11,30 @@ from typing import Any
 from urllib.parse import unquote
 
 from autotune import io
-from autotune.batch import job, plan, table
+from autotune.batch import job, plan
 from autotune.batch.run import COLUMNS, denoise_files, row_of
 from autotune.batch.sets import tune_files
 from autotune.cli.evidence import amount_option, files_named, pixels_of
-from autotune.cli.options import tuning_options
+from autotune.cli.options import named_denoisers, tuning_options
 from autotune.cli.output import complain, mention_passed, progress
+from autotune.core import table
 from autotune.core.advice import for_command_line
 from autotune.core.errors import AutotuneError, collected_warnings, import_extra
 from autotune.core.files import remove_drafts
 from autotune.core.processes import shell_line
 from autotune.core.progress import watching
-from autotune.recipes.recipe import Recipe, load
+from autotune.denoisers.calls import record_of
+from autotune.denoisers.description import describe
+from autotune.denoisers.registry import registered
+from autotune.recipes.recipe import Recipe, load, program_of
 from autotune.tuning.result import Result
-from autotune.tuning.summary import describe
 
 
 def run_denoise(arguments: argparse.Namespace) -> int:
     options = tuning_options(arguments)
     targets = plan.pair(arguments.inputs, arguments.output)
     _protect(arguments, list(targets), list(targets.values()))
-    if arguments.same and len(targets) > 1:
+    if arguments.by or (arguments.same and len(targets) > 1):
         return _run_same(arguments, targets, options)
     wants_result = any(
         (
@@ -82,12 +85,22 @@ def _run_same(arguments: argparse.Namespace, targets: dict[Path, Path], options:
     existed = _existing(arguments)
     with progress("trials", arguments.budget) as bar, collected_warnings():
         options |= {"callback": _counter(bar), "reference": _reference(arguments)}
-        result, _ = tune_files(list(targets), options, complain, as_set=True)
+        result, _ = tune_files(list(targets), options, complain, as_set=True, by=arguments.by)
     setting = _saved(arguments, result, f"{len(targets)} images", 1)
     if not arguments.json:
-        _print(arguments, result, setting, [arguments.save, arguments.report], existed)
+        _print(
+            arguments,
+            result,
+            setting,
+            [arguments.save, arguments.report, arguments.table],
+            existed,
+            with_command=False,
+        )
     applied = {name: options[name] for name in ("axes", "nodata", "dataset")} | {"same": True}
-    return _batch(arguments, targets, result.recipe, applied, {"setting": setting})
+    status = _batch(arguments, targets, result.recipe, applied, {"setting": setting})
+    if not arguments.json:
+        _print_command(result)
+    return status
 
 
 def run_tune(arguments: argparse.Namespace) -> int:
@@ -98,12 +111,12 @@ def run_tune(arguments: argparse.Namespace) -> int:
     failed, orientation, existed = 0, 1, _existing(arguments)
     with progress("trials", arguments.budget) as bar, collected_warnings():
         options |= {"callback": _counter(bar), "reference": _reference(arguments)}
-        if len(sources) == 1:
+        if len(sources) == 1 and not arguments.by:
             with job.naming(sources[0]):
                 picture = job.load(sources[0], arguments.axes, arguments.dataset)
                 result, orientation = job.tune_picture(picture, options), picture.orientation
         else:
-            result, failed = tune_files(sources, options, complain, as_set=False)
+            result, failed = tune_files(sources, options, complain, as_set=False, by=arguments.by)
     _present(
         arguments,
         result,
@@ -116,11 +129,20 @@ def run_tune(arguments: argparse.Namespace) -> int:
 
 
 def run_apply(arguments: argparse.Namespace) -> int:
-    recipe = load(arguments.recipe)
+    recipe = load(arguments.recipe, denoiser=named_denoisers(arguments) or None)
+    if (arguments.denoiser or arguments.program) and not _runs_own_code(recipe):
+        raise AutotuneError(
+            f"{arguments.recipe}: this recipe runs {recipe.denoiser}, so it takes no --denoiser or --command"
+        )
     targets = plan.pair(arguments.inputs, arguments.output)
     _protect(arguments, list(targets), list(targets.values()))
     options = {name: getattr(arguments, name) for name in ("axes", "nodata", "dtype", "dataset")}
     return _batch(arguments, targets, recipe, options | {"amount": amount_option(arguments)})
+
+
+def _runs_own_code(recipe: Recipe) -> bool:
+    records = [record_of(transform.denoiser) for transform in program_of(recipe).transforms]
+    return any(not isinstance(record, str) or record not in registered() for record in records)
 
 
 def _show_parts(bar: Any, done: int, total: int) -> None:
@@ -138,7 +160,9 @@ def _protect(arguments: argparse.Namespace, sources: list[Path], targets: list[P
     def given(*names: str) -> list[Path]:
         return [path for name in names if (path := getattr(arguments, name, None))]
 
-    extras = given("save", "report", "summary")
+    extras = given("save", "report", "summary", "table")
+    if given("table") and not arguments.by:
+        raise AutotuneError("--table writes a schedule, so it needs --by")
     inputs = sources + given("reference", "recipe") + files_named(arguments)
     plan.protect(inputs, targets + extras + _study_files(getattr(arguments, "storage", None)))
     for path in extras:
@@ -163,7 +187,11 @@ def _reference(arguments: argparse.Namespace) -> Any:
 
 
 def _existing(arguments: argparse.Namespace, *outputs: Path) -> set[Path]:
-    return {path for path in (*outputs, arguments.save, arguments.report) if path and path.exists()}
+    return {
+        path
+        for path in (*outputs, arguments.save, arguments.report, arguments.table)
+        if path and path.exists()
+    }
 
 
 def _verb(path: Path, existed: set[Path]) -> str:
@@ -182,7 +210,13 @@ def _present(
     if arguments.json:
         print(table.as_json(paths | document | {"replaced": sorted(map(str, existed))}), end="")
     else:
-        _print(arguments, result, document, [paths.get("output"), arguments.save, arguments.report], existed)
+        _print(
+            arguments,
+            result,
+            document,
+            [paths.get("output"), arguments.save, arguments.report, arguments.table],
+            existed,
+        )
 
 
 def _saved(arguments: argparse.Namespace, result: Result, title: str, orientation: int) -> dict[str, Any]:
@@ -190,6 +224,8 @@ def _saved(arguments: argparse.Namespace, result: Result, title: str, orientatio
     result.warnings = [*map(for_command_line, result.warnings)]
     if arguments.save:
         result.recipe.save(arguments.save)
+    if arguments.table:
+        result.write_schedule(arguments.table)
     if arguments.report:
         from autotune.report.page import write_report
 
@@ -216,6 +252,7 @@ def _print(
     document: dict[str, Any],
     written: list[Any],
     existed: set[Path],
+    with_command: bool = True,
 ) -> None:
     print(result)
     if fastest := document.get("fastest"):
@@ -228,6 +265,22 @@ def _print(
         print(f"{_verb(path, existed):<15}{table.printable(str(path))}")
     if arguments.methods:
         print(f"\n{document['methods']}")
+    if with_command:
+        _print_command(result)
+
+
+def _print_command(result: Result) -> None:
+    """It stands alone on the last line, to be copied or piped."""
+    lines = [part.command for part in result.channels or result.levels or [result] if part.command]
+    if lines:
+        print(
+            "\nThe command for each channel:"
+            if result.channels
+            else "\nThe command for each level:"
+            if result.levels
+            else "\nThe command:"
+        )
+        print(*lines, sep="\n")
 
 
 def _batch(

@@ -2,14 +2,19 @@
 
 import re
 
+from autotune.core.diagnostics import reworded
+
 # For each argument: the option, and the plugin's control. None where an interface lacks it.
 _NAMES = {
     "amount": ("--amount", "Amount"),
     "axes": ("--axes", "Axes"),
+    "budget": ("--budget", None),
+    "by": ("--by", None),
     "channel_axis": ("--axes", "Axes"),
     "dtype": ("--dtype", "Output type"),
     "forward": (None, None),
     "hot_pixels": ("--hot-pixels", "Hot pixels"),
+    "max_runtime": ("--max-runtime", None),
     "nodata": ("--nodata", "No-data value"),
     "noise": ("--noise", "Noise"),
     "noise_region": ("--noise-region", "Flat region"),
@@ -17,6 +22,8 @@ _NAMES = {
     "psf": ("--psf", "PSF"),
     "reference": ("--reference", None),
     "repeat": ("--repeat", "Second exposure"),
+    "search": ("--search", None),
+    "time_limit": ("--time-limit", None),
 }
 _ARGUMENT = re.compile(rf"""\b({"|".join(_NAMES)})=(?:["'](\w+)["']|(?![\w"'-]|\.\w))""")
 _PHRASES = {
@@ -24,16 +31,28 @@ _PHRASES = {
     "as forward= or psf=": ("as psf=", "as psf="),
     "channel_axis= for colour, or axes= such as 'ZYX'": ("axes= such as YXS for colour, ZYX",) * 2,
     "'TCYX'": ("TCYX",) * 2,
+    "prepare=False": ("--no-prepare", "prepare=False"),
+    "prepare=True": ("--prepare", "prepare=True"),
+    "as in autotune.load(path, denoiser=my_function), or a list if there are several": (
+        "with --command or as --denoiser file.py:function",
+        "in Python",
+    ),
+    "as in space={'weight': autotune.Float(0.01, 1)}": ("as in --param weight=0.01:1", "in Python"),
+    "in space= and": ("in --param and", "in the parameters and"),
+    "space= does not fit": ("--param does not fit", "the parameters do not fit"),
+    "give one, such as autotune.Float(0.1, 10)": ("give one, such as 0.1:10", "give one"),
+    "joint=True": ("--joint", "joint=True"),
+    "volume=True": ("--volume", "volume=True"),
     "crop=False": ("--no-crop", "the whole image"),
     "np.s_[0:64, 100:200]": ("0:64,100:200", "a rectangle"),
 }
 
 
 def for_command_line(message: str) -> str:
-    return _ARGUMENT.sub(
-        lambda found: " ".join(filter(None, (_NAMES[found[1]][0] or found[1], found[2]))),
-        _phrased(message, 0),
-    )
+    def option(found: re.Match[str]) -> str:
+        return " ".join(filter(None, (_NAMES[found[1]][0] or found[1], found[2])))
+
+    return reworded(message, _ARGUMENT.sub(option, _phrased(message, 0)))
 
 
 def for_viewer(message: str) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from autotune.core.space import Range, Space
+from autotune.core.space import Range, Ranges
 from autotune.core.types import Array, Params
 from autotune.image.layout import Layout
 from autotune.noise.model import NoiseModel
@@ -90,7 +90,7 @@ class Wrapper(Denoiser):
     """A denoiser that stands for other code, and so plans, runs and names itself. See `calls`."""
 
     @abstractmethod
-    def plan_search(self, request: Mapping[str, Any], context: Context) -> tuple[Space, Params]: ...
+    def plan_search(self, request: Mapping[str, Any], context: Context) -> tuple[Ranges, Params]: ...
 
     @abstractmethod
     def run_frame(self, frame: Array, context: Context, params: Params) -> Array: ...
@@ -102,6 +102,10 @@ class Wrapper(Denoiser):
     @property
     @abstractmethod
     def takes_user_dtype(self) -> bool: ...
+
+    @property
+    def own_defaults(self) -> Params:
+        return {}
 
     @property
     def members(self) -> list[Denoiser]:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from autotune.core.errors import AutotuneError
-from autotune.core.space import Space, is_number
+from autotune.core.space import Ranges, is_number
 from autotune.core.types import Array, Params
 from autotune.denoisers.base import Context
 from autotune.denoisers.calls import record_of, run_frame
@@ -41,7 +41,7 @@ class Blend(Composite):
     def recipe_record(self) -> Any:
         return {"blend": [record_of(step) for step in self.steps.values()]}
 
-    def plan_search(self, request: Mapping[str, Any], context: Context) -> tuple[Space, Params]:
+    def plan_search(self, request: Mapping[str, Any], context: Context) -> tuple[Ranges, Params]:
         space, values = super().plan_search(
             {name: each for name, each in request.items() if name != WEIGHTS}, context
         )

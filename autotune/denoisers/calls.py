@@ -10,17 +10,18 @@ from typing import Any
 import numpy as np
 
 from autotune.core.errors import AutotuneError
-from autotune.core.space import Choice, Float, Space, as_range
+from autotune.core.space import Choice, Float, Ranges, as_range
 from autotune.core.types import Array, Params
 from autotune.denoisers.base import Context, Denoiser, Parameter, Wrapper
 from autotune.denoisers.ensemble import Ensemble
+from autotune.denoisers.stopwatch import timed
 from autotune.image.layout import Layout
 from autotune.image.pixels import is_constant
 from autotune.prepare import guards
 from autotune.prepare.guard import around
 
 
-def plan_search(denoiser: Denoiser, request: Mapping[str, Any], context: Context) -> tuple[Space, Params]:
+def plan_search(denoiser: Denoiser, request: Mapping[str, Any], context: Context) -> tuple[Ranges, Params]:
     """Turn the user's `space` into the ranges to search and every parameter's starting value."""
     context = _own_context(denoiser, context)
     if isinstance(denoiser, Wrapper):
@@ -35,10 +36,10 @@ def plan_search(denoiser: Denoiser, request: Mapping[str, Any], context: Context
 
 def plan_knobs(
     denoiser: Denoiser, knobs: Mapping[str, Parameter], request: Mapping[str, Any]
-) -> tuple[Space, Params]:
+) -> tuple[Ranges, Params]:
     if unknown := [name for name in request if name not in knobs]:
         raise AutotuneError(f"{denoiser.name} has no parameter {unknown[0]!r}; it has {', '.join(knobs)}")
-    space: Space = {}
+    space: Ranges = {}
     values = {name: knob.default for name, knob in knobs.items()}
     for name, value in {**({denoiser.strength: ...} if denoiser.strength else {}), **request}.items():
         usual = knobs[name].range
@@ -49,7 +50,7 @@ def plan_knobs(
     return space, values
 
 
-def _plan_ensemble(ensemble: Ensemble, request: Mapping[str, Any], context: Context) -> tuple[Space, Params]:
+def _plan_ensemble(ensemble: Ensemble, request: Mapping[str, Any], context: Context) -> tuple[Ranges, Params]:
     if set(request) - {"blend"}:
         raise AutotuneError(
             f"{ensemble.name} has no parameters to set: name a denoiser, such as bm3d-fast or nlm"
@@ -76,11 +77,17 @@ def run_guarded(denoiser: Denoiser, frame: Array, context: Context, params: Para
     def call(image: Array) -> Array:
         if all(map(is_constant, np.moveaxis(image, -1, 0))):
             return image.copy()
-        return checked(
-            denoiser.name, denoiser.denoise(image.copy(), context.noise, dict(params)), image.shape
-        )
+        given = image.copy()
+        with timed():
+            output = denoiser.denoise(given, context.noise, dict(params))
+        return checked(denoiser.name, output, image.shape)
 
     return around(guards(context.noise, removes_impulses=denoiser.removes_impulses), frame, call)
+
+
+def own_defaults(denoiser: Denoiser) -> Params:
+    """Return the values that someone's function uses when it is not tuned."""
+    return denoiser.own_defaults if isinstance(denoiser, Wrapper) else {}
 
 
 def record_of(denoiser: Denoiser) -> Any:

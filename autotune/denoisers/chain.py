@@ -1,11 +1,16 @@
 """Several steps, run one after the other, as one denoiser."""
 
+import hashlib
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from autotune.core.types import Array, Params
-from autotune.denoisers.base import Context
+from autotune.denoisers.base import Context, Denoiser
 from autotune.denoisers.calls import record_of, run_frame
-from autotune.denoisers.composite import Composite, of_step
+from autotune.denoisers.composite import Composite, labelled, of_step
 
 
 class Chain(Composite):
@@ -43,3 +48,43 @@ class Chain(Composite):
         for label, step in self.steps.items():
             frame = run_frame(step, frame, context, of_step(params, label))
         return frame
+
+
+@dataclass(frozen=True)
+class Stages:
+    """The first steps of a chain, with their parameters settled."""
+
+    steps: tuple[Denoiser, ...] = ()
+    settings: tuple[Params, ...] = ()
+    in_chain: bool = False  # a denoiser that follows no step is a chain too
+
+    def then(self, step: Denoiser, params: Params) -> "Stages":
+        return Stages((*self.steps, step), (*self.settings, params), True)
+
+    def joined(self) -> tuple[Chain, Params]:
+        chain = Chain(*self.steps)
+        params: Params = {}
+        for label, setting in zip(chain.steps, self.settings, strict=True):
+            params |= labelled(setting, label)
+        return chain, params
+
+    def followed_by(self, step: Denoiser) -> tuple[Denoiser, Callable[[Params], Params]]:
+        """Return the whole pipeline, and the way from the last step's parameters to the pipeline's."""
+        if not self.in_chain:
+            return step, dict
+        return Chain(*self.steps, step), lambda params: self.then(step, params).joined()[1]
+
+    def runner(self, context: Context) -> Callable[[Array], Array]:
+        """Return a function that runs the steps once for each distinct input, not once for each trial."""
+        if not self.steps:
+            return np.asarray
+        chain, params = self.joined()
+        outputs: dict[bytes, Array] = {}
+
+        def run(frame: Array) -> Array:
+            key = hashlib.sha256(frame.tobytes()).digest()
+            if key not in outputs:
+                outputs[key] = run_frame(chain, frame, context, params)
+            return outputs[key]
+
+        return run

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from autotune.core.errors import AutotuneError
-from autotune.core.space import Float, Int, Space
+from autotune.core.space import Float, Int, Ranges
 from autotune.core.types import Array, Params
 from autotune.denoisers.base import Context, Denoiser, Parameter, Wrapper
 from autotune.denoisers.calls import plan_knobs, record_of, takes_user_dtype
@@ -61,7 +61,7 @@ class Deconvolution(Wrapper):
             "first_sigma": Parameter(Float(sigma, 100 * sigma, log=True), 10 * sigma),
         }
 
-    def plan_search(self, request: Mapping[str, Any], context: Context) -> tuple[Space, Params]:
+    def plan_search(self, request: Mapping[str, Any], context: Context) -> tuple[Ranges, Params]:
         sigma = context.noise.sigma or 1.0
         knobs = self.parameters(sigma)
         if self.prior:

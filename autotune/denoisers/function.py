@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from autotune.core.errors import AutotuneError
-from autotune.core.space import Space, as_range
+from autotune.core.space import Ranges, as_range
 from autotune.core.types import Array, Params
 from autotune.denoisers.base import Context, Parameter, Wrapper
 from autotune.denoisers.calls import checked
+from autotune.denoisers.stopwatch import timed
 from autotune.image.complex_values import as_parts, from_parts
 from autotune.image.pixels import cast
 from autotune.noise.model import NoiseModel
@@ -25,6 +26,7 @@ class Function(Wrapper):
     dims = (2, 3)
     # Whether it answers integers with floats on a 0..1 scale, once that is known.
     unit_range: bool | None = None
+    other_depth: np.dtype[Any] | None = None  # the type that it was seen to rescale its output to
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self.function = function
@@ -47,20 +49,31 @@ class Function(Wrapper):
     def recipe_record(self) -> Any:
         return {"external": self.name}
 
-    def plan_search(self, request: Mapping[str, Any], context: Context) -> tuple[Space, Params]:
+    @property
+    def _declared(self) -> Mapping[str, inspect.Parameter]:
+        with suppress(TypeError, ValueError):  # compiled functions may have no signature
+            return inspect.signature(self.function).parameters
+        return {}
+
+    @property
+    def own_defaults(self) -> Params:
+        return {name: each.default for name, each in self._declared.items() if each.default is not each.empty}
+
+    def takes_fractions(self, name: str) -> bool:
+        declared = self._declared.get(name)
+        return bool(
+            declared and (isinstance(declared.default, float) or declared.annotation in (float, "float"))
+        )
+
+    def plan_search(self, request: Mapping[str, Any], context: Context) -> tuple[Ranges, Params]:
         if ... in [value for value in request.values() if not isinstance(value, np.ndarray)]:
             raise AutotuneError(
                 f"{self.name} has no default ranges: give one, such as autotune.Float(0.1, 10)"
             )
-        declared: Mapping[str, inspect.Parameter] = {}
-        with suppress(TypeError, ValueError):  # compiled functions may have no signature
-            declared = inspect.signature(self.function).parameters
-        floats = {
-            name
-            for name, each in declared.items()
-            if isinstance(each.default, float) or each.annotation in (float, "float")
+        declared = self._declared
+        ranges = {
+            name: as_range(value, fractional=self.takes_fractions(name)) for name, value in request.items()
         }
-        ranges = {name: as_range(value, fractional=name in floats) for name, value in request.items()}
         space = {name: found for name, found in ranges.items() if found}
         values = {name: value for name, value in request.items() if name not in space}
         if not declared:
@@ -82,19 +95,35 @@ class Function(Wrapper):
     def run_frame(self, frame: Array, context: Context, params: Params) -> Array:
         def call(filled: Array) -> Array:
             image = np.ascontiguousarray(context.layout.restore(cast(filled, context.dtype)))
-            output = self.denoise(
-                from_parts(image) if context.layout.is_complex else image, context.noise, params
-            )
+            given = from_parts(image) if context.layout.is_complex else image
+            with timed():
+                output = self.denoise(given, context.noise, params)
             output = as_parts(output) if context.layout.is_complex and hasattr(output, "real") else output
-            (result,) = context.layout.of_frame.frames(checked(self.name, output, image.shape))
-            if context.dtype.kind == "f" or np.asarray(output).dtype.kind != "f":
+            (result,) = context.layout.of_frame.frames(np.atleast_2d(checked(self.name, output, image.shape)))
+            returned = np.asarray(output).dtype
+            if context.dtype.kind == "f" or returned.kind == "b":
                 return result
+            if returned.kind != "f":
+                return self._at_given_depth(result, filled, returned, context.dtype)
             if self.unit_range is None:
                 self.unit_range = has_unit_range(result, filled, context.dtype)
             return np.asarray(result * np.iinfo(context.dtype).max) if self.unit_range else result
 
         # The other guards would keep `function(image, **params)` from giving the same image.
         return around([Missing()], frame, call)
+
+    def _at_given_depth(
+        self, output: Array, image: Array, returned: np.dtype[Any], given: np.dtype[Any]
+    ) -> Array:
+        """Undo a change of bit depth, if the values changed their scale with it."""
+        if returned.itemsize == given.itemsize or not (image.any() and output.any()):
+            return output
+        factor = np.iinfo(given).max / np.iinfo(returned).max
+        change = np.log(np.mean(image**2) / np.mean(output**2)) / 2
+        if abs(change - np.log(factor)) >= abs(change):
+            return output
+        self.other_depth = returned
+        return np.asarray(output * factor)
 
 
 def has_unit_range(output: Array, image: Array, dtype: np.dtype[Any]) -> bool | None:

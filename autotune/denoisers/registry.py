@@ -9,6 +9,7 @@ from autotune.core.errors import AutotuneError
 from autotune.denoisers.base import Denoiser, Unchanged
 from autotune.denoisers.function import Function
 from autotune.denoisers.network.adapter import Network
+from autotune.image.layout import Layout
 
 
 @cache
@@ -34,6 +35,10 @@ def resolve(denoiser: Any) -> Denoiser:
     if callable(denoiser):
         return Function(denoiser)
     raise AutotuneError(f"a denoiser is a name, a function or an adapter, not {type(denoiser).__name__}")
+
+
+def default_for(layout: Layout) -> Denoiser:
+    return resolve("auto-signal" if layout.is_signal else "auto")
 
 
 class _RegisteredFunction(Function):

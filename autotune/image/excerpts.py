@@ -30,6 +30,7 @@ class Excerpts:
     owners: tuple[str, ...] = ()  # the name of the image that each is from
     is_set: bool = False  # each image has its own noise
     whole: Sequence[Any] = ()  # the set's images, if they are at hand
+    values: tuple[float, ...] = ()  # of those images, in a schedule
 
     @classmethod
     def of(cls, image: Any, layout: Layout, count: int = 8) -> "Excerpts":

@@ -53,6 +53,7 @@ class Layout(Stored):
     depth: str = "Z"
     by_slice: bool = added(False)
     is_complex: bool = added(False)  # the samples are the real and the imaginary part
+    is_signal: bool = added(False)  # the user's array has one axis, and is held as a single row
 
     @classmethod
     def resolve(cls, shape: tuple[int, ...], channel_axis: int | None, axes: str | None) -> "Layout":
@@ -109,6 +110,8 @@ class Layout(Stored):
 
     def restore(self, frame: Array) -> Array:
         """Put a frame's axes back in the user's order."""
+        if self.is_signal:
+            return frame[0, :, 0]
         if "S" not in self.axes:
             frame = frame[..., 0]
         return frame.transpose([self.frame_axes.index(letter) for letter in self.of_frame.axes])
@@ -144,3 +147,14 @@ def _guess_axes(shape: tuple[int, ...], channel_axis: int | None) -> str:
         f"the shape {shape} is ambiguous: pass channel_axis= for colour, or axes= such as 'ZYX' or 'TCYX' "
         "for a stack"
     )
+
+
+SIGNAL = Layout("YX", is_signal=True)
+
+
+def as_row(signal: Any) -> Any:
+    """Return a 1-D array as an image of one row, and anything else as it is."""
+    is_signal = (
+        np.ndim(signal) == 1 if not isinstance(signal, list | tuple) else all(map(np.isscalar, signal))
+    )
+    return np.asanyarray(signal)[None] if is_signal else signal

@@ -38,7 +38,7 @@ class Reference:
             )
         if data_range is not None and not data_range > 0:
             raise AutotuneError(f"data_range must be positive, not {data_range}")
-        return cls(pixels, data_range or _peak(clean))
+        return cls(pixels, data_range or usual_peak(clean))
 
     def squared_error(self, image: Array) -> float:
         both = np.isfinite(self.pixels) & np.isfinite(image)
@@ -55,13 +55,15 @@ class Reference:
         for clean, frame in zip(clean_frames, frames, strict=True):
             for *plane, channel in np.ndindex(*frame.shape[:-3], frame.shape[-1]):
                 pair = np.array([each[tuple(plane)][..., channel] for each in (clean, frame)], float)
+                if pair.shape[1] == 1:  # a signal: its windows are 7 long
+                    pair = pair.repeat(7, axis=1)
                 known = np.isfinite(pair).all(0)
                 _, local = structural_similarity(*np.where(known, pair, 0), data_range=self.peak, full=True)
                 values.append(local[3:-3, 3:-3][known[3:-3, 3:-3]].astype(np.float32))
         return float(np.concatenate(values).mean(dtype=float))
 
 
-def _peak(values: Array) -> float:
+def usual_peak(values: Array) -> float:
     highest = float(values.max())
     usual = next((peak for peak in _USUAL_PEAKS if peak / 16 < highest <= 1.05 * peak), None)
     return float(usual or highest - float(values.min()) or 1.0)

@@ -8,19 +8,23 @@ import numpy as np
 
 from autotune import objectives
 from autotune.core.errors import AutotuneError, collected_warnings
-from autotune.denoisers.base import Unchanged
-from autotune.denoisers.calls import plan_search, run_frame, wants_stack
+from autotune.denoisers.base import Denoiser, Unchanged
+from autotune.denoisers.calls import plan_search, wants_stack
 from autotune.denoisers.function import has_unit_range
 from autotune.denoisers.registry import resolve
-from autotune.image.crops import whole
 from autotune.image.gaps import checked_nodata
 from autotune.image.layout import Layout, as_given, as_image
 from autotune.noise.model import NoiseModel
+from autotune.objectives.base import Objective, outputs_for
+from autotune.objectives.full_reference import FullReference
+from autotune.objectives.measures import SquaredError
 from autotune.prepare.evidence import Evidence
+from autotune.problems.problem import make_problem
+from autotune.problems.source import Output, Source
 from autotune.tuning.entry import tune
-from autotune.tuning.problem import pose_without_steps
-from autotune.tuning.request import resolve_layout
-from autotune.tuning.source import Output, Source
+from autotune.tuning.inputs import resolve_layout
+from autotune.tuning.request import Options
+from autotune.tuning.selection import Task, automatic_objective, make_objective
 
 
 def _blind(objective: Any) -> Any:
@@ -28,6 +32,18 @@ def _blind(objective: Any) -> Any:
     if objective == "mse":
         raise AutotuneError("the objective 'mse' needs a reference image, which only tune takes")
     return objective
+
+
+def _task(source: Source, objective: Any, crop: Any, seed: int) -> Task:
+    """The denoiser is scored as the user calls it, with no step around it."""
+    return Task.of(make_problem(source, crop, seed), Options(objective)).without_steps()
+
+
+def _prepared(wanted: Any, denoiser: Denoiser, task: Task) -> Objective:
+    if wanted in ("pseudo-reference", "ssim") or isinstance(wanted, FullReference):
+        return make_objective(wanted, denoiser, task, np.asarray)
+    # Unlike `tune`, this cannot turn to another objective, since the caller compares the scores.
+    return objectives.build(wanted, task.problem.sample, denoiser, before=task.problem.sample.filled)
 
 
 class Scorer:
@@ -53,7 +69,7 @@ class Scorer:
         image: Any,
         denoiser: Any,
         *,
-        objective: str = "auto",
+        objective: str | Callable[..., float] | FullReference = "auto",
         noise: float | NoiseModel | None = None,
         channel_axis: int | None = None,
         axes: str | None = None,
@@ -71,28 +87,28 @@ class Scorer:
             False if volume is None and wants_stack(self._denoiser) else volume,
         )
         source = Source(image, layout, Evidence(noise), Output(nodata=checked_nodata(nodata)))
-        self._sample = pose_without_steps(source, crop, seed).sample
-        wanted = objectives.for_denoiser(_blind(objective), self._denoiser)
-        self._objective = objectives.build(wanted, self._sample, self._denoiser, before=self._sample.filled)
-        self.direction = "maximize" if self._objective.maximise else "minimize"
+        task = _task(source, _blind(objective), crop, seed)
+        self._problem = task.problem
+        wanted = task.options.objective
+        if wanted == "auto":
+            wanted = automatic_objective(self._denoiser, task.problem, 1)
+        self._objective = _prepared(wanted, self._denoiser, task)
+        self.direction = "maximize" if self._objective.maximize else "minimize"
 
     def __call__(self, **params: Any) -> float:
         """Run the denoiser with these parameters, and return the objective's value."""
-        context = self._sample.context
+        sample = self._problem.sample
         # A placeholder keeps a list or a pair from being read as a range.
-        _, defaults = plan_search(self._denoiser, dict.fromkeys(params), context)
-
-        def run(frame: Any) -> Any:
-            return run_frame(self._denoiser, frame, context, defaults | params)
-
-        return self._objective.score(run(self._sample.image), run)
+        _, defaults = plan_search(self._denoiser, dict.fromkeys(params), sample.context)
+        run = self._problem.runner(self._denoiser, defaults | params)
+        return self._objective.score(outputs_for(self._objective, run(sample.image), run))
 
 
 def rank(
     noisy: Any,
     outputs: Mapping[Any, Any] | Sequence[Any],
     *,
-    objective: str | Callable[..., float] = "auto",
+    objective: str | Callable[..., float] | FullReference = "auto",
     noise: float | NoiseModel | None = None,
     channel_axis: int | None = None,
     axes: str | None = None,
@@ -116,16 +132,14 @@ def rank(
             f"{objective} must run the denoiser, so it cannot rank finished outputs: use Scorer"
         )
     layout = Layout.resolve(noisy.shape, channel_axis, axes)
-    sample = pose_without_steps(Source(noisy, layout, Evidence(noise)), False, 0).sample
-    collage = whole(layout.frames(noisy))
+    task = _task(Source(noisy, layout, Evidence(noise)), objective, False, 0)
+    sample, collage = task.problem.sample, task.problem.collage
     if objective == "auto":
         with collected_warnings():
             pilot = tune(noisy.astype(float), noise=noise, axes=layout.axes).image
-        judge: objectives.Objective = objectives.SquaredError(
-            sample, collage.cut(layout.frames(pilot)), given.dtype
-        )
+        judge: Objective = SquaredError(sample, collage.cut(layout.frames(pilot)), given.dtype)
     else:
-        judge = objectives.build(objective, sample, Unchanged(), before=sample.filled)
+        judge = _prepared(objective, Unchanged(), task)
     scores = []
     for key, output in outputs.items() if isinstance(outputs, Mapping) else enumerate(outputs):
         output = as_image(output, f"output {key!r}")
@@ -137,5 +151,5 @@ def rank(
         if given.dtype.kind != "f" == output.dtype.kind and has_unit_range(frame, sample.image, given.dtype):
             frame *= np.iinfo(given.dtype).max
         usable = np.isfinite(frame[sample.counted]).all()
-        scores.append((key, judge.score(frame, np.asarray) if usable else math.nan))
+        scores.append((key, judge.score([frame]) if usable else math.nan))
     return sorted(scores, key=lambda entry: math.inf if math.isnan(entry[1]) else judge.loss(entry[1]))

@@ -115,7 +115,13 @@ def _losses(
 
     axes = "ZYXS"[-view.pixels.ndim :]
     score = Scorer(
-        view.pixels, denoise, objective="sure", noise=view.noise, axes=axes, volume="Z" in axes, crop=crop
+        view.pixels,
+        denoise,
+        objective="auto" if view.noise is None else "sure",
+        noise=view.noise,
+        axes=axes,
+        volume="Z" in axes,
+        crop=crop,
     )
     losses, errors = [], []
     for index in range(len(tested)):

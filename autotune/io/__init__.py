@@ -152,9 +152,13 @@ def check_writable(path: Path, picture: Picture) -> None:
     """Refuse a target that cannot hold the pixels."""
     picture = picture.developed_as or picture
     found, writer = _writer(path, picture)
+    if picture.format == "video" and found.name != "video":
+        raise AutotuneError(
+            f"{path}: a video is written as video: name the output with .mkv, .mp4, .mov or .y4m"
+        )
     complex_pixels = picture.pixels.dtype.kind == "c" and found.name not in _COMPLEX
     if problem := "complex pixels" if complex_pixels else writer.problem(picture):
-        advice = "" if found.name == "tiff" else "; write a .tif instead"
+        advice = "" if found.name == "tiff" or picture.format == "video" else "; write a .tif instead"
         raise AutotuneError(f"{path}: {found.name.upper()} cannot hold {problem}{advice}")
     if path.is_dir() and not writer.folder:
         raise AutotuneError(f"{path}: a folder of that name is in the way")

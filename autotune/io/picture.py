@@ -15,6 +15,7 @@ from autotune.image.pixels import cast
 from autotune.io.xmp import with_record
 
 MOST_VALUES = 4_000_000_000
+_EXIF_DIRECTORY, _ISO_SPEED = 34665, 34855
 _SMALL = 16 * 2**20  # bytes: a sparse image up to this size costs little, even if it is all absent
 _SPARSEST = 0.02  # the share of a larger one that must be there
 
@@ -128,6 +129,17 @@ class Picture:
             (tags := Image.Exif()).load(self.exif or b"")
             return int(tags.get(274, 1))
         return 1
+
+    @property
+    def iso(self) -> float | None:
+        """The speed that the EXIF data states."""
+        from PIL import Image
+
+        with suppress(Exception):  # there need be none, and it may be damaged
+            (tags := Image.Exif()).load(self.exif or (self.developed_as and self.developed_as.exif) or b"")
+            speed = (dict(tags) | tags.get_ifd(_EXIF_DIRECTORY))[_ISO_SPEED]
+            return float(np.ravel(speed)[0]) or None
+        return None
 
     def straight(self) -> "Picture":
         """Divide premultiplied colours by their alpha."""

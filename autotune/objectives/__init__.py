@@ -2,23 +2,28 @@
 
 from typing import Any
 
+from autotune.core.diagnostics import Diagnostic
 from autotune.core.errors import AutotuneError
 from autotune.core.types import Array
 from autotune.denoisers.base import Denoiser
+from autotune.denoisers.calls import takes_user_dtype
 from autotune.denoisers.deconvolution import Deconvolution
 from autotune.metrics._catalogue import METRICS
 from autotune.objectives.base import NoStructureError, Objective
+from autotune.objectives.full_reference import FullReference
 from autotune.objectives.j_invariant import JInvariant
-from autotune.objectives.measures import Custom, H, Metric, SquaredError
+from autotune.objectives.measures import Custom, H, Metric
 from autotune.objectives.projected import ProjectedRisk
 from autotune.objectives.repeat import Repeat
 from autotune.objectives.sample import Sample
 from autotune.objectives.structure import NoiseAwareH, NoiseAwareQpro, Sharpening, Structure
-from autotune.objectives.sure import Sure
+from autotune.objectives.sure import Probing, Sure
 
 OBJECTIVES = {
-    "auto": "sure, or qpro-sharpen for a sharpening step; never knowingly worse than the input",
+    "auto": "sure for one parameter, pseudo-reference for several, qpro-sharpen for a sharpening step",
     "sure": "estimated mean squared error under the noise model",
+    "pseudo-reference": "squared distance to our best estimate of the scene, in one call a trial",
+    "ssim": "structural similarity to the reference, or without one to our best estimate",
     "repeat": "squared error against the second exposure in repeat=, which auto then is",
     "j-invariant": "error in predicting hidden pixels, with a blind spot as wide as the noise's correlation",
     "qpro": "Qpro, on patches that stand out from the noise model",
@@ -34,6 +39,8 @@ OBJECTIVES = {
 
 def check(objective: Any) -> Any:
     """Return an objective's proper name, or the user's function."""
+    if isinstance(objective, FullReference):
+        return objective
     if callable(objective):
         return next((name for name, metric in METRICS.items() if metric.function is objective), objective)
     names = {name.replace("_", "-"): name for name in [*OBJECTIVES, *METRICS]}
@@ -42,19 +49,8 @@ def check(objective: Any) -> Any:
     return name
 
 
-def for_denoiser(objective: Any, denoiser: Denoiser, has_repeat: bool = False) -> Any:
-    """Say what "auto" comes to. Risk is distance to the blurred scene, so it cannot judge sharpening."""
-    if objective == "repeat" and not has_repeat:
-        raise AutotuneError("the objective 'repeat' needs a second exposure: pass repeat=")
-    if objective != "auto":
-        return objective
-    return (
-        "qpro-sharpen"
-        if denoiser.sharpens
-        else "repeat"
-        if has_repeat and not isinstance(denoiser, Deconvolution)
-        else "sure"
-    )
+def probing_of(denoiser: Denoiser) -> Probing:
+    return Probing(denoiser.smooth, takes_user_dtype(denoiser))
 
 
 def recorded(sample: Sample) -> list[Objective]:
@@ -75,18 +71,19 @@ def _on_patches(sample: Sample, name: str, before: Array) -> Structure:
 
 
 def build(
-    objective: Any, sample: Sample, denoiser: Denoiser, *, before: Array, maximise: bool = True
+    objective: Any, sample: Sample, denoiser: Denoiser, *, before: Array, maximize: bool = True
 ) -> Objective:
-    """Prepare a blind objective. `before` is what a sharpening step is given."""
+    """Prepare an objective that needs no other image. `before` is what a sharpening step is given."""
     if callable(objective):
-        return Custom(sample, objective, maximise)
+        return Custom(sample, objective, maximize)
     if objective == "sure" and isinstance(denoiser, Deconvolution):
         return ProjectedRisk(sample, denoiser.psf)
     if objective == "repeat":
-        assert sample.prepared_repeat is not None
+        if sample.prepared_repeat is None:
+            raise AutotuneError("the objective 'repeat' needs a second exposure: pass repeat=")
         return Repeat(sample, sample.prepared_repeat)
     if objective == "sure":
-        return Sure(sample, denoiser)
+        return Sure(sample, probing_of(denoiser))
     if objective == "j-invariant":
         return JInvariant(sample)
     if objective in OBJECTIVES:
@@ -96,22 +93,12 @@ def build(
         return H(sample, objective) if objective == "h-paper" else patches
     metric = Metric(sample, objective)
     if not denoiser.sharpens:
-        metric.warning = (
+        metric.warning = Diagnostic(
             f"{objective} takes noise for sharpness and has no interior optimum, so it favours the weakest "
-            "denoising. Use objective 'auto' to tune a denoiser."
+            "denoising. Use objective 'auto' to tune a denoiser.",
+            "favours-noise",
         )
     return metric
 
 
-__all__ = [
-    "OBJECTIVES",
-    "NoStructureError",
-    "Objective",
-    "Repeat",
-    "SquaredError",
-    "Sure",
-    "build",
-    "check",
-    "for_denoiser",
-    "recorded",
-]
+__all__ = ["OBJECTIVES", "NoStructureError", "Objective", "build", "check", "probing_of", "recorded"]

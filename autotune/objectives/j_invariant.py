@@ -5,7 +5,7 @@ from scipy import ndimage
 
 from autotune.core.numbers import quotient
 from autotune.core.types import Array
-from autotune.objectives.base import Objective, Run
+from autotune.objectives.base import Objective, Outputs
 from autotune.objectives.sample import Sample
 
 _WIDEST = 3
@@ -34,8 +34,12 @@ class JInvariant(Objective):
             guess = quotient(ndimage.gaussian_filter(sample.filled * ~hidden, width), weights, at_zero=0)
             self._masked.append((centres & sample.counted, np.where(hidden, guess, sample.image)))
 
-    def score(self, output: Array, run: Run) -> float:
-        errors = [run(masked)[centres] - self._sample.image[centres] for centres, masked in self._masked]
+    def further_inputs(self, outputs: Outputs) -> list[Array]:
+        return [masked for _, masked in self._masked] if len(outputs) == 1 else []
+
+    def score(self, outputs: Outputs) -> float:
+        pairs = zip(outputs[1:], self._masked, strict=True)
+        errors = [(output - self._sample.filled)[centres] for output, (centres, _) in pairs]
         return float(np.mean(np.concatenate(errors) ** 2))
 
     def tolerance(self, best: float) -> float:

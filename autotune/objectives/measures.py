@@ -11,7 +11,7 @@ from autotune.image.pixels import cast
 from autotune.metrics import h
 from autotune.metrics._catalogue import METRICS
 from autotune.metrics._luma import to_luma
-from autotune.objectives.base import Objective, Run
+from autotune.objectives.base import Objective, Outputs
 from autotune.objectives.sample import Sample
 
 
@@ -19,11 +19,12 @@ class Metric(Objective):
     """A metric by name, averaged over the slices of a volume."""
 
     def __init__(self, sample: Sample, name: str) -> None:
-        self.name, self.maximise = name, METRICS[name].higher_is_sharper
+        self.name, self.maximize = name, METRICS[name].higher_is_sharper
         self._sample, self._function = sample, METRICS[name].function
         self._options: dict[str, Any] = {}
 
-    def score(self, output: Array, run: Run) -> float:
+    def score(self, outputs: Outputs) -> float:
+        output = outputs[0]
         grey = np.where(self._sample.counted, to_luma(output), np.nan)
         planes = [plane for plane in grey.reshape(-1, *grey.shape[-2:]) if np.isfinite(plane).any()]
         return float(np.mean([self._function(plane, **self._options) for plane in planes]))
@@ -44,36 +45,47 @@ class H(Metric):
 class SquaredError(Objective):
     """Mean squared error against an image of the sample's shape."""
 
+    name = "mse"
+    against = "the reference"
     input_error: float
 
     def __init__(self, sample: Sample, target: Array, dtype: np.dtype[Any]) -> None:
-        self.name, self._dtype = "mse", dtype
+        self._dtype = dtype
         self._counted = sample.counted & np.isfinite(target).all(-1)
         self._target = target[self._counted]
-        self._restore, self.input_error = sample.restore, self._error(sample.original)
+        self._restore = sample.restore
+        self.input_error = float(np.mean(self._difference(sample.original) ** 2))
 
-    def score(self, output: Array, run: Run) -> float:
-        return self._error(self._restore(output))
+    def score(self, outputs: Outputs) -> float:
+        return float(np.mean(self.residual(outputs[0]) ** 2))
 
-    def _error(self, output: Array) -> float:
-        return float(np.mean((cast(output[self._counted], self._dtype) - self._target) ** 2))
+    def residual(self, output: Array) -> Array:
+        return self._difference(self._restore(output))
+
+    def _difference(self, final: Array) -> Array:
+        return np.asarray(cast(final[self._counted], self._dtype) - self._target)
 
 
 class Custom(Objective):
     """`function(output)` or `function(output, noisy)`, on floats in the user's units and axes."""
 
-    def __init__(self, sample: Sample, function: Callable[..., float], maximise: bool) -> None:
-        self.name, self.maximise = getattr(function, "__name__", "custom"), maximise
+    def __init__(self, sample: Sample, function: Callable[..., float], maximize: bool) -> None:
+        self.name, self.maximize = getattr(function, "__name__", "custom"), maximize
         self._sample, self._function = sample, function
-        try:
-            inspect.signature(function).bind(None)
-            self._wants_input = False
-        except TypeError:
-            self._wants_input = True
-        except ValueError:  # compiled functions may have no signature
-            self._wants_input = False
+        self._wants_input = takes_two_images(function)
 
-    def score(self, output: Array, run: Run) -> float:
+    def score(self, outputs: Outputs) -> float:
+        output = outputs[0]
         output = self._sample.restore(output)
         frames = (output, self._sample.original) if self._wants_input else (output,)
         return float(self._function(*(self._sample.context.layout.restore(frame).copy() for frame in frames)))
+
+
+def takes_two_images(function: Callable[..., float]) -> bool:
+    try:
+        inspect.signature(function).bind(None)
+    except TypeError:
+        return True
+    except ValueError:  # compiled functions may have no signature
+        pass
+    return False

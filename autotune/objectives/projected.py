@@ -12,7 +12,7 @@ from scipy import ndimage
 from autotune.core.types import Array
 from autotune.image.convolution import Convolution
 from autotune.noise.probe import draw
-from autotune.objectives.base import Objective, Run
+from autotune.objectives.base import Objective, Outputs
 from autotune.objectives.sample import Sample
 
 _DAMPING = 0.002  # a frequency of which the blur passes this share of the power counts a quarter
@@ -43,12 +43,14 @@ class ProjectedRisk(Objective):
     def _predicted(self, output: Array) -> Array:
         return self._blur.blurred(np.where(np.isfinite(output), output, self._sample.filled))
 
-    def score(self, output: Array, run: Run) -> float:
+    def further_inputs(self, outputs: Outputs) -> list[Array]:
+        return [self._sample.image + _STEP * self._probe] if len(outputs) == 1 else []
+
+    def score(self, outputs: Outputs) -> float:
+        output = outputs[0]
         predicted, probe = self._predicted(output), self._weighted_probe
         residual = self._weighted(predicted - self._sample.filled)
-        response = (
-            self._weighted(self._predicted(run(self._sample.image + _STEP * self._probe)) - predicted) / _STEP
-        )
+        response = self._weighted(self._predicted(outputs[1]) - predicted) / _STEP
         return float(
             np.sum(residual**2 - probe**2 + 2 * probe * response) / self._counted.sum() / output.shape[-1]
         )

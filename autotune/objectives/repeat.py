@@ -11,7 +11,7 @@ import numpy as np
 
 from autotune.core.types import Array
 from autotune.image.local import local_mean
-from autotune.objectives.base import Objective, Run
+from autotune.objectives.base import Objective, Outputs
 from autotune.objectives.sample import Sample
 
 _CELL = 16  # pixels a side: cells are independent enough for a standard error
@@ -20,17 +20,22 @@ _NORMAL_QUANTILE = 1.645  # for an interval of 90%
 
 class Repeat(Objective):
     name = "repeat"
+    is_blind_error = True
     input_error: float
 
     def __init__(self, sample: Sample, repeat: Array) -> None:
         self._sample, self._repeat = sample, repeat
         self._counted = sample.counted & np.isfinite(repeat).all(-1)
         self._own_noise = noise_of_repeat(sample.image, repeat)
-        self.input_error = self.score(sample.image, np.asarray)
+        self.input_error = self.score([sample.image])
 
-    def score(self, output: Array, run: Run) -> float:
+    def score(self, outputs: Outputs) -> float:
+        output = outputs[0]
         with np.errstate(invalid="ignore"):
             return float(((output - self._repeat) ** 2 - self._own_noise)[self._counted].mean())
+
+    def residual(self, output: Array) -> Array:
+        return self._sample.change(output)
 
 
 def noise_of_repeat(image: Array, repeat: Array) -> Array:

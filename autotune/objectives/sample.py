@@ -117,6 +117,14 @@ class Sample:
             np.mean(values[self.counted] if self.weights is None else self.weights * values[self.counted])
         )
 
+    def vector(self, values: Array) -> Array:
+        """Return the counted values, weighted so that their mean square is `mean` of the squares."""
+        counted = values[self.counted]
+        return np.asarray(counted if self.weights is None else counted * self.weights**0.5)
+
+    def change(self, output: Array) -> Array:
+        return self.vector(output - self.filled)
+
     def rng(self, purpose: int) -> np.random.Generator:
         # Not `default_rng(seed)`: people make their test noise from that very stream.
         return np.random.default_rng([0x5EED_0F_D3, purpose, self.seed])

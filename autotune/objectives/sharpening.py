@@ -15,10 +15,15 @@ class SharpeningTest:
         def band(values: Array) -> Array:
             return np.asarray(local_mean(values, 1.5) - local_mean(values, 3))
 
-        self._image, self._counted = image, counted
-        self._patterns = [each[counted].ravel() for each in (band(band(image)), image)]
+        self._image = image
+        self._counted = counted
+        self._middle = band(band(image))[counted].ravel()
+        self._whole = image[counted].ravel()
 
     def __call__(self, output: Array) -> bool:
-        change, given = (output - self._image)[self._counted].ravel(), self._patterns[1]
-        middle, whole = (1 + (each @ change) / (each @ given or np.inf) for each in self._patterns)
+        change = (output - self._image)[self._counted].ravel()
+        # Rounding or truncating to whole numbers can follow the picture, by up to half a step either way.
+        rounding = np.abs(self._middle).sum() / 2 if np.array_equal(change, np.rint(change)) else 0.0
+        middle = 1 + (self._middle @ change - rounding) / (self._middle @ self._whole or np.inf)
+        whole = 1 + (self._whole @ change) / (self._whole @ self._whole or np.inf)
         return bool(middle > _AMPLIFIES * max(whole, 1))

@@ -12,7 +12,7 @@ from autotune.metrics._patches import coherence, from_moments, plain_values, to_
 from autotune.metrics._q import q_threshold
 from autotune.metrics._qpro import best_centres, qpro_threshold, squared_gradients, turns
 from autotune.noise.probe import draw
-from autotune.objectives.base import Objective, Run
+from autotune.objectives.base import Objective, Outputs
 from autotune.objectives.sample import Sample
 
 _SIZE, _DELTA = 8, 0.001
@@ -29,7 +29,7 @@ _HALO_WINDOW, _HALO_COST = 9, 0.35
 class Structure(Objective):
     """`curved` is Qpro, else Q. Without `modelled`, patches are chosen as in the papers."""
 
-    maximise = True
+    maximize = True
     _follows_detail = True
 
     def __init__(self, sample: Sample, name: str, *, curved: bool, modelled: bool) -> None:
@@ -43,7 +43,8 @@ class Structure(Objective):
         chance = (0.0005 if modelled else 0.005) * self._total
         self.has_structure = self._chosen.size > chance + 3 * chance**0.5
 
-    def score(self, output: Array, run: Run) -> float:
+    def score(self, outputs: Outputs) -> float:
+        output = outputs[0]
         z, energy = squared_gradients(self._of_chosen(output))
         values = from_moments(energy, np.abs(np.einsum("pk,pk->p", z, self._turns)))
         return float((values[0] * coherence(values)).sum() / self._total)
@@ -122,8 +123,9 @@ class NoiseAwareQpro(Structure):
         super().__init__(sample, "qpro", curved=True, modelled=True)
         self._left = _NoiseLeft(sample, self._chosen)
 
-    def score(self, output: Array, run: Run) -> float:
-        return super().score(output, run) / (1 + _NOISE_COST * self._left(output))
+    def score(self, outputs: Outputs) -> float:
+        output = outputs[0]
+        return super().score(outputs) / (1 + _NOISE_COST * self._left(output))
 
 
 class NoiseAwareH(Structure):
@@ -138,7 +140,8 @@ class NoiseAwareH(Structure):
         self._left = _NoiseLeft(sample, self._chosen)
         self._epsilon = _EPSILON * self._chosen.size / self._total
 
-    def score(self, output: Array, run: Run) -> float:
+    def score(self, outputs: Outputs) -> float:
+        output = outputs[0]
         s1, s2 = plain_values(self._of_chosen(output))
         return float(np.sqrt(s1**2 - s2**2).mean() / (self._epsilon + self._left(output)))
 
@@ -157,12 +160,11 @@ class Sharpening(Structure):
         window = (_HALO_WINDOW,) * (before.ndim - 1) + (1,)
         self._limits = ndimage.minimum_filter(before, window), ndimage.maximum_filter(before, window)
 
-    def score(self, output: Array, run: Run) -> float:
+    def score(self, outputs: Outputs) -> float:
+        output = outputs[0]
         held = np.clip(output, *self._limits)
         halo = np.where(self._sample.counted, to_luma(output - held), 0)
-        return super().score(held, run) - _HALO_COST * float(
-            np.linalg.norm(_patches(halo), axis=(1, 2)).mean()
-        )
+        return super().score([held]) - _HALO_COST * float(np.linalg.norm(_patches(halo), axis=(1, 2)).mean())
 
 
 def _patches(grey: Array) -> Array:

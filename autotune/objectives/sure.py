@@ -1,4 +1,4 @@
-"""Stein's unbiased risk estimate, by Monte Carlo, under the noise model.
+"""Stein's unbiased risk estimate, by Monte Carlo (Stein, 1981; Ramani, Blu and Unser, 2008).
 
     MSE = mean((f(y) - y) ** 2) - mean(variance) + 2 * mean(b * (f(y + e b) - f(y))) / e
 
@@ -12,94 +12,123 @@ from typing import NamedTuple
 import numpy as np
 
 from autotune.core.types import Array
-from autotune.denoisers.base import Denoiser
-from autotune.denoisers.calls import takes_user_dtype
 from autotune.image.pixels import cast
 from autotune.noise.probe import draw, stein_map
-from autotune.objectives.base import Objective, Run
+from autotune.objectives.base import Objective, Outputs
 from autotune.objectives.sample import Sample
 
 # A small step rarely changes where a stopping rule stops. Jumps need a wider one to average out.
 _SMALL_STEP, _WIDE_STEP, _ROUNDED_STEP = 0.02, 0.1, 0.25
 _ENOUGH_SAMPLES, _MOST_PROBES = 16_000, 4
 _THINNED = 0.1  # the share of photons that a probe takes: few enough to leave the denoiser as it was
+SEARCH, ASSESSMENT = 1, 4  # streams of random numbers, so that a choice is assessed with other probes
 
 
-class Risk(NamedTuple):
-    score: float
-    divergence: Array  # the last term at each pixel: the covariance of the output with its own noise
+class Probing(NamedTuple):
+    """What must be known of a denoiser to probe it."""
+
+    smooth: bool = True  # a tiny change of the input never makes the output jump
+    user_dtype: bool = (
+        False  # it gets the image in the user's type, so it cannot see less than one step of that
+    )
 
 
 class Sure(Objective):
     name = "sure"
+    is_blind_error = True
     input_error: float
 
-    def __init__(self, sample: Sample, denoiser: Denoiser) -> None:
-        self._sample, self._smooth = sample, denoiser.smooth
+    def __init__(
+        self, sample: Sample, probing: Probing, stream: int = SEARCH, most_probes: int = _MOST_PROBES
+    ) -> None:
+        self._sample = sample
+        self._smooth = probing.smooth
         noise, dtype = sample.context.noise, sample.context.dtype
-        present = sample.noisy_pixels[..., None]
-        self.variance = sample.variance
-        self.input_error = sample.mean(self.variance)
-        stein = sample.by_part(lambda own: stein_map(own, sample.filled)) * present
-        rng = sample.rng(1)
-        count = min(math.ceil(_ENOUGH_SAMPLES / sample.independent_values), _MOST_PROBES)
+        self.input_error = sample.mean(sample.variance)
+        stein = sample.by_part(lambda own: stein_map(own, sample.filled)) * sample.noisy_pixels[..., None]
+        rng = sample.rng(stream)
+        count = min(math.ceil(_ENOUGH_SAMPLES / sample.independent_values), most_probes)
         self._probes = [sample.by_part(lambda own: draw(own, stein, rng)) for _ in range(count)]
         if noise.quantum:
             photons = np.rint(np.maximum(sample.filled / noise.quantum, 0)).astype(int)
-            count = min(math.ceil(_ENOUGH_SAMPLES / max(photons.sum(), 1)), _MOST_PROBES)
+            count = min(math.ceil(_ENOUGH_SAMPLES / max(photons.sum(), 1)), most_probes)
             self._probes = [rng.binomial(photons, _THINNED) * noise.quantum for _ in range(count)]
-        # A denoiser that gets the user's dtype cannot see less than one step of it.
-        self._integers = takes_user_dtype(denoiser) and dtype.kind != "f"
+        # A small step crosses so few of a small sample's jumps that it may miss them all.
+        self._is_small = probing.user_dtype and sample.counted.sum() * _MOST_PROBES < _ENOUGH_SAMPLES
+        self._integers = probing.user_dtype and dtype.kind != "f"
         self._dither = rng.uniform(-0.5, 0.5, sample.image.shape) if self._integers else 0.0
         resolution = 1.0 if self._integers else 0.0
-        if takes_user_dtype(denoiser) and dtype.kind == "f":
+        if probing.user_dtype and dtype.kind == "f":
             resolution = 4 * float(np.spacing(np.abs(sample.filled).mean().astype(dtype)))
         self._least_step = min(resolution / (noise.sigma or 1), 0.5)
 
-    def score(self, output: Array, run: Run) -> float:
-        return self.assess(output, run).score
+    def further_inputs(self, outputs: Outputs) -> list[Array]:
+        if self._sample.context.noise.quantum:
+            return [self._sample.image - taken for taken in self._probes] if len(outputs) == 1 else []
+        step, responses = self._settled(outputs)
+        return [self._moved(probe, step) for probe in self._probes] if responses is None else []
 
-    def assess(self, output: Array, run: Run) -> Risk:
-        measure = self._by_thinning if self._sample.context.noise.quantum else self._by_probe
-        divergence = np.mean([measure(probe, output, run) for probe in self._probes], axis=0)
+    def score(self, outputs: Outputs) -> float:
+        return self.risk(outputs[0], self.divergence(outputs))
+
+    def risk(self, output: Array, divergence: Array) -> float:
         residual = self._sample.mean(_minus(output, self._sample.image) ** 2)
-        return Risk(residual - self.input_error + 2 * self._sample.mean(divergence), divergence)
+        return residual - self.input_error + 2 * self._sample.mean(divergence)
 
-    def _by_thinning(self, taken: Array, output: Array, run: Run) -> Array:
-        sample = self._sample
-        # Centring the probe cancels the effect of the photons taken from other pixels.
-        centred = (taken - _THINNED * sample.filled) / (_THINNED * (1 - _THINNED))
-        return np.asarray(centred * _minus(output, run(sample.image - taken)))
+    def residual(self, output: Array) -> Array:
+        return self._sample.change(output)
 
-    def _by_probe(self, probe: Array, output: Array, run: Run) -> Array:
-        return np.asarray(probe * self._response(probe, output, run))
+    def divergence(self, outputs: Outputs) -> Array:
+        """Return the formula's last term at each pixel: the covariance of the output with its own noise."""
+        if self._sample.context.noise.quantum:
+            # Centring the probe cancels the effect of the photons taken from other pixels.
+            centred = (np.array(self._probes) - _THINNED * self._sample.filled) / (_THINNED * (1 - _THINNED))
+            return np.asarray(np.mean(centred * _minus(outputs[0], np.array(outputs[1:])), axis=0))
+        _, responses = self._settled(outputs)
+        assert responses is not None
+        return self._covariance(responses)
 
-    def _response(self, probe: Array, output: Array, run: Run) -> Array:
-        sample = self._sample
+    def _visible(self, step: float) -> float:
+        return math.copysign(max(abs(step), self._least_step), step)
 
-        def response(step: float) -> Array:
-            step = math.copysign(max(abs(step), self._least_step), step)
-            moved = sample.image + step * probe
-            if self._integers:  # random rounding keeps the mean of the step
-                moved = cast(moved + self._dither, sample.context.dtype).astype(float)
-            return np.asarray(_minus(run(moved), output) / step)
+    def _moved(self, probe: Array, step: float) -> Array:
+        moved = self._sample.image + self._visible(step) * probe
+        if self._integers:  # random rounding keeps the mean of the step
+            return cast(moved + self._dither, self._sample.context.dtype).astype(float)
+        return np.asarray(moved)
 
-        if self._integers and np.array_equal(output, np.rint(output)):
-            return response(_ROUNDED_STEP)
+    def _covariance(self, responses: Array) -> Array:
+        return np.asarray(np.mean(self._probes * responses, axis=0))
+
+    def _energy(self, responses: Array) -> float:
+        return self._sample.mean(np.mean(responses**2, axis=0))
+
+    def _settled(self, outputs: Outputs) -> tuple[float, Array | None]:
+        """Return the step to use, with the responses to it, or with None if it has not been run yet."""
+        output, count = outputs[0], len(self._probes)
+
+        def responses(turn: int, step: float) -> Array | None:
+            moved = outputs[1 + turn * count : 1 + (turn + 1) * count]
+            return _minus(np.array(moved), output) / self._visible(step) if moved else None
+
+        if self._is_small or (self._integers and np.array_equal(output, np.rint(output))):
+            return _ROUNDED_STEP, responses(0, _ROUNDED_STEP)
         if not self._smooth:
-            return response(_WIDE_STEP)
-        forward = response(_SMALL_STEP)
-        divergence, energy = sample.mean(probe * forward), sample.mean(forward**2)
+            return _WIDE_STEP, responses(0, _WIDE_STEP)
+        if (forward := responses(0, _SMALL_STEP)) is None:
+            return _SMALL_STEP, None
         # A smoother passes on less than it is given. More means a jump, or a steep response.
-        if energy <= 1.5 * divergence + 1e-3 * self.input_error:
-            return forward
-        backward = response(-_SMALL_STEP)
-        other = sample.mean(backward**2)
-        if sample.mean((forward - backward) ** 2) < 0.25 * min(energy, other):
-            return forward
+        energy = self._energy(forward)
+        if energy <= 1.5 * self._sample.mean(self._covariance(forward)) + 1e-3 * self.input_error:
+            return _SMALL_STEP, forward
+        if (backward := responses(1, -_SMALL_STEP)) is None:
+            return -_SMALL_STEP, None
+        other = self._energy(backward)
+        if self._energy(forward - backward) < 0.25 * min(energy, other):
+            return _SMALL_STEP, forward
         if max(energy, other) > 1.5 * min(energy, other):  # a stopping rule flipped on one side
-            return forward if energy < other else backward
-        return response(_ROUNDED_STEP)
+            return (_SMALL_STEP, forward) if energy < other else (-_SMALL_STEP, backward)
+        return _ROUNDED_STEP, responses(2, _ROUNDED_STEP)
 
 
 def _minus(a: Array, b: Array) -> Array:

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from autotune.core.diagnostics import Diagnostic
 from autotune.core.errors import AutotuneError
 from autotune.core.numbers import short
 from autotune.core.types import Array
@@ -122,15 +123,25 @@ def _stated(noise: NoiseModel, inspection: Inspection) -> tuple[NoiseModel, list
         noise = _calibrated(noise, inspection)
     if not noise.sigma or "unchecked" in inspection.named:
         return noise, []
-    blind, brightness = inspection.estimate.model, local_mean(pixels[:, ::2, ::2], 1).mean(-1)
+    return compared_with_seen(noise, inspection.estimate.model, local_mean(pixels[:, ::2, ::2], 1).mean(-1))
+
+
+def compared_with_seen(
+    noise: NoiseModel, blind: NoiseModel, brightness: Array
+) -> tuple[NoiseModel, list[str]]:
     stated, seen = (math.sqrt(np.nanmean(model.level(brightness) ** 2)) for model in (noise, blind))
     smaller, larger = sorted((stated**2, seen**2))
     if larger <= smaller * max(_CONTRADICTS, (1 + blind.doubt) ** 2):
         return noise, []
     doubt = larger / smaller - 1 if larger < smaller * (1 + _MOST_DOUBT) else _MOST_DOUBT
     return replace(noise, doubt=doubt), [
-        f"The stated noise, sigma {short(stated, 3)}, is used, but the picture contradicts it: it "
-        f"shows a sigma of about {short(seen, 3)}. Check the units, or leave the noise to be estimated."
+        Diagnostic(
+            f"The stated noise, sigma {short(stated, 3)}, is used, but the picture contradicts it: it "
+            f"shows a sigma of about {short(seen, 3)}. Check the units, or leave the noise to be estimated.",
+            "noise-contradicted",
+            stated=stated,
+            seen=seen,
+        )
     ]
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from autotune.core.diagnostics import Diagnostic
 from autotune.core.errors import AutotuneError, warn
 from autotune.core.threads import single_blas_thread
 from autotune.core.types import Array
@@ -40,6 +41,12 @@ class Survey:
             noise = step.in_image_units(noise)
         return replace(noise, kinds=tuple((step.name, step.words()) for step in self.steps))
 
+    @property
+    def unprepared(self) -> NoiseModel:
+        """The same, for a denoiser that gets no steps."""
+        kinds = tuple((step.name, f"{step.name}: found, and left to the denoiser") for step in self.steps)
+        return replace(self.described, kinds=kinds)
+
 
 @single_blas_thread()
 def survey(
@@ -61,12 +68,12 @@ def survey(
     asked = [noise] if isinstance(noise, str) else [name for name, _ in given.kinds] if given else []
     places = places or [Place.of((), frames[0].shape)] * len(frames)
     inspection = Inspection(frames, places, frozenset([*asked, *named]), given)
-    sightings = []
+    sightings: list[str] = []
     for kind in KINDS if np.isfinite(inspection.pixels).any() else ():
         if kind.name not in without and (step := kind.recognise(inspection)):
             inspection = inspection.after(step)
         elif not given and (seen := kind.sighting(inspection)):
-            sightings.append(seen)
+            sightings.append(Diagnostic(seen, "possible-kind", kind=kind.name))
         if kind is Fill and np.nanmax(np.abs(inspection.pixels), initial=0) > _LARGEST:
             raise AutotuneError(
                 f"the image has values beyond {_LARGEST:g}: scale it down, or name them as nodata"
@@ -75,8 +82,11 @@ def survey(
     if not given and is_slanted(inspection.pixels[:2]):
         model = replace(model, slanted=True)
         sightings.append(
-            "The grain is streaked along a diagonal, and some of it stays. If it is noise, a higher "
-            "amount= removes more."
+            Diagnostic(
+                "The grain is streaked along a diagonal, and some of it stays. If it is noise, a higher "
+                "amount= removes more.",
+                "slanted-grain",
+            )
         )
     return Survey(inspection.steps, replace(model, kinds=()), warnings + sightings)
 

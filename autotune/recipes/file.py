@@ -19,7 +19,8 @@ from autotune.denoisers.base import Context, Denoiser, Parameter
 from autotune.denoisers.blend import WEIGHTS, Blend
 from autotune.denoisers.calls import record_of, run_frame
 from autotune.denoisers.chain import Chain
-from autotune.denoisers.composite import Composite, of_step
+from autotune.denoisers.command import Command
+from autotune.denoisers.composite import Composite, functions_in, of_step
 from autotune.denoisers.ensemble import Ensemble
 from autotune.denoisers.function import Function
 from autotune.denoisers.network.adapter import Network
@@ -35,16 +36,19 @@ from autotune.prepare.step import Step
 from autotune.recipes.amount import TUNED, amount_map_of, checked_amount
 from autotune.recipes.code import Code
 from autotune.recipes.program import Program
+from autotune.recipes.schedule import Schedule
 from autotune.recipes.transform import Transform
 from autotune.recipes.version_2 import Speckle
 
-_FORMAT, _VERSION = "autotune-recipe", 3
+_FORMAT, _VERSION = "autotune-recipe", 4
 # The migration from earlier versions: what their lack of each key meant.
 _SINCE_VERSION_1: dict[str, Any] = {
     "shape": [],
     "by_slice": None,
     "unit_range": None,
     "complex": None,
+    "signal": None,
+    "schedule": None,
     "reconstructs": None,
     "amount_map": None,
     "limits": None,
@@ -74,7 +78,7 @@ def to_dict(program: Program) -> dict[str, Any]:
             "steps": [{"kind": _KIND_NAMES[type(step)], **asdict(step)} for step in each.steps],
             "unit_range": {
                 each.name: each.unit_range
-                for each in _functions(each.denoiser)
+                for each in functions_in(each.denoiser)
                 if each.unit_range is not None
             }
             or None,
@@ -86,18 +90,24 @@ def to_dict(program: Program) -> dict[str, Any]:
         for each in program.transforms
     ]
     layout = program.layout
-    head = {"format": _FORMAT, "version": _VERSION, "library_version": version("denoise-autotune")}
+    # Earlier releases can read all else, so only these are marked as newer.
+    needed = _VERSION if layout.is_signal or program.schedule else 3
+    head = {"format": _FORMAT, "version": needed, "library_version": version("denoise-autotune")}
     options = {
         "axes": layout.axes,
         "shape": list(program.shape),
         "volume": layout.volume,
         "by_slice": layout.by_slice or None,
         "complex": layout.is_complex or None,
+        "signal": layout.is_signal or None,
         "reconstructs": program.reconstructs or None,
         "depth": None if layout.depth == "Z" else layout.depth,
         "nodata": program.nodata if program.nodata is not None and math.isfinite(program.nodata) else None,
         "dtype": program.dtype and program.dtype.name,
     }
+    if program.schedule:
+        table = asdict(program.schedule) | {"rows": [_encode(row) for row in program.schedule.rows]}
+        return head | options | {"schedule": table, "levels": transforms}
     return head | options | ({"channels": transforms} if "C" in layout.axes else transforms[0])
 
 
@@ -137,8 +147,13 @@ def _from_dict(data: Any, given: Any) -> Program:
         _entry(data, "depth", str) if data["depth"] else "Z",
         bool(data["by_slice"]),
         bool(data["complex"]),
+        bool(data["signal"]),
     )
     entries = _entry(data, "channels", list) if "C" in layout.axes else [data]
+    if schedule := data["schedule"] and _schedule(_entry(data, "schedule", dict)):
+        entries = _entry(data, "levels", list)
+        if len(entries) != len(schedule.levels):
+            raise AutotuneError("'levels' must have an entry for each of the schedule's levels")
     if not entries or not all(isinstance(entry, dict) for entry in entries):
         raise AutotuneError("'channels' must list a denoiser, params and noise for each channel")
     code = Code(given, [entry["denoiser"] for entry in entries])
@@ -151,6 +166,25 @@ def _from_dict(data: Any, given: Any) -> Program:
         checked_dtype(data["dtype"]),
         shape,
         bool(data["reconstructs"]),
+        schedule or None,
+    )
+
+
+def _schedule(table: dict[str, Any]) -> Schedule:
+    values, levels, sigmas = (
+        _numbers(key, _entry(table, key, list)) for key in ("values", "levels", "sigmas")
+    )
+    rows = tuple(dict(_decode(row)) for row in _entry(table, "rows", list))
+    if (
+        len(rows) != len(values)
+        or len(sigmas) != len(levels)
+        or not all(len(set(run)) > 1 and sorted(run) == list(run) for run in (values, levels))
+    ):
+        raise AutotuneError(
+            "'schedule' needs rising 'values' with a row for each, and rising 'levels' with a sigma for each"
+        )
+    return Schedule(
+        _entry(table, "by", str), values, rows, tuple(_entry(table, "continuous", list)), levels, sigmas
     )
 
 
@@ -166,7 +200,7 @@ def _transform(entry: dict[str, Any], layout: Layout, code: Code) -> Transform:
     except TypeError as error:
         raise AutotuneError(f"'params' holds a value of the wrong type ({error})") from error
     entry = _SINCE_VERSION_1 | entry
-    for function in _functions(denoiser):
+    for function in functions_in(denoiser):
         function.unit_range = (entry["unit_range"] or {}).get(function.name)
     share = 1.0 if entry["share"] is None else float(_entry(entry, "share", Real))
     amount = TUNED if entry["amount"] is None else checked_amount(entry["amount"])
@@ -194,12 +228,6 @@ def _step(step: Any) -> Step:
     return kind(**values | whole)
 
 
-def _functions(denoiser: Denoiser) -> list[Function]:
-    if isinstance(denoiser, Composite):
-        return [function for member in denoiser.members for function in _functions(member)]
-    return [denoiser] if isinstance(denoiser, Function) else []
-
-
 def _numbers(key: str, value: Any) -> Any:
     if isinstance(value, list):
         return tuple(_numbers(key, each) for each in value)
@@ -218,6 +246,8 @@ def _entry(data: dict[str, Any], key: str, *kinds: type) -> Any:
 
 def _check_params(denoiser: Denoiser, params: Params, context: Context) -> None:
     """Catch a slip in an edited file now, not in the middle of a batch."""
+    if isinstance(denoiser, Command):
+        denoiser.check_takes(params)
     if isinstance(denoiser, Blend):
         denoiser.checked_weights(params[WEIGHTS])
     if isinstance(denoiser, Composite):

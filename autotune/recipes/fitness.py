@@ -1,21 +1,28 @@
 """Whether a recipe fits an image that it was not tuned on."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from autotune.core.errors import AutotuneError
+from autotune.core.errors import AutotuneError, collected_warnings
 from autotune.core.types import Array
+from autotune.image.excerpts import Excerpts
+from autotune.image.frames import is_lazy
+from autotune.image.layout import Layout
 from autotune.image.local import local_mean
 from autotune.image.place import Place
+from autotune.noise.model import NoiseModel
+from autotune.noise.signal import estimate_signal_noise
 from autotune.prepare.evidence import NAMED
 from autotune.prepare.kinds import KINDS
 from autotune.prepare.kinds.image_variance import ImageVariance
 from autotune.prepare.step import Separation, VarianceStabiliser, finite_or_nan
-from autotune.prepare.survey import survey
+from autotune.prepare.survey import estimate_noise, survey
 from autotune.recipes.transform import Transform
 
 _DIFFERENT = 1.25  # the ratio of sigmas at which a denoiser that is too weak loses about 1 dB
+_SHORTEST = 16  # values of a signal, for its noise to be estimated
 _ESSENTIAL = {kind.name for kind in KINDS if issubclass(kind, Separation | VarianceStabiliser)}
 
 
@@ -26,17 +33,32 @@ def misfit(transform: Transform, frames: Sequence[Array], sized: bool) -> str | 
             return f"{message} Tune again."
     if any(isinstance(step, ImageVariance) for step in transform.steps):
         return None  # it follows each image's level
-    tuned, had = transform.described, {step.name for step in transform.steps}
+    tuned = transform.described
+    had = {name for name, _ in tuned.kinds}
+    # Earlier releases did not look for impulses if the denoiser removed them.
+    without = ["impulses"] if transform.denoiser.removes_impulses and "impulses" not in had else []
     try:
-        found = survey(
-            frames, named=had & set(NAMED), without=["impulses"] * transform.denoiser.removes_impulses
-        ).described
+        found = survey(frames, named=had & set(NAMED), without=without).described
     except AutotuneError as error:
         return f"The image does not have the recipe's kind of noise: {error}."
     # Shot noise differs with the scene, so levels are compared at equal brightness.
     plane = frames[len(frames) // 2]
     step_size = max(1, min(plane.shape[-3:-1]) // 128)
     brightness = local_mean(finite_or_nan(plane[..., ::step_size, ::step_size, :]), 1).mean(-1)
+    return _if_different(found, tuned, brightness)
+
+
+def signal_misfit(transform: Transform, signal: Array) -> str | None:
+    signal = finite_or_nan(signal)
+    return (
+        _if_different(estimate_signal_noise(signal), transform.noise, signal)
+        if len(signal) >= _SHORTEST
+        else None
+    )
+
+
+def _if_different(found: NoiseModel, tuned: NoiseModel, brightness: Array) -> str | None:
+    had = {name for name, _ in tuned.kinds}
     low, high = sorted(np.nansum(model.level(brightness) ** 2) for model in (found, tuned))
     shorter, longer = sorted((found.correlation_length, tuned.correlation_length))
     if (
@@ -46,3 +68,11 @@ def misfit(transform: Transform, frames: Sequence[Array], sized: bool) -> str | 
     ):
         return f"The image's noise ({found}) differs from the recipe's ({tuned}). Tune again."
     return None
+
+
+def noise_level(image: Any, layout: Layout, nodata: float | None) -> float:
+    """Return the sigma by which a schedule places an image."""
+    if is_lazy(image):
+        image, layout = Excerpts.of(image, layout).pixels, Layout(f"I{layout.axes}")
+    with collected_warnings():
+        return estimate_noise(image, axes=layout.axes, nodata=nodata).sigma

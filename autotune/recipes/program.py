@@ -14,6 +14,7 @@ from autotune.image.gaps import hide
 from autotune.image.layout import Layout
 from autotune.recipes.amount import TUNED, amount_map_of, checked_amount, stronger
 from autotune.recipes.fitness import misfit
+from autotune.recipes.schedule import Schedule
 from autotune.recipes.transform import Transform
 
 
@@ -27,6 +28,14 @@ class Program(Stored):
     shape: tuple[int, ...] = added(())  # of the image that was tuned on
     # The one transform's function takes a measurement, and returns an image.
     reconstructs: bool = added(False)
+    schedule: Schedule | None = added(None)  # there is then a transform for each of its levels
+
+    def at(self, value: float) -> "Program":
+        """Return the program for one value of its schedule."""
+        assert self.schedule
+        params = self.schedule(value)
+        nearest = self.transforms[self.schedule.nearest_level(value)]
+        return replace(self, transforms=(replace(nearest, params=params),), schedule=None)
 
     def with_amount(self, amount: Any) -> "Program":
         pair, shares = checked_amount(amount), amount_map_of(amount)

@@ -5,18 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from autotune.core.errors import warn
+from autotune.core.errors import AutotuneError, warn
 from autotune.core.files import PathLike
 from autotune.core.types import Params
 from autotune.image.complex_values import as_parts, axes_of_parts, from_parts, is_complex
 from autotune.image.frames import is_lazy
-from autotune.image.gaps import checked_nodata
+from autotune.image.gaps import checked_nodata, hide
 from autotune.image.labelled import Labelled
-from autotune.image.layout import as_given
+from autotune.image.layout import as_given, as_row
 from autotune.image.measurement import checked_measurement
 from autotune.image.pixels import checked_dtype
 from autotune.recipes import file
 from autotune.recipes.apply import apply
+from autotune.recipes.fitness import noise_level, signal_misfit
 from autotune.recipes.lazy import apply_lazily, with_known_shape
 from autotune.recipes.program import Program
 from autotune.recipes.transform import Transform as Setting
@@ -59,6 +60,7 @@ class Recipe:
         nodata: float | None = None,
         dtype: Any = None,
         amount: Any = None,
+        by: float | None = None,
     ) -> Any:
         """Denoise an image, keeping its shape and dtype. A Dask or Zarr array gives a lazy Dask array.
 
@@ -69,7 +71,17 @@ class Recipe:
         check_noise : bool
             Warn if the image's noise clearly differs from the recipe's, or if rounding undoes the work.
             Lazy arrays are not checked.
+        by : float
+            For a recipe with a schedule, this image's number, such as its ISO. By default the noise tells it.
         """
+        if self._program.schedule:
+            options: Params = {"channel_axis": channel_axis, "axes": axes, "nodata": nodata}
+            scheduled = scheduled_for(self, image, by, warns=check_noise, **options)
+            return scheduled(image, check_noise=False, dtype=dtype, amount=amount, **options)
+        if by is not None:
+            raise AutotuneError(
+                "by= needs a recipe with a schedule, which tune_set makes when it is given by="
+            )
         if self._program.reconstructs:
             transform = self._program.with_amount(1 if amount is None else amount).transforms[0]
             return np.array(
@@ -80,13 +92,15 @@ class Recipe:
                 axes or (None if channel_axis is not None else labelled.axes),
                 labelled.nodata if nodata is None else nodata,
             )
-            options: Params = {"check_noise": check_noise, "nodata": nodata, "dtype": dtype, "amount": amount}
+            options = {"check_noise": check_noise, "nodata": nodata, "dtype": dtype, "amount": amount}
             return labelled.like(self(labelled.pixels, channel_axis=channel_axis, axes=axes, **options))
         given: Params = {"nodata": checked_nodata(nodata), "dtype": checked_dtype(dtype)}
         program = replace(
             self._program, **{name: value for name, value in given.items() if value is not None}
         )
         program = program if amount is None else program.with_amount(amount)
+        if program.layout.is_signal:
+            return _on_signals(program, image, check_noise)
         if parted := is_complex(image):
             image, axes, channel_axis = (
                 as_parts(image),
@@ -118,6 +132,41 @@ class Recipe:
 
     def __repr__(self) -> str:
         return f"<Recipe {self.denoiser} {self.params}>"
+
+
+def scheduled_for(
+    recipe: Recipe,
+    image: Any,
+    by: float | None,
+    *,
+    warns: bool = True,
+    channel_axis: int | None = None,
+    axes: str | None = None,
+    nodata: float | None = None,
+) -> Recipe:
+    """Return the plain recipe that a recipe with a schedule comes to for one image."""
+    program = program_of(recipe)
+    assert program.schedule
+    if by is None:
+        pixels = Labelled.of(image).pixels
+        layout = program.at(program.schedule.levels[0]).layout_for(np.shape(pixels), channel_axis, axes)
+        by = program.schedule.value_for(
+            noise_level(pixels, layout, program.nodata if nodata is None else nodata)
+        )
+    plain = Recipe(program.at(by))
+    if warns and (message := program.schedule.warning(by)):
+        warn(message)
+    return plain
+
+
+def _on_signals(program: Program, signals: Any, check_noise: bool) -> Any:
+    """Denoise one signal, or each along the last axis of an array."""
+    rows = as_given(as_row(signals), "the signal")
+    rows = rows.reshape(-1, 1, rows.shape[-1])
+    outputs = [apply(program, row, program.layout)[0] for row in rows]
+    if check_noise and (message := signal_misfit(program.transforms[0], hide(rows[0, 0], program.nodata))):
+        warn(message)
+    return (np.ma.stack if np.ma.isMaskedArray(rows) else np.stack)(outputs).reshape(np.shape(signals))
 
 
 def load(path: PathLike, *, denoiser: Any = None) -> Recipe:

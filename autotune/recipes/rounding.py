@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from autotune.core.diagnostics import Diagnostic
 from autotune.core.numbers import short
 from autotune.core.types import Array
 from autotune.image.pixels import cast
@@ -54,14 +55,17 @@ class Rounding:
             return None
         if not self.signed and abs(self.stored - self.exact) > _SUM_CHANGE * self.exact > 0:
             share = self.stored / self.exact - 1
-            return (
+            return Diagnostic(
                 f"Rounding to {dtype.name} changes the sum of the pixels by {share:+.0%}, "
-                f"from {short(self.exact)} to {short(self.stored)}. {advice}"
+                f"from {short(self.exact)} to {short(self.stored)}. {advice}",
+                "rounding",
+                sum_change=share,
             )
         if self.error > min(_UNDONE * self.change, risk * self.count):
             error, change = (short(math.sqrt(each / self.count), 2) for each in (self.error, self.change))
-            return (
+            return Diagnostic(
                 f"Rounding or clipping to {dtype.name} loses much of the gain: it adds an error of {error}, "
-                f"where denoising removed {change}. {advice}"
+                f"where denoising removed {change}. {advice}",
+                "rounding",
             )
         return None

@@ -13,21 +13,21 @@ from autotune.denoisers.blend import Blend
 from autotune.denoisers.calls import record_of, takes_user_dtype
 from autotune.denoisers.composite import Composite
 from autotune.denoisers.deconvolution import Deconvolution
+from autotune.denoisers.description import describe, is_blend
 from autotune.denoisers.function import Function
 from autotune.denoisers.network.adapter import Network
 from autotune.noise.model import NoiseModel
 from autotune.recipes.amount import TUNED, stronger
 from autotune.recipes.recipe import program_of
 from autotune.recipes.transform import Transform
-from autotune.tuning.findings import Findings, outcome_of, source_of
-from autotune.tuning.summary import describe
+from autotune.tuning.result import Result, fit_of, source_of
 
 
-def weaker_and_stronger(result: Findings) -> list[tuple[str, Transform]]:
+def weaker_and_stronger(result: Result) -> list[tuple[str, Transform]]:
     """Return labelled settings from weaker to stronger, or nothing if there is no strength to vary."""
     transform, last = program_of(result.recipe).transforms[0], (result.stages or [result])[-1]
     params = transform.params
-    if not takes_user_dtype(transform.denoiser) and not outcome_of(result).unchanged:
+    if not takes_user_dtype(transform.denoiser) and not fit_of(result).declined:
         with suppress(AutotuneError):  # it names no strength
             stronger(transform.denoiser, params, 2)
             labels = {0.5: "weaker: amount 0.5", 1.0: "chosen: amount 1", 2.0: "stronger: amount 2"}
@@ -35,11 +35,11 @@ def weaker_and_stronger(result: Findings) -> list[tuple[str, Transform]]:
                 (label, replace(transform, amount=(each, each), amount_map=None))
                 for each, label in labels.items()
             ]
-    numeric = [name for name in outcome_of(last).space if is_number(last.params[name])]
-    if not numeric or outcome_of(last).unchanged:
+    numeric = [name for name in fit_of(last).ranges if is_number(last.params.get(name))]
+    if not numeric or fit_of(last).declined:
         return []
     name = transform.denoiser.strength if transform.denoiser.strength in numeric else numeric[0]
-    values, value = outcome_of(last).space[name], last.params[name]
+    values, value = fit_of(last).ranges[name], last.params[name]
     if isinstance(values, Choice):
         lower = max((each for each in values.values if is_number(each) and each < value), default=value)
         higher = min((each for each in values.values if is_number(each) and each > value), default=value)
@@ -64,7 +64,7 @@ def weaker_and_stronger(result: Findings) -> list[tuple[str, Transform]]:
     ]
 
 
-def python_line(result: Findings, image: str = "noisy") -> str:
+def python_line(result: Result, image: str = "noisy") -> str:
     """Return an expression that gives `result.image` from the array `noisy`, to the digits that it shows."""
     layout, noise = source_of(result).layout, source_of(result).evidence.noise
     if result.channels:
@@ -75,7 +75,7 @@ def python_line(result: Findings, image: str = "noisy") -> str:
         return f"np.stack([{', '.join(parts)}], {axis})"
     transform = program_of(result.recipe).transforms[0]
     source = source_of(result)
-    if outcome_of(result).unchanged and not transform.steps:
+    if fit_of(result).declined and not transform.steps:
         return f"{image}.copy()"
     spelled = not (
         source.is_reconstruction
@@ -83,18 +83,21 @@ def python_line(result: Findings, image: str = "noisy") -> str:
         or source.evidence.region
         or source.repeats
         or source.layout.is_complex
+        or source.layout.is_signal
     )
     if (
-        outcome_of(result).unchanged
+        fit_of(result).declined
         or not spelled
         or isinstance(transform.denoiser, Deconvolution)
         or transform.amount_map is not None
     ):
         return f"result.recipe({image})"
     options: dict[str, Any] = {
-        "space": {name: _fixed(name, _rounded(value)) for name, value in transform.params.items()},
+        "space": {name: _fixed(_rounded(value)) for name, value in transform.params.items()},
         "objective": "sure",
     }
+    if transform.noise.kinds and not transform.steps:  # they were left to the denoiser
+        options["prepare"] = False
     options |= {"axes": layout.axes} if layout.axes != "YX" else {}
     options |= (
         {"volume": layout.volume}
@@ -120,9 +123,9 @@ def _rounded(value: Any) -> Any:
     return float(f"{value:.4g}") if isinstance(value, float) else value
 
 
-def _fixed(name: str, value: Any) -> Any:
+def _fixed(value: Any) -> Any:
     """A list or a pair would be read as a range."""
-    return [value] if isinstance(value, list | tuple) and not name.endswith("blend") else value
+    return [value] if isinstance(value, list | tuple) and not is_blend(value) else value
 
 
 def _spelled(denoiser: Denoiser) -> str:

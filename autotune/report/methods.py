@@ -3,15 +3,16 @@
 from importlib.metadata import version
 
 from autotune.denoisers.deconvolution import Deconvolution
+from autotune.denoisers.description import describe
 from autotune.recipes.amount import TUNED
 from autotune.recipes.recipe import program_of
-from autotune.tuning.findings import Findings, intensity_of, outcome_of
-from autotune.tuning.summary import describe, evidence_of
+from autotune.tuning.result import Result, evidence_of, fit_of, intensity_of
 
 _SURE = "Stein, Ann. Stat. 9:1135, 1981; Ramani, Blu and Unser, IEEE Trans. Image Process. 17:1540, 2008"
 _GSURE = "Eldar, IEEE Trans. Signal Process. 57:471, 2009"
 _OBJECTIVES = {
     "sure": f"minimising Stein's unbiased risk estimate, found by Monte Carlo ({_SURE})",
+    "pseudo-reference": "minimising the squared distance to autotune's own estimate of the scene",
     "repeat": "minimising the squared error against a second exposure (Lehtinen et al., ICML 2018)",
     "predicted risk": f"minimising Stein's estimate of the error in the predicted measurement ({_GSURE})",
     "projected risk": f"minimising Stein's estimate of the projected error ({_GSURE})",
@@ -31,7 +32,7 @@ _DENOISERS = {
 }
 
 
-def paragraph(result: Findings) -> str:
+def paragraph(result: Result) -> str:
     sentences = [f"Images were processed with autotune (denoise-autotune {version('denoise-autotune')})."]
     for index, part in enumerate(result.channels or [result]):
         sentences += [f"Channel {index + 1} was treated as follows."] * bool(result.channels) + _sentences(
@@ -40,12 +41,16 @@ def paragraph(result: Findings) -> str:
     return " ".join(sentences)
 
 
-def _sentences(result: Findings) -> list[str]:
+def _sentences(result: Result) -> list[str]:
     transform = program_of(result.recipe).transforms[0]
     found = [f"The noise was taken from {evidence_of(result)}, as {result.noise}."]
-    if outcome_of(result).unchanged:
+    if fit_of(result).declined:
         return [*found, "No denoiser was applied, as none was estimated to improve the image."]
     setting = describe(result.params)
+    if schedule := fit_of(result).program.schedule:
+        setting = "; ".join(
+            f"{describe(schedule(level))} at {schedule.by} {level:.4g}" for level in schedule.levels
+        )
     cited = [text for name, text in _DENOISERS.items() if name in f"{result.denoiser} {setting}"]
     found.append(f"The method was {result.denoiser}, with {setting}.")
     found += [f"It rests on {' and '.join(cited)}."] * bool(cited)
@@ -54,7 +59,9 @@ def _sentences(result: Findings) -> list[str]:
             f"The point spread function had {' x '.join(map(str, transform.denoiser.psf.shape))} pixels."
         )
     how = _OBJECTIVES.get(result.objective, f"optimising the measure {result.objective}")
-    search = " with Optuna (Akiba et al., KDD 2019)" * (result.search == "bayes")
+    if result.against and result.objective != "mse":
+        how += f" against {result.against}"
+    search = " of Bayesian optimization" if result.search == "bayes" else ""
     found.append(f"The parameters were chosen in {len(result.trials)} trials{search}, by {how}.")
     if transform.amount != TUNED:
         found.append(

@@ -11,6 +11,7 @@ from PIL import Image
 from autotune.core.files import PathLike, write_text
 from autotune.core.numbers import quotient, short
 from autotune.core.types import Array
+from autotune.denoisers.description import describe
 from autotune.image.layout import Layout
 from autotune.image.place import Place
 from autotune.prepare.step import prepared
@@ -19,9 +20,8 @@ from autotune.report import plots
 from autotune.report.alternatives import python_line, weaker_and_stronger
 from autotune.report.methods import paragraph
 from autotune.report.pictures import Display, busiest_window, figure_url, picture_url
-from autotune.tuning.costs import importances
-from autotune.tuning.findings import Findings, denoised_of, outcome_of, source_of
-from autotune.tuning.summary import describe, facts
+from autotune.report.summary import facts
+from autotune.tuning.result import Result, denoised_of, fit_of, middle_level, source_of
 
 _OVERVIEW, _DETAIL, _STRIP = 1000, 560, 160  # sides in pixels
 _MOST_CHANNELS = 8
@@ -38,13 +38,16 @@ _TURNS = dict(enumerate((0, 3, 1, 5, 4, 6, 2), 2))  # from EXIF's orientation to
 
 
 def write_report(
-    result: Findings, path: PathLike, *, title: str, command: str = "", orientation: int = 1
+    result: Result, path: PathLike, *, title: str, command: str = "", orientation: int = 1
 ) -> None:
     """`command` is any command line that made the result, and `orientation` the file's EXIF code."""
-    parts = result.channels[:_MOST_CHANNELS] or [result]
+    parts = result.channels[:_MOST_CHANNELS] or [middle_level(result)]
     body = [f"<h1>{escape(title)}</h1>", f"<p>{_lead(result)}</p>", _warnings(result)]
     for index, part in enumerate(parts):
         prefix = f"Channel {index}: " if result.channels else ""
+        if source_of(part).layout.is_signal:
+            body += ["<h2>Before and after</h2>", _image(figure_url(plots.signal_figure(part)), "The signal")]
+            continue
         is_alone = source_of(part).is_reconstruction
         body += (
             _reconstruction(part)
@@ -77,8 +80,8 @@ def write_report(
     )
 
 
-def _lead(result: Findings) -> str:
-    if outcome_of(result).unchanged:
+def _lead(result: Result) -> str:
+    if fit_of(result).declined:
         return "No denoiser was estimated to help this image, so none was applied."
     count = len(result.trials)
     words = (
@@ -93,11 +96,11 @@ def _lead(result: Findings) -> str:
     )
 
 
-def _costs(result: Findings) -> list[str]:
+def _costs(result: Result) -> list[str]:
     """With several parameters, some settings are much quicker than others."""
-    if len(outcome_of(result).space) < 2:
+    if len(fit_of(result).ranges) < 2:
         return []
-    shares = ", ".join(f"{name} {share:.0%}" for name, share in importances(outcome_of(result)).items())
+    shares = ", ".join(f"{name} {share:.0%}" for name, share in result.importances().items())
     figure = _image(figure_url(plots.time_figure(result)), "Each trial's loss against its time")
     return [
         "<h2>Time, and what mattered</h2>",
@@ -106,7 +109,7 @@ def _costs(result: Findings) -> list[str]:
     ]
 
 
-def _reconstruction(result: Findings) -> list[str]:
+def _reconstruction(result: Result) -> list[str]:
     planes = source_of(result).frames
     picture = Display.of(plane := planes[len(planes) // 2]).render(plane)
     return ["<h2>The reconstruction</h2>", _image(picture_url(picture), "The reconstruction")]
@@ -116,15 +119,15 @@ def _upright(image: Image.Image, orientation: int) -> Image.Image:
     return image.transpose(Image.Transpose(_TURNS[orientation])) if orientation in _TURNS else image
 
 
-def notebook_view(result: Findings) -> str:
+def notebook_view(result: Result) -> str:
     return f"<div>{_facts(result)}{_warnings(result)}{_curves(result)}{_rankings(result)}</div>"
 
 
-def _curves(result: Findings) -> str:
+def _curves(result: Result) -> str:
     return _image(figure_url(plots.curves(result)), "Each measure against the parameters")
 
 
-def _facts(result: Findings) -> str:
+def _facts(result: Result) -> str:
     cell = 'style="text-align:left"'
     rows = [
         f"<tr><th {cell}>{escape(label)}</th><td {cell}>{escape(text)}</td></tr>"
@@ -133,11 +136,11 @@ def _facts(result: Findings) -> str:
     return f"<table>{''.join(rows)}</table>"
 
 
-def _warnings(result: Findings) -> str:
+def _warnings(result: Result) -> str:
     return "".join(f'<p class="warning">{escape(message)}</p>' for message in result.warnings)
 
 
-def _rankings(result: Findings, prefix: str = "") -> str:
+def _rankings(result: Result, prefix: str = "") -> str:
     if not result.ranking:
         return "".join(_rankings(part, f"Channel {index}: ") for index, part in enumerate(result.channels))
     rows = [f"<tr><th>Rank</th><th>Denoiser</th><th>{escape(result.objective)}</th><th>Parameters</th></tr>"]
@@ -151,7 +154,7 @@ def _image(url: str, text: str) -> str:
     return f'<img src="{url}" alt="{escape(text)}" style="max-width:100%">'
 
 
-def _pictures(result: Findings, prefix: str, scale: float, orientation: int) -> list[str]:
+def _pictures(result: Result, prefix: str, scale: float, orientation: int) -> list[str]:
     planes = Layout(source_of(result).layout.axes).frames
     before, after = (
         each[len(each) // 2] for each in (planes(source_of(result).image), planes(denoised_of(result)))
@@ -215,7 +218,7 @@ def _pictures(result: Findings, prefix: str, scale: float, orientation: int) -> 
     return html
 
 
-def _across_the_stack(result: Findings, prefix: str, display: Display) -> list[str]:
+def _across_the_stack(result: Result, prefix: str, display: Display) -> list[str]:
     """Cut through the slices, where smearing and trails would show."""
     source = source_of(result)
     if not (
@@ -258,7 +261,7 @@ def _viewer(label: str, images: list[Image.Image], lossless: bool) -> str:
 
 
 def _strip(
-    result: Findings,
+    result: Result,
     prefix: str,
     plane: Array,
     display: Display,

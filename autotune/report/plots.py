@@ -8,19 +8,21 @@ import numpy as np
 from matplotlib import ticker
 from matplotlib.figure import Figure
 
+from autotune.assessment.amount import AmountRisk
 from autotune.core.errors import AutotuneError
 from autotune.core.numbers import short
-from autotune.core.space import Float, is_number
+from autotune.core.space import is_number, is_numeric
+from autotune.denoisers.description import is_blend
 from autotune.noise.model import NoiseModel
-from autotune.recipes.recipe import program_of
-from autotune.search.loop import Trial
-from autotune.tuning.amount_risk import AmountRisk
+from autotune.search.study import Trial
 from autotune.tuning.costs import losses
-from autotune.tuning.findings import Findings, members_of, outcome_of, source_of
+from autotune.tuning.result import Result, assessment_of, denoised_of, fit_of, members_of, source_of
 
 _LINE, _CHOSEN, _BAND = "#1f5fa8", "#c2410c", "#fde8d7"
 _TITLES = {
     "sure": "Estimated MSE",
+    "pseudo-reference": "Error by the pseudo-reference",
+    "ssim": "SSIM",
     "repeat": "MSE by the second exposure",
     "qpro": "Qpro",
     "h": "H",
@@ -29,9 +31,11 @@ _TITLES = {
 _MOST_ROWS = 12
 
 
-def curves(result: Findings) -> Figure:
+def curves(result: Result) -> Figure:
     """A row for each tuned parameter, and a column for each measure."""
-    rows = [(label, part, name) for label, part in searches(result) for name in outcome_of(part).space][
+    if result.levels:
+        return schedule_figure(result)
+    rows = [(label, part, name) for label, part in searches(result) for name in fit_of(part).ranges][
         :_MOST_ROWS
     ]
     if not rows:
@@ -45,7 +49,9 @@ def curves(result: Findings) -> Figure:
         measures = _measures(part)
         for index, (measure, axes) in enumerate(zip(measures, panels, strict=False)):
             _draw(axes, part, name, measure, first=index == 0)
-            axes.set_xlabel(f"{label}{'candidate' if name == 'blend' else name}", parse_math=False)
+            axes.set_xlabel(
+                f"{label}{'candidate' if is_blend(part.params.get(name)) else name}", parse_math=False
+            )
         for axes in panels[len(measures) :]:
             axes.set_visible(False)
     entries = {
@@ -57,34 +63,75 @@ def curves(result: Findings) -> Figure:
     return figure
 
 
-def searches(result: Findings, label: str = "") -> list[tuple[str, Findings]]:
+def schedule_figure(result: Result) -> Figure:
+    """A panel for each tuned parameter: its schedule, and the best trial at each level."""
+    schedule, ranges = fit_of(result).program.schedule, fit_of(result).ranges
+    assert schedule
+    columns = min(len(ranges), 4)
+    rows = -(-len(ranges) // columns)
+    figure = Figure(figsize=(3.1 * columns + 0.6, 2.5 * rows + 0.4), layout="constrained")
+    sign = -1 if fit_of(result).maximize else 1
+    best = [
+        min((trial for trial in level.trials if not trial.error), key=lambda trial: sign * trial.score)
+        for level in result.levels
+    ]
+    for index, (name, values) in enumerate(ranges.items(), 1):
+        axes = figure.add_subplot(rows, columns, index)
+
+        def shown(params: dict[str, Any], name: str = name, numeric: bool = is_numeric(values)) -> Any:
+            return params.get(name, np.nan) if numeric else str(params.get(name, "unused"))[:24]
+
+        axes.plot(schedule.values, [*map(shown, schedule.rows)], color=_LINE, label="schedule")
+        axes.plot(
+            schedule.levels,
+            [shown(trial.params) for trial in best],
+            "o",
+            color=_CHOSEN,
+            markersize=4,
+            label="best at each level",
+        )
+        axes.set_xlabel({"iso": "ISO", "noise": "noise level (sigma)"}.get(schedule.by, schedule.by))
+        axes.set_title(name, fontsize=9, parse_math=False)
+        if schedule.values[0] > 0:
+            _log_axis(axes)
+        _tidy(axes)
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False)
+    return figure
+
+
+def searches(result: Result, label: str = "") -> list[tuple[str, Result]]:
     """Return the single searches behind a result, each with a label."""
     parts = [(f"{label}channel {index}: ", part) for index, part in enumerate(result.channels)]
+    parts += [(f"{label}level {index}: ", part) for index, part in enumerate(result.levels)]
     parts += [(f"{label}{part.denoiser}: ", part) for part in (*result.stages, *members_of(result))]
     if not parts:
         return [(label, result)] if result.best_trial else []
     return [found for text, part in parts for found in searches(part, text)]
 
 
-def _measures(result: Findings) -> list[str]:
+def _measures(result: Result) -> list[str]:
     recorded = result.best_trial.metrics if result.best_trial else {}
     return list(
         dict.fromkeys([result.objective, *(name for name in ("qpro", "h", "mse") if name in recorded)])
     )
 
 
-def _draw(axes: Any, result: Findings, name: str, measure: str, *, first: bool) -> None:
-    outcome, best = outcome_of(result), result.best_trial
+def _draw(axes: Any, result: Result, name: str, measure: str, *, first: bool) -> None:
+    fit, best = fit_of(result), result.best_trial
     assert best
-    trials = [trial for trial in result.trials if not trial.error]
+    trials = [trial for trial in result.trials if not trial.error and name in trial.params]
+    if not trials:
+        return
     numeric = all(is_number(trial.params[name]) for trial in trials)
     kinds = list(dict.fromkeys(_text(name, trial) for trial in trials))
 
     def point(trial: Trial) -> tuple[float, float]:
+        if name not in trial.params:
+            return np.nan, np.nan
         x = trial.params[name] if numeric else kinds.index(_text(name, trial))
         return x, trial.score if first else trial.metrics.get(measure, np.nan)
 
-    joined = numeric and len(outcome.space) == 1
+    joined = numeric and len(fit.ranges) == 1
     axes.plot(
         *zip(*sorted(map(point, trials)), strict=True),
         "o-" if joined else "o",
@@ -102,9 +149,9 @@ def _draw(axes: Any, result: Findings, name: str, measure: str, *, first: bool) 
     if not numeric:
         axes.set_xticks(range(len(kinds)), kinds, parse_math=False, fontsize=7)
         axes.set_xlim(-0.5, len(kinds) - 0.5)
-    elif isinstance(values := outcome.space[name], Float) and values.log:
+    elif getattr(fit.ranges[name], "log", False):
         _log_axis(axes)
-    higher = outcome.maximise if first else measure != "mse"
+    higher = fit.maximize if first else measure != "mse"
     better = "higher is better" if higher else "lower is better"
     title = f"{_TITLES.get(measure, measure)}{' (objective)' * first}\n{better}"
     axes.set_title(title, fontsize=9, parse_math=False)
@@ -113,7 +160,7 @@ def _draw(axes: Any, result: Findings, name: str, measure: str, *, first: bool) 
 
 def _text(name: str, trial: Trial) -> str:
     value = trial.params[name]
-    if not name.endswith("blend"):
+    if not is_blend(value):
         return str(value)[:24]
     if len(value) > 1 or value[0]["weight"] < 1:
         return "blend"
@@ -134,6 +181,23 @@ def _tidy(axes: Any) -> None:
     axes.tick_params(labelsize=8)
 
 
+def signal_figure(result: Result) -> Figure:
+    """The input with the output over it, and what was removed."""
+    figure = Figure(figsize=(9, 4), layout="constrained")
+    both, removed = figure.subplots(2, sharex=True, height_ratios=[3, 1])
+    noisy, denoised = (
+        np.ravel(values).astype(float) for values in (source_of(result).image, denoised_of(result))
+    )
+    both.plot(noisy, color="0.7", linewidth=0.6, label="input")
+    both.plot(denoised, color=_LINE, linewidth=1.2, label="output")
+    both.legend(frameon=False, fontsize=8)
+    removed.plot(noisy - denoised, color="0.4", linewidth=0.6)
+    removed.set(xlabel="sample", ylabel="removed")
+    for axes in (both, removed):
+        _tidy(axes)
+    return figure
+
+
 def noise_figure(noise: NoiseModel, low: float, high: float) -> Figure:
     """Level against brightness, and power against frequency."""
     figure = Figure(figsize=(7, 2.5), layout="constrained")
@@ -151,16 +215,16 @@ def noise_figure(noise: NoiseModel, low: float, high: float) -> Figure:
     return figure
 
 
-def amount_curve(result: Findings) -> list[tuple[float, float]]:
+def amount_curve(result: Result) -> list[tuple[float, float]]:
     """Return the estimated error at some amounts, for the first channel; nothing if no error is estimated."""
     part = (result.channels or [result])[0]
-    outcome, transform = outcome_of(part), program_of(part.recipe).transforms[0]
-    if not outcome.errors or outcome.unchanged:
+    fit, tuned = fit_of(part), assessment_of(part)
+    if not tuned.mse or fit.declined:
         return []
-    by_amount, points = AmountRisk(outcome, transform, source_of(part)), []
+    by_amount, points = AmountRisk(tuned, fit.transform, source_of(part)), []
     with suppress(AutotuneError):  # it names no strength, so its amount ends at 1
         for amount in (0.0, 0.25, 0.5, 0.75, 1.0, 1.5, 2.0):
-            points.append((amount, (by_amount.at((amount, amount)).errors or outcome.errors)[1]))
+            points.append((amount, (by_amount.at((amount, amount)).mse or tuned.mse)[1]))
     return points
 
 
@@ -183,15 +247,26 @@ def amount_figure(points: Sequence[tuple[float, float]], amount: float) -> Figur
     return figure
 
 
-def time_figure(result: Findings) -> Figure:
+def time_figure(result: Result) -> Figure:
     """Each trial's estimated loss against its time, and the line of those that nothing quicker beats."""
     figure = Figure(figsize=(5, 3.2), layout="constrained")
     axes = figure.subplots()
     for label, part in searches(result):
-        if points := sorted((trial.seconds, loss) for trial, loss in losses(outcome_of(part))):
+        if points := sorted(
+            (trial.seconds, loss) for trial, loss in losses(fit_of(part), assessment_of(part))
+        ):
             seconds, lost = np.array(points).T
             (dots,) = axes.plot(seconds, lost, "o", markersize=4, label=label.strip(": ") or "trials")
-            axes.step(seconds, np.minimum.accumulate(lost), where="post", color=dots.get_color(), linewidth=1)
+            least = np.minimum.accumulate(lost)
+            axes.step(seconds, least, where="post", color=dots.get_color(), linewidth=1)
+            unbeaten = lost < np.r_[np.inf, least[:-1]]
+            ring: dict[str, Any] = {
+                "color": _CHOSEN,
+                "markersize": 9,
+                "fillstyle": "none",
+                "markeredgewidth": 1.5,
+            }
+            axes.plot(seconds[unbeaten], lost[unbeaten], "o", label="none is both quicker and better", **ring)
     if not axes.lines:
         axes.text(0.5, 0.5, "No trial was scored by squared error.", ha="center")
         axes.set_axis_off()
@@ -199,6 +274,8 @@ def time_figure(result: Findings) -> Figure:
     axes.set_yscale("symlog", linthresh=0.1)
     axes.yaxis.set_major_formatter("{x:g}")
     axes.set(xlabel="seconds for a trial", ylabel="estimated loss in dB", xlim=(0, None), ylim=(-0.01, None))
-    axes.legend(frameon=False, fontsize=8)
+    handles, labels = axes.get_legend_handles_labels()
+    entries = dict(zip(labels, handles, strict=True))
+    axes.legend(entries.values(), entries, frameon=False, fontsize=8)
     _tidy(axes)
     return figure

@@ -1,96 +1,200 @@
-"""Search along one parameter: bracket the minimum, then close in by Brent's rule.
+"""Search along one parameter: bracket the minimum, then close in by Brent's rule (Brent, 1973).
 
-SciPy's Brent calls the function itself, so it cannot share the trial loop or survive a failed trial.
+SciPy's own cannot run trials side by side, keep to whole numbers or survive a failed trial.
 """
 
 import math
-from typing import Any
+from dataclasses import dataclass
 
-from autotune.core.space import Choice, Float, Int, Range, position_of, step_count, value_at
-from autotune.objectives.base import Objective
-from autotune.search.loop import Search
+import numpy as np
 
+from autotune.core.space import Choice, Float, Range, size
+from autotune.core.threads import single_blas_thread
+from autotune.core.types import Params
+from autotune.search.study import Study
+from autotune.search.surrogate import Surrogate
+
+# Positions run from 0 to 1 over the range.
 _OUTWARD = {0.3: 0.5, 0.1: 0.3, 0.9: 0.7}  # each is tried only if its inner neighbour is among the best
+_WHEN_ALL_FAIL = (0.3, 0.1, 0.9, 0.0, 1.0, 0.2, 0.4, 0.6, 0.8)
 _GOLDEN = 0.381966
 _MOST_STEPS = 16
+_GRID = 65  # positions in the bracket at which the model is asked
+_OPTIMISM = 0.2  # of its standard deviations
+_WORTHWHILE = 0.3  # of the tolerance: a smaller promise is not worth a trial
+_DETOURS = (1, -1, 2, -2)  # the neighbours of a whole number that stand in for it when it fails
 
 
-def line(name: str, values: Range, objective: Objective) -> Search:
-    """Positions run from 0 to 1 over the range."""
-    ordered = sorted(values.values) if isinstance(values, Choice) else []
-    axis = Int(0, max(len(ordered) - 1, 1)) if isinstance(values, Choice) else values
-    resolution = _resolution(axis)
+@dataclass(frozen=True)
+class LineSearch:
+    """A squared error has `one_valley`. Other measures may have two, so both sides are looked at first."""
 
-    def value(position: float) -> Any:
-        return (
-            ordered[min(int(value_at(axis, position)), len(ordered) - 1)]
-            if ordered
-            else value_at(axis, position)
-        )
+    one_valley: bool = True
 
-    def on_grid(position: float) -> float:
-        return position_of(axis, value_at(axis, position)) if isinstance(axis, Int) else position
+    def minimize(self, study: Study) -> None:
+        line = _Line(study)
+        starts = [line.position_of(setting) for setting in study.space.start]
+        positions = [*starts, 0.5, 0.7] if self.one_valley else [*starts, 0.5, 0.3, 0.7]
+        study.run(study.space.start)
+        widths: list[float] = []  # of the bracket, at each step that narrowed it
+        for _ in range(_MOST_STEPS):
+            line.visit(positions)
+            if (best := study.best) is None:
+                if not (positions := [at for at in _WHEN_ALL_FAIL if not line.has_visited(at)]):
+                    break
+                continue
+            tolerance = study.tolerance(best.score)
+            outward = [] if widths else line.outward(study.loss(best) + tolerance)
+            positions = outward or _next(line.losses, line.resolution, tolerance, widths)
+            if positions and widths and line.can_be_modelled():
+                positions = line.most_promising(tolerance)
+            if not positions:
+                break
+        if not study.trials:  # the constraint allows only a sliver
+            study.run(
+                [study.space.decode(at) for at in study.space.sample(np.random.default_rng(0), _MOST_STEPS)]
+            )
+        line.try_neighbours_of_best()
 
-    def outward(good_enough: float) -> list[float]:
+
+class _Line:
+    """The losses along a study's one parameter. Infinity marks a setting that cannot be chosen."""
+
+    def __init__(self, study: Study) -> None:
+        self._study = study
+        ((self._name, self._values),) = study.space.ranges.items()
+        self.resolution = _resolution(self._values)
+        self.losses: dict[float, float] = {}
+        self._visited: set[float] = set()
+        self._has_holes = False
+
+    def position_of(self, setting: Params) -> float:
+        return self._study.space.position_of(self._name, setting[self._name])
+
+    def _snapped(self, position: float) -> float:
+        return float(self._study.space.snapped(np.array([[position]]))[0, 0])
+
+    def _setting(self, position: float) -> Params:
+        space = self._study.space
+        start = [setting for setting in space.start if self.position_of(setting) == position]
+        return start[0] if start else space.decode(np.array([position]))
+
+    def has_visited(self, position: float) -> bool:
+        return self._snapped(position) in self._visited
+
+    def visit(self, positions: list[float]) -> None:
+        positions = [self._snapped(position) for position in positions]
+        self._visited.update(positions)
+        self._study.run(list(filter(self._study.space.allows, map(self._setting, positions))))
+        for position in positions:
+            # Some denoisers take only odd sizes, say. A hole like that is no wall.
+            for nearby in (position, *(self._neighbour(position, steps) for steps in _DETOURS)):
+                if (loss := self._loss(nearby)) is not None:
+                    self._has_holes |= nearby != position
+                    self.losses[nearby] = loss
+                    break
+            else:
+                self.losses[position] = math.inf
+
+    def _loss(self, position: float) -> float | None:
+        """Return None if the setting is forbidden or fails."""
+        if not self._study.space.allows(setting := self._setting(position)):
+            return None
+        (trial,) = self._study.run([setting])
+        return None if trial.error else self._study.loss(trial)
+
+    def _neighbour(self, position: float, steps: int) -> float:
+        values, space = self._values, self._study.space
+        if isinstance(values, Choice):
+            return self._snapped(position + steps / max(len(values.values) - 1, 1))
+        if not values.step:
+            return position
+        value = space.value_at(self._name, position) + steps * values.step
+        return self._snapped(space.position_of(self._name, min(max(value, values.low), values.high)))
+
+    def outward(self, good_enough: float) -> list[float]:
+        def loss_near(position: float) -> float:
+            nearest = min(self.losses, key=lambda known: abs(known - position))
+            return self.losses[nearest] if self.has_visited(position) else math.inf
+
         return [
             at
             for at, inner in _OUTWARD.items()
-            if on_grid(at) not in losses and losses.get(on_grid(inner), math.inf) <= good_enough
+            if not self.has_visited(at) and loss_near(inner) <= good_enough
         ]
 
-    losses: dict[float, float] = {}
-    widths: list[float] = []
-    # A squared error has one valley. Other measures may have two, so both sides are looked at.
-    positions = [0.5, 0.3, 0.7] if objective.input_error is None else [0.5, 0.7]
-    for _ in range(_MOST_STEPS):
-        positions = [on_grid(position) for position in positions]
-        trials = yield [{name: value(position)} for position in positions]
-        for position, trial in zip(positions, trials, strict=True):
-            losses[position] = math.inf if trial.error else objective.loss(trial.score)
-        best = min(losses.values())
-        tolerance = objective.tolerance(objective.loss(best))
-        if best == math.inf:
-            positions = [at for at in (0.3, 0.1, 0.9, 0.0, 1.0, 0.2, 0.4, 0.6, 0.8) if at not in losses]
-        elif not widths and (further := outward(best + tolerance)):  # only until narrowing has begun
-            positions = further
-        else:
-            positions = _next(losses, resolution, tolerance, widths)
-        if not positions:
-            return
+    def can_be_modelled(self) -> bool:
+        """Whether the best trial lies between two that worked, and all have residuals."""
+        order = sorted(self.losses)
+        is_inside = min(order, key=self.losses.__getitem__) not in (order[0], order[-1])
+        has_residuals = all(residual is not None for residual in self._study.residuals)
+        return is_inside and has_residuals and max(self.losses.values()) < math.inf
+
+    def most_promising(self, tolerance: float) -> list[float]:
+        """The residuals show the shape of the valley in fewer trials than a parabola through the losses."""
+        study, order = self._study, sorted(self.losses)
+        index = order.index(min(order, key=self.losses.__getitem__))
+        grid = study.space.snapped(np.linspace(order[index - 1], order[index + 1], _GRID)[:, None])
+        grid = grid[np.abs(grid - order).min(1) > self.resolution / 2]
+        if not len(grid):
+            return []
+        with single_blas_thread():
+            surrogate = Surrogate(study.space, study.trials, study.residuals, study.maximize)
+            bounds = surrogate.lower_bound(grid, _OPTIMISM)
+        return [float(grid[bounds.argmin(), 0])] if bounds.min() < -_WORTHWHILE * tolerance else []
+
+    def try_neighbours_of_best(self) -> None:
+        """Among holes a bracket may never close, so walk on until neither side is better."""
+        best = None
+        while self._has_holes and self._study.best is not best:
+            best = self._study.best
+            assert best
+            for side in (-1, 1):
+                for steps in range(1, len(_DETOURS) + 1):
+                    if self._loss(self._neighbour(self.position_of(best.params), side * steps)) is not None:
+                        break
 
 
-def _resolution(axis: Float | Int) -> float:
+def _resolution(values: Range) -> float:
     """Return the step below which nothing is gained."""
-    if isinstance(axis, Int):
-        return max(1 / max(step_count(axis), 1), 0.01)
-    return min(0.05 / math.log(axis.high / axis.low), 0.03) if axis.log else 0.01
+    if isinstance(values, Choice) or (values.step and not values.log):
+        return max(1 / max(size(values) - 1, 1), 0.01)
+    if not values.log:
+        return 0.01
+    five_percent = 0.05 / math.log(values.high / values.low)
+    return min(five_percent, 0.03) if isinstance(values, Float) else five_percent
 
 
 def _next(
     losses: dict[float, float], resolution: float, tolerance: float, widths: list[float]
 ) -> list[float]:
+    """Return the position that narrows the bracket, or nothing when it is narrow enough."""
     points = sorted(losses)
     lowest = min(losses.values())
     ties = [at for at in points if losses[at] <= lowest + 1e-3 * tolerance]
-    if ties == points[:2] and ties[1] - ties[0] > 1.99 * resolution:
+    if len(ties) == 2 and ties == points[:2] and ties[1] - ties[0] > 1.99 * resolution:
         return [(ties[0] + ties[1]) / 2]  # two equal scores may lie either side of the minimum
     # A denoiser that is too weak to act leaves a plateau, and any minimum lies past its end.
     plateau = len(ties) > 1 and ties[0] == points[0] and ties[-1] != points[-1]
     middle = ties[-1] if plateau else min(points, key=losses.__getitem__)
     index = points.index(middle)
-    left, right = points[max(index - 1, 0)], points[min(index + 1, len(points) - 1)]
+    left = points[max(index - 1, 0)]
+    right = points[min(index + 1, len(points) - 1)]
     if middle in (left, right) and middle not in (0, 1):
         return [0.0 if middle == left else 1.0]
-    wide = right if right - middle > middle - left or plateau else left
-    gap = abs(wide - middle)
-    if gap < 1.99 * resolution or (max(losses[left], losses[right]) - lowest < tolerance / 2 and gap < 0.15):
+    far_end = right if right - middle > middle - left or plateau else left
+    gap = abs(far_end - middle)
+    is_level = max(losses[left], losses[right]) - lowest < tolerance / 2
+    if gap < 1.99 * resolution or (is_level and gap < 0.15):
         return []
     widths.append(right - left)
-    target = middle + _GOLDEN * (wide - middle)
-    a, b = (middle - left) * (losses[right] - lowest), (right - middle) * (losses[left] - lowest)
+    target = middle + _GOLDEN * (far_end - middle)
+    right_pull = (middle - left) * (losses[right] - lowest)
+    left_pull = (right - middle) * (losses[left] - lowest)
     shrinking = len(widths) < 3 or widths[-1] < 0.6 * widths[-3]
-    if shrinking and not plateau and 0 < a + b < math.inf:
-        target = middle + 0.5 * (b * (right - middle) - a * (middle - left)) / (a + b)
+    if shrinking and not plateau and 0 < right_pull + left_pull < math.inf:  # the vertex of the parabola
+        shift = left_pull * (right - middle) - right_pull * (middle - left)
+        target = middle + 0.5 * shift / (right_pull + left_pull)
     if min(abs(target - at) for at in (left, middle, right)) < resolution:
-        target = middle + math.copysign(max(resolution, 0.2 * gap), wide - middle)
+        target = middle + math.copysign(max(resolution, 0.2 * gap), far_end - middle)
     return [target]

@@ -1,196 +1,190 @@
-"""Studies in Optuna storage, to be resumed or shared. docs/batches.md describes what is stored."""
+"""The trials of a study in Optuna storage, to be resumed or shared. docs/batches.md describes the format."""
 
+import base64
 import math
 import os
-import re
 import socket
-import sqlite3
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from datetime import datetime, timedelta
-from functools import partial
 from itertools import takewhile
 from typing import Any
 
+import numpy as np
 import optuna
-from optuna.study import StudyDirection
 from optuna.trial import FrozenTrial, TrialState
+from sqlalchemy.exc import SQLAlchemyError
 
 from autotune.core.errors import AutotuneError
 from autotune.core.processes import is_running
-from autotune.core.types import Params
-from autotune.search.loop import Trial
+from autotune.core.types import Array, Params
+from autotune.search.distributions import decoded, encoded, suggested
+from autotune.search.space import SearchSpace
+from autotune.search.study import Trial
 
-_VERSION = 2
 _SILENCE = timedelta(days=1)  # after which a trial on another machine is given up
 _UNCLAIMED = timedelta(seconds=2)
 _OUTAGE = 3  # this many failures in a row, with no success since, point to a passing cause
-_SAME_SCORE = 1e-4  # relative: processors round differently
 _VOID = "autotune void"
 
-Rescore = Callable[[Params], float]  # from a trial's stored parameters to its score today
+
+@contextmanager
+def using_optuna() -> Iterator[None]:
+    """Keep Optuna quiet, and give its storage's faults one line.
+
+    These settings are the whole process's, so they are never held while a trial runs.
+    """
+    verbosity = optuna.logging.get_verbosity()
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", optuna.exceptions.ExperimentalWarning)
+            yield
+    except (optuna.exceptions.StorageInternalError, SQLAlchemyError) as error:
+        cause: BaseException = error
+        while cause.__cause__:
+            cause = cause.__cause__
+        raise AutotuneError(f"cannot write to the study storage: {str(cause).splitlines()[0]}") from error
+    finally:
+        optuna.logging.set_verbosity(verbosity)
 
 
-@dataclass(frozen=True)
 class Store:
-    """Where a study lives, and what it must be about."""
+    """An open Optuna study. A ticket is one of its trials that this process has begun."""
 
-    location: Any
-    name: str
-    subject: dict[str, str]  # any difference is refused
-    work: str | None  # the fingerprint of all else that the caller's request puts into a score
-    scale: float  # the noise's level, whose estimate may change between releases
-    notes: list[str] = field(default_factory=list)
+    def __init__(self, study: optuna.Study, space: SearchSpace) -> None:
+        self._study = study
+        self._space = space
+        self._known: set[int] = set()
+        self._suggestions: dict[int, tuple[Params, optuna.Trial]] = {}  # by the setting's identity
+        self.is_exhausted = False  # the sampler has no more to offer
 
-    def open(self, direction: StudyDirection, rescore: Rescore) -> optuna.Study:
-        study = self._connect(direction)
-        stamp = {"version": _VERSION, **self.subject, "work": self.work, "scale": self.scale}
-        stored = study.user_attrs.get("autotune")
-        if stored is None and not study.trials:
-            study.set_user_attr("autotune", stored := stamp)
-        if stored is None or stored["version"] > _VERSION:
-            raise AutotuneError(f"the study {self.name!r} was made by another program or a newer autotune")
-        other = [
-            what for what, value in self.subject.items() if _plainly(stored.get(what)) != _plainly(value)
+    @classmethod
+    @using_optuna()
+    def in_memory(cls, space: SearchSpace, maximize: bool) -> "Store":
+        return cls(optuna.create_study(direction="maximize" if maximize else "minimize"), space)
+
+    @using_optuna()
+    def recover(self) -> None:
+        """Free what dead workers held, and set aside the failures that ended the last run."""
+        ended = self._finished()
+        failed = [
+            trial.number for trial in takewhile(lambda trial: trial.state == TrialState.FAIL, reversed(ended))
         ]
-        if other := other + ["direction"] * (study.direction != direction):
-            raise self._refusal(" and ".join(other))
-        same_work = self.work is not None and stored.get("work") == self.work
-        if not (same_work and math.isclose(stored["scale"], self.scale, rel_tol=_SAME_SCORE)):
-            # Sameness is not known, so it is measured.
-            scored = study.get_trials(deepcopy=False, states=[TrialState.COMPLETE])
-            if all(
-                math.isclose(
-                    rescore(each.params),
-                    each.value or 0,
-                    rel_tol=_SAME_SCORE,
-                    abs_tol=_SAME_SCORE * self.scale**2,
-                )
-                for each in scored
-            ):
-                study.set_user_attr("autotune", stamp)
-            elif same_work or stored["version"] == 1:
-                return self._successor(scored, direction, rescore)
-            else:
-                raise self._refusal(
-                    "function, adapter, noise model or earlier stage, as its scores no longer hold"
-                )
-        _void_outage(study)
-        for trial in study.get_trials(deepcopy=False, states=[TrialState.RUNNING]):
+        if failed and len(failed) >= min(_OUTAGE, len(ended)):
+            self._study.set_user_attr(_VOID, [*self._study.user_attrs.get(_VOID, []), *failed])
+        for trial in self._study.get_trials(deepcopy=False, states=[TrialState.RUNNING]):
             if _is_orphan(trial):
-                abandon(study, trial.number)
-        return study
+                self.abandon(trial.number)
 
-    def _connect(self, direction: StudyDirection) -> optuna.Study:
+    def _finished(self) -> list[FrozenTrial]:
+        ended = self._study.get_trials(deepcopy=False, states=[TrialState.COMPLETE, TrialState.FAIL])
+        void = set(self._study.user_attrs.get(_VOID, []))
+        return [trial for trial in ended if not _is_abandoned(trial) and trial.number not in void]
+
+    @using_optuna()
+    def new_trials(self) -> list[tuple[Trial, Array | None]]:
+        """Return the allowed trials, with their residuals, that this has not returned or recorded before."""
+        found = []
+        for stored in self._finished():
+            if stored.number not in self._known and self._space.allows(
+                setting := decoded(self._space, stored.params)
+            ):
+                score = math.nan if stored.value is None else stored.value
+                residual = stored.user_attrs.get("residual")
+                trial = Trial(setting, score, **stored.user_attrs.get("outcome", {}))
+                found.append((trial, np.frombuffer(base64.b64decode(residual), "<f4") if residual else None))
+            self._known.add(stored.number)
+        return found
+
+    @using_optuna()
+    def running(self) -> list[Params]:
+        """Return the settings that other workers are running."""
+        trials = self._study.get_trials(deepcopy=False, states=[TrialState.RUNNING])
+        return [decoded(self._space, trial.params) for trial in trials if "worker" in trial.user_attrs]
+
+    @using_optuna()
+    def claim(self, setting: Params) -> optuna.Trial | None:
+        """Begin a trial of this setting, or return None if another worker began it first."""
+        if suggestion := self._suggestions.pop(id(setting), None):
+            return suggestion[1]
+        fixed = encoded(self._space, setting)
+        _, ticket = self._ask(optuna.samplers.PartialFixedSampler(fixed, optuna.samplers.RandomSampler()))
+        for other in self._study.get_trials(deepcopy=False, states=[TrialState.RUNNING, TrialState.COMPLETE]):
+            if (
+                other.number < ticket.number
+                and other.params == ticket.params
+                and "worker" in other.user_attrs
+            ):
+                self.abandon(ticket)
+                return None
+        return ticket
+
+    def _ask(self, sampler: Any) -> tuple[Params, optuna.Trial]:
+        self._study.sampler = sampler
+        ticket = self._study.ask()
+        setting = suggested(self._space, ticket)
+        ticket.set_user_attr("worker", [socket.gethostname(), os.getpid()])
+        return setting, ticket
+
+    @using_optuna()
+    def record(self, ticket: optuna.Trial, trial: Trial, residual: Array | None) -> None:
+        metrics = {name: value for name, value in trial.metrics.items() if math.isfinite(value)}
+        ticket.set_user_attr("outcome", {"metrics": metrics, "seconds": trial.seconds, "error": trial.error})
+        if residual is not None:
+            ticket.set_user_attr("residual", base64.b64encode(residual.astype("<f4").tobytes()).decode())
+        self._known.add(ticket.number)
+        self._tell(ticket, None if trial.error else trial.score, TrialState.FAIL if trial.error else None)
+
+    def _tell(self, ticket: optuna.Trial | int, score: float | None, state: TrialState | None) -> None:
         try:
-            return _create(self.location, self.name, direction)
-        except Exception as error:  # database drivers share no base class
-            place = str(self.location).rpartition("@")[2]  # without any password
-            cause = str(error.__cause__ or error).splitlines()[0]
-            raise AutotuneError(f"cannot open the study storage {place}: {cause}") from error
+            self._study.tell(ticket, score, state, skip_if_finished=True)
+        except RuntimeError as error:  # how an exhausted grid sampler says so, outside `Study.optimize`
+            if "Study.stop" not in str(error):
+                raise
+            self.is_exhausted = True
 
-    def _refusal(self, what: str) -> AutotuneError:
-        return AutotuneError(
-            f"the study {self.name!r} was made with another {what}: use another storage or study name"
-        )
+    @using_optuna()
+    def abandon(self, ticket: optuna.Trial | int) -> None:
+        self._tell(ticket, None, TrialState.FAIL)
 
-    def _successor(
-        self, scored: list[FrozenTrial], direction: StudyDirection, rescore: Rescore
-    ) -> optuna.Study:
-        """Go on in a study beside the old one, which starts from its settings with today's scores."""
-        successor = replace(self, name=f"{self.name}/rescored")
-        study = successor.open(direction, rescore)
-        for trial in scored if not study.trials else ():
-            if math.isfinite(score := rescore(trial.params)):
-                study.add_trial(
-                    optuna.create_trial(params=trial.params, distributions=trial.distributions, value=score)
-                )
-        self.notes.append(
-            f"The scores stored in the study {self.name!r} no longer hold, so its settings were scored again "
-            f"and it goes on as {successor.name!r}."
-        )
-        return study
+    @using_optuna()
+    def suggest(self, sampler: Any) -> Params:
+        """Return the sampler's next setting. Its trial stays open until it is claimed or refused."""
+        setting, ticket = self._ask(sampler)
+        self._suggestions[id(setting)] = setting, ticket
+        return setting
 
+    @using_optuna()
+    def reject(self, setting: Params) -> None:
+        self._tell(self._suggestions.pop(id(setting))[1], None, TrialState.PRUNED)
 
-def failure(error: Exception) -> AutotuneError:
-    cause: BaseException = error
-    while cause.__cause__:
-        cause = cause.__cause__
-    return AutotuneError(f"cannot write to the study storage: {str(cause).splitlines()[0]}")
+    def repeat(self, setting: Params, known: Trial) -> None:
+        self.record(self._suggestions.pop(id(setting))[1], known, None)
 
+    def withdraw_suggestions(self) -> None:
+        while self._suggestions:
+            self.abandon(self._suggestions.popitem()[1][1])
 
-def _plainly(text: Any) -> str:
-    return re.sub(r" at 0x[0-9a-fA-F]+", "", str(text))
-
-
-def _void_outage(study: optuna.Study) -> None:
-    """Set aside the failures that ended the last run, so that they are tried again."""
-    ended = finished(study)
-    failed = [each.number for each in takewhile(lambda each: each.state == TrialState.FAIL, reversed(ended))]
-    if failed and len(failed) >= min(_OUTAGE, len(ended)):
-        study.set_user_attr(_VOID, [*study.user_attrs.get(_VOID, []), *failed])
-
-
-def _storage(location: Any) -> Any:
-    if not isinstance(location, str | os.PathLike) or "://" in os.fspath(location):
-        return location
-    # A URL would read "?" and "%" in the name as its own.
-    connect = partial(sqlite3.connect, os.path.abspath(location), timeout=30, check_same_thread=False)
-    return optuna.storages.RDBStorage("sqlite:///unused", engine_kwargs={"creator": connect})
-
-
-def _create(location: Any, name: str, direction: StudyDirection, tries: int = 3) -> optuna.Study:
-    try:
-        return optuna.create_study(
-            storage=_storage(location), study_name=name, direction=direction, load_if_exists=True
-        )
-    except Exception:  # workers that start together race to create the tables
-        if tries == 1:
-            raise
-        return _create(location, name, direction, tries - 1)
-
-
-def claim(trial: optuna.Trial) -> None:
-    trial.set_user_attr("worker", [socket.gethostname(), os.getpid()])
-
-
-def record(study: optuna.Study, pending: optuna.Trial, trial: Trial) -> bool:
-    """Store a trial's outcome, and return whether the sampler has more to offer."""
-    metrics = {name: value for name, value in trial.metrics.items() if math.isfinite(value)}
-    pending.set_user_attr("outcome", {"metrics": metrics, "seconds": trial.seconds, "error": trial.error})
-    try:
-        study.tell(pending, None if trial.error else trial.score, TrialState.FAIL if trial.error else None)
-    except RuntimeError as error:  # how an exhausted grid sampler says so, outside `Study.optimize`
-        if "Study.stop" not in str(error):
-            raise
-        return False
-    return True
-
-
-def abandon(study: optuna.Study, number: int) -> None:
-    study.tell(number, state=TrialState.FAIL, skip_if_finished=True)
-
-
-def finished(study: optuna.Study) -> list[FrozenTrial]:
-    ended = study.get_trials(deepcopy=False, states=[TrialState.COMPLETE, TrialState.FAIL])
-    void = set(study.user_attrs.get(_VOID, []))
-    return [each for each in ended if not _is_abandoned(each) and each.number not in void]
-
-
-def count_abandoned(study: optuna.Study) -> int:
-    # One reading: between two, another worker may finish a trial.
-    failed = study.get_trials(deepcopy=False, states=[TrialState.FAIL])
-    return sum(map(_is_abandoned, failed)) + len(study.user_attrs.get(_VOID, []))
+    @using_optuna()
+    def replay(self, sampler: Any) -> None:
+        """Let a seeded sampler draw what it drew before, or a resumed study would get only repeats."""
+        scratch = optuna.create_study(direction=self._study.direction, sampler=sampler)
+        starts = [encoded(self._space, setting) for setting in self._space.start]
+        rejected = self._study.get_trials(deepcopy=False, states=[TrialState.PRUNED])
+        for stored in sorted([*self._finished(), *rejected], key=lambda trial: trial.number):
+            if stored.params in starts:  # it was not the sampler's
+                starts.remove(stored.params)
+                continue
+            ticket = scratch.ask()
+            suggested(self._space, ticket)
+            with suppress(RuntimeError):  # a grid sampler has run out
+                scratch.tell(ticket, stored.value, stored.state)
 
 
 def _is_abandoned(trial: FrozenTrial) -> bool:
     return trial.state == TrialState.FAIL and not trial.user_attrs.get("outcome", {}).get("error")
-
-
-def as_trial(stored: FrozenTrial, params: Params) -> Trial:
-    return Trial(
-        params, math.nan if stored.value is None else stored.value, **stored.user_attrs.get("outcome", {})
-    )
 
 
 def _is_orphan(trial: FrozenTrial) -> bool:

@@ -6,38 +6,65 @@ from typing import Any
 
 import numpy as np
 
-from autotune.core.space import Choice, Int, Range, Space, step_count, value_at
-from autotune.search.loop import Search
+from autotune.core.space import Choice, size
+from autotune.core.types import Params
+from autotune.search.space import SearchSpace
+from autotune.search.study import Study
 
 _POINTS = (20, 7, 5)  # along a range, for one, two and more parameters
-_ALL_INTEGERS = 40
+_ALL_STEPS = 40  # a range with no more values than this is tried in full
+_LARGEST_GRID = 100_000  # of which the allowed settings are counted one by one
 
 
-def size(values: Range) -> float:
-    """Return how many values a range holds."""
-    if isinstance(values, Choice):
-        return len(values.values)
-    return step_count(values) + 1 if isinstance(values, Int) else math.inf
+class Sweep:
+    """Try the starting points and an even grid. A budget thins the grid rather than cutting it short."""
+
+    def minimize(self, study: Study) -> None:
+        space, budget = study.space, study.limits.budget
+        study.run(space.start)
+        if budget is None:
+            points = _POINTS[min(len(space), 3) - 1]
+            counts = [
+                int(size(values)) if isinstance(values, Choice) or size(values) <= _ALL_STEPS else points
+                for values in space.ranges.values()
+            ]
+        else:
+            counts = [int(min(size(values), budget)) for values in space.ranges.values()]
+            while max(counts, default=1) > 1 and not _fits(study, counts):
+                counts[counts.index(max(counts))] -= 1
+        study.run(_grid(space, counts))
+        if not study.trials:  # the constraint allows no point of this grid
+            study.run([space.decode(point) for point in space.sample(np.random.default_rng(0), _POINTS[0])])
 
 
-def sweep(space: Space, budget: int | None) -> Search:
-    """Try an even grid. A budget thins it along every axis rather than cutting it short."""
-    if budget is None:
-        points = _POINTS[min(len(space), 3) - 1]
-        counts = [
-            int(size(values)) if isinstance(values, Choice) or size(values) <= _ALL_INTEGERS else points
-            for values in space.values()
-        ]
-    else:
-        counts = [int(min(size(values), budget)) for values in space.values()]
-        while math.prod(counts) > budget:
-            counts[counts.index(max(counts))] -= 1
-    axes = [_grid(values, count) for values, count in zip(space.values(), counts, strict=True)]
-    yield [dict(zip(space, point, strict=True)) for point in product(*axes)]
+def _fits(study: Study, counts: list[int]) -> bool:
+    space, points = study.space, math.prod(counts)
+    if points <= study.remaining:
+        return True
+    # Conditions, a constraint and the starting points all leave fewer settings to run.
+    if points > (_LARGEST_GRID if space.constraint or space.is_conditional else study.limits.budget or 0):
+        return False
+    return sum(not study.has_tried(setting) for setting in _grid(space, counts)) <= study.remaining
 
 
-def _grid(values: Range, count: int) -> list[Any]:
+def _grid(space: SearchSpace, counts: list[int]) -> list[Params]:
+    axes = {name: _axis(space, name, count) for name, count in zip(space.names, counts, strict=True)}
+    settings = {}
+    for indices in product(*(range(len(axis)) for axis in axes.values())):
+        chosen = dict(zip(axes, indices, strict=True))
+        active = space.active({name: axes[name][index] for name, index in chosen.items()})
+        settings[tuple((name, chosen[name]) for name in active)] = space.setting(active)
+    return [setting for setting in settings.values() if space.allows(setting)]
+
+
+def _axis(space: SearchSpace, name: str, count: int) -> list[Any]:
+    values = space.ranges[name]
     positions = np.linspace(0, 1, count).tolist() if count > 1 else [0.5]
     if isinstance(values, Choice):
         return [values.values[round(at * (len(values.values) - 1))] for at in positions]
-    return [value_at(values, at) for at in positions]
+    if count == size(values):
+        return [
+            space.value_at(name, space.position_of(name, values.low + index * (values.step or 0)))
+            for index in range(count)
+        ]
+    return list(dict.fromkeys(space.value_at(name, at) for at in positions))

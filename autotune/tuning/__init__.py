@@ -1,5 +1,5 @@
 """From a request to a `Result`, one way.
 
-`entry.tune` checks the `request`, and `divide`s it by channel, denoiser and stage. Each channel is posed
-as a `problem`, `trials` runs one search on it, and the `verdict` on the best trial goes into the `result`.
+`entry.tune` validates the `request`, and `divide`s it by channel, denoiser and stage. For each part,
+`fitting` chooses an objective and an optimizer and runs one study. The `Fit` is then assessed.
 """

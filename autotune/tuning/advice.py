@@ -1,52 +1,147 @@
-"""What the curve of trials says about how far to trust its best point."""
+"""What the trials say about how far to trust the best of them, and other warnings about a fit."""
 
 import numpy as np
 
+from autotune.core.diagnostics import Diagnostic
 from autotune.core.numbers import short
-from autotune.core.space import Choice, Float, Space, numeric_axis, position_of
+from autotune.core.space import Choice, Float, numeric_axis
+from autotune.denoisers.base import Denoiser
 from autotune.denoisers.calls import takes_user_dtype
-from autotune.objectives.base import Objective
+from autotune.denoisers.command import Command
+from autotune.denoisers.composite import functions_in
+from autotune.denoisers.ensemble import Ensemble
+from autotune.objectives.measures import takes_two_images
 from autotune.prepare.flux import Flux
+from autotune.prepare.kinds.bright_sources import BrightSources
+from autotune.problems.problem import Problem
 from autotune.recipes.transform import Transform
-from autotune.search.loop import Trial
-from autotune.tuning.problem import Problem
+from autotune.search.study import Stop, Study, Trial
+from autotune.tuning.fit import Fit
+from autotune.tuning.request import Options
+
+_NEAR_BOUND = 0.02  # of a continuous range
+_INWARD = 0.15  # of a range: if a step this long from a bound loses nothing, a wider range gains nothing
 
 
-def curve_warnings(trials: list[Trial], best: Trial, space: Space, objective: Objective) -> list[str]:
-    warnings = []
-    if failed := [trial for trial in trials if trial.error]:
-        warnings.append(f"{len(failed)} of {len(trials)} trials failed and were skipped: {failed[0].error}")
-    scores = [trial.score for trial in trials if not trial.error]
-    if "blend" in best.params or len(scores) < 2:
-        return warnings
-    if np.ptp(scores) <= objective.tolerance(best.score) / 2:
-        return [*warnings, f"The curve is flat: {objective.name} hardly changes with {', '.join(space)}."]
-    for name, values in space.items():
-        if isinstance(values, Choice):
-            if numeric_axis(space) is None or len(values.values) < 3:
-                continue
-            position = (best.params[name] - min(values.values)) / (np.ptp(values.values) or 1)
-            near = 0.0
-        else:
-            position, near = position_of(values, best.params[name]), 0.02 * isinstance(values, Float)
-        if min(position, 1 - position) <= near:
-            side = "lower" if position < 0.5 else "upper"
-            advice = " A wider range may do better." if best.params[name] else ""  # 0 is "off"
-            warnings.append(
-                f"The best {name}, {short(best.params[name])}, lies on the {side} bound of its range.{advice}"
+def on_search(fit: Fit, study: Study, denoiser: Denoiser, options: Options) -> list[Diagnostic]:
+    found = [*_on_failures(study), *_on_stopping(study, fit), *_on_depth(denoiser), *_on_size(denoiser)]
+    if isinstance(denoiser, Ensemble):
+        if options.search not in ("auto", "sweep"):
+            words = (
+                f"{denoiser.name} weighs a fixed set of candidates, "
+                f"so the {options.search} search was not used."
             )
-    return warnings
+            found.append(Diagnostic(words, "search-unused"))
+        return found
+    scores = [trial.score for trial in fit.trials if not trial.error]
+    if len(scores) < 2 or not fit.best:
+        return found
+    if np.ptp(scores) <= study.tolerance(fit.best.score) / 2:
+        words = f"The curve is flat: {fit.objective} hardly changes with {', '.join(fit.ranges)}."
+        return [*found, Diagnostic(words, "flat")]
+    unvaried = _unvaried(study) if fit.search == "sweep" and study.stopped_by in (None, Stop.BUDGET) else []
+    if unvaried:
+        words = (
+            f"The budget left the sweep only one value of {', '.join(unvaried)}. Give it more trials, "
+            "or pass search='bayes'."
+        )
+        found.append(Diagnostic(words, "not-varied", parameters=unvaried))
+    return found + [
+        warning for name in fit.ranges if name not in unvaried for warning in _on_bound(name, fit, study)
+    ]
 
 
-def good_range(
-    trials: list[Trial], best: Trial, space: Space, objective: Objective
-) -> tuple[float, float] | None:
+def _on_failures(study: Study) -> list[Diagnostic]:
+    if not (failed := [trial for trial in study.trials if trial.error]):
+        return []
+    words = f"{len(failed)} of {len(study.trials)} trials failed and were skipped: {failed[0].error}"
+    return [Diagnostic(words, "failed-trials", failed=len(failed), trials=len(study.trials))]
+
+
+def _on_stopping(study: Study, fit: Fit) -> list[Diagnostic]:
+    count = len(study.trials)
+    after = f"after {count} trials" if count > 1 else "after one trial"
+    if study.stopped_by is Stop.HANGS:
+        return [Diagnostic(f"The search was given up {after}, as {fit.denoiser} kept timing out.", "hangs")]
+    if study.stopped_by is Stop.DEADLINE:
+        words = f"The time limit cut the search short {after}, so there may be a better setting."
+        return [Diagnostic(words, "cut-short", trials=count)]
+    return []
+
+
+def _on_size(denoiser: Denoiser) -> list[Diagnostic]:
+    return [
+        Diagnostic(
+            f"{command.name} needs an even size, so it was given a row or column more. "
+            "Do the same when you run it.",
+            "even-size",
+        )
+        for command in functions_in(denoiser)
+        if isinstance(command, Command) and command.needs_even_size
+    ]
+
+
+def _on_depth(denoiser: Denoiser) -> list[Diagnostic]:
+    return [
+        Diagnostic(
+            f"{function.name} returns {8 * function.other_depth.itemsize} bits ({function.other_depth}), "
+            "which is another bit depth than it is given. Its output is scaled back to the image's range.",
+            "bit-depth",
+        )
+        for function in functions_in(denoiser)
+        if function.other_depth is not None
+    ]
+
+
+def _unvaried(study: Study) -> list[str]:
+    space = study.space
+    tried = [trial.params for trial in study.trials][len(space.start) :] or space.start
+    points = np.array([space.encode(params) for params in tried])
+    return [
+        name
+        for name, count, spread in zip(space.names, space.sizes, np.ptp(points, axis=0), strict=True)
+        if count > 1 and not spread and not space.ranges[name].when
+    ]
+
+
+def _on_bound(name: str, fit: Fit, study: Study) -> list[Diagnostic]:
+    space, values = study.space, study.space.ranges[name]
+    if name not in space.active(fit.params):
+        return []
+    if isinstance(values, Choice) and (numeric_axis(space.ranges) is None or len(values.values) < 3):
+        return []
+    value = fit.params[name]
+    position = space.position_of(name, value)
+    if min(position, 1 - position) > (_NEAR_BOUND if isinstance(values, Float) else 0):
+        return []
+    if len(space) > 1 and not (value and _presses_on_bound(name, fit, study)):
+        return []
+    side = "lower" if position < 0.5 else "upper"
+    words = f"The best {name}, {short(value)}, lies on the {side} bound of its range."
+    if value:  # 0 is "off"
+        words += " A wider range may do better."
+    return [Diagnostic(words, "on-bound", parameter=name, side=side)]
+
+
+def _presses_on_bound(name: str, fit: Fit, study: Study) -> bool:
+    """Among many parameters, those that hardly matter end up anywhere, and often on a bound."""
+    assert fit.surrogate and fit.best
+    axis = study.space.names.index(name)
+    points = np.tile(study.space.encode(fit.params), (2, 1))
+    points[1, axis] = abs(points[0, axis] - _INWARD)
+    at_bound, inside = fit.surrogate.excess(points)
+    return bool(inside - at_bound > study.tolerance(fit.best.score) / 2)
+
+
+def good_range(study: Study, best: Trial) -> tuple[float, float] | None:
     """Return the span of a single parameter that scores about as well as the best trial."""
-    if (name := numeric_axis(space)) is None:
+    if (name := numeric_axis(study.space.ranges)) is None:
         return None
-    values = space[name]
-    limit = objective.tolerance(best.score) ** 0.5
-    ordered = sorted(trials, key=lambda trial: trial.params[name])
+    values = study.space.ranges[name]
+    limit = study.tolerance(best.score) ** 0.5
+    ordered = sorted(
+        (trial for trial in study.trials if not trial.error), key=lambda trial: trial.params[name]
+    )
     ends = []
     for side in (ordered[ordered.index(best) :: -1], ordered[ordered.index(best) :]):
         # Near a minimum the root of the excess is linear in the parameter.
@@ -64,26 +159,38 @@ def _between(start: float, stop: float, share: float, log: bool) -> float:
     return float(start * (stop / start) ** share if log else start + (stop - start) * share)
 
 
-def on_steps(transform: Transform) -> list[str]:
-    messages = [advice for step in transform.steps if (advice := step.advice())]
-    if any(isinstance(step, Flux) for step in transform.steps):
-        messages = [each for each in messages if "preserve=" not in each]
-    if takes_user_dtype(transform.denoiser) and not transform.is_plain_function:
-        steps = ", ".join(step.name for step in transform.steps) or "a gentler amount"
-        messages.append(
-            f"Steps go around your denoiser ({steps}), so reuse result.recipe, not only the parameters."
+def on_steps(transform: Transform) -> list[Diagnostic]:
+    keeps_flux = any(isinstance(step, Flux) for step in transform.steps)
+    found = [
+        Diagnostic(words, "step", step=step.name)
+        for step in transform.steps
+        if (words := step.advice()) and not (keeps_flux and isinstance(step, BrightSources))
+    ]
+    if takes_user_dtype(transform.denoiser) and transform.steps:
+        names = [step.name for step in transform.steps]
+        words = (
+            f"Steps go around your denoiser ({', '.join(names)}), so reuse result.recipe, not only the "
+            "parameters. To tune it by itself, pass prepare=False."
         )
-    return messages
+        found.append(Diagnostic(words, "steps-around", steps=names))
+    return found
 
 
-def on_reference(problem: Problem) -> list[str]:
-    """A reference that differs from the image by twice the noise's variance has that noise too."""
+def on_reference(problem: Problem, options: Options) -> list[Diagnostic]:
     sample, clean = problem.sample, problem.reference
-    if not clean or problem.steps or not (variance := sample.mean(sample.variance)):
+    if not clean:
         return []
-    if (
-        abs(clean.squared_error(sample.original) / variance - 2) > 0.3 + sample.context.noise.doubt / 2
-        or sample.context.noise.doubt > 0.3
-    ):
+    if callable(options.objective) and takes_two_images(options.objective):
+        words = (
+            "The objective takes two images, and its second one is the noisy image, not the reference. To "
+            "compare with the reference, pass objective=autotune.FullReference(metric)."
+        )
+        return [Diagnostic(words, "compared-with-input")]
+    if problem.steps or not (variance := sample.mean(sample.variance)):
         return []
-    return ["The reference seems as noisy as the image. If it is a second exposure, pass it as repeat=."]
+    # A reference that differs from the image by twice the noise's variance has that noise too.
+    doubt = sample.context.noise.doubt
+    if abs(clean.squared_error(sample.original) / variance - 2) > 0.3 + doubt / 2 or doubt > 0.3:
+        return []
+    words = "The reference seems as noisy as the image. If it is a second exposure, pass it as repeat=."
+    return [Diagnostic(words, "noisy-reference")]

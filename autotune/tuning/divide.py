@@ -1,171 +1,178 @@
-"""Divide a request into single searches, by channel, denoiser and stage, and join their results."""
+"""Divide a request into single searches, by channel, denoiser, stage and member, and join their results."""
 
-import hashlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
+from autotune.assessment.assessment import Assessment
+from autotune.core.diagnostics import Diagnostic, code_of, within
 from autotune.core.errors import AutotuneError
-from autotune.core.types import Array, Params
+from autotune.core.space import Space
+from autotune.core.types import Params
 from autotune.denoisers.base import Denoiser, Unchanged
-from autotune.denoisers.blend import Blend
-from autotune.denoisers.calls import plan_search, run_frame
-from autotune.denoisers.chain import Chain
-from autotune.denoisers.composite import of_step
+from autotune.denoisers.blend import WEIGHTS, Blend
+from autotune.denoisers.chain import Chain, Stages
+from autotune.denoisers.composite import labelled
 from autotune.objectives import NoStructureError
-from autotune.objectives.base import Run
-from autotune.recipes.recipe import Recipe, program_of
-from autotune.tuning.findings import outcome_of
-from autotune.tuning.members import tune_blend
-from autotune.tuning.outcome import Outcome, of_channels
-from autotune.tuning.problem import Problem
+from autotune.problems.source import Source
+from autotune.search.study import Trial
+from autotune.tuning.blending import mixed
+from autotune.tuning.conclusion import concluded
+from autotune.tuning.fit import Fit
+from autotune.tuning.fitting import Search, fit_denoiser
+from autotune.tuning.preparation import fit_with_or_without_steps
 from autotune.tuning.request import Options
-from autotune.tuning.result import Result
-from autotune.tuning.source import Source
-from autotune.tuning.trials import Earlier, run_trials
-from autotune.tuning.verdict import transform_of
+from autotune.tuning.result import Result, assessment_of, fit_of
+from autotune.tuning.selection import Task, automatic_objective, make_objective
+from autotune.tuning.spaces import of_part, search_space
+
+_NEVER = 1e3  # times the input's error, which keeps it out of a blend
 
 
 def by_channel(source: Source, options: Options, tune_channel: Callable[[Source, Options], Result]) -> Result:
     if "C" not in source.layout.axes:
         return tune_channel(source, options)
-    results = []
-    for index, channel in enumerate(source.channels()):
+    channels = source.channels()
+    if max_runtime := options.limits.max_runtime:
+        options = replace(options, limits=replace(options.limits, max_runtime=max_runtime / len(channels)))
+    results = {}
+    for index, channel in enumerate(channels):
+        label = f"channel {index}"
         try:
-            results.append(tune_channel(channel, options.for_part(f"channel {index}")))
+            results[label] = tune_channel(channel, options.for_part(label))
         except AutotuneError as error:
-            raise type(error)(f"channel {index}: {error}") from error
-    labelled = {f"channel {index}": result for index, result in enumerate(results)}
-    outcome = Outcome(
-        {label: result.params for label, result in labelled.items()},
-        results[0].objective,
-        results[0].search,
-        trials=[trial for result in results for trial in result.trials],
-        warnings=[
-            f"In {label}: {message}" for label, result in labelled.items() for message in result.warnings
-        ],
+            raise type(error)(f"{label}: {error}") from error
+    fits = [fit_of(result) for result in results.values()]
+    fit = Fit(
+        ", ".join(dict.fromkeys(own.denoiser for own in fits)),
+        {label: result.params for label, result in results.items()},
+        source.program([own.transform for own in fits]),
+        fits[0].objective,
+        fits[0].against,
+        search=fits[0].search,
+        trials=tuple(trial for own in fits for trial in own.trials),
+        diagnostics=tuple(
+            within(label, words) for label, result in results.items() for words in result.warnings
+        ),
     )
-    outcome = of_channels(outcome, [outcome_of(result) for result in results])
-    recipe = Recipe(source.program([program_of(result.recipe).transforms[0] for result in results]))
-    name = ", ".join(dict.fromkeys(result.denoiser for result in results))
-    return Result(name, outcome, recipe, source, channels=results)
+    assessment = Assessment.of_channels([assessment_of(result) for result in results.values()])
+    return Result(fit, assessment, source, channels=list(results.values()))
 
 
-def compare(
-    denoisers: list[Denoiser],
-    requests: list[dict[str, Any]],
-    source: Source,
-    problem: Problem,
-    options: Options,
-) -> Result:
+def compare(denoisers: list[Denoiser], requests: list[Space], task: Task) -> Result:
     """Tune each denoiser on the same sample, noise model and probe, and return the best."""
     if len(denoisers) == 1:
-        return _tune(denoisers[0], requests[0], source, problem, options)
-    if options.objective == "auto" and len({each.sharpens for each in denoisers}) > 1:
+        return _tune(denoisers[0], requests[0], task)
+    if task.options.objective == "auto" and len({denoiser.sharpens for denoiser in denoisers}) > 1:
         raise AutotuneError("denoising and sharpening have no common default scale: name an objective")
     results, failures = [], []
     for index, (denoiser, request) in enumerate(zip(denoisers, requests, strict=True)):
         try:
-            results.append(_tune(denoiser, request, source, problem, options.for_part(f"denoiser {index}")))
+            results.append(_tune(denoiser, request, task.for_part(f"denoiser {index}")))
         except NoStructureError:
             raise
         except AutotuneError as error:
             failures.append(str(error))
     if not results:
         raise AutotuneError("; ".join(failures))
-    results.sort(
-        key=lambda result: -(result.score or 0) if outcome_of(result).maximise else result.score or 0
-    )
+    results.sort(key=lambda result: -(result.score or 0) if fit_of(result).maximize else result.score or 0)
     best = results[0]
-    outcome = replace(
-        outcome_of(best), warnings=[*best.warnings, *(f"Left out: {each}" for each in failures)]
-    )
-    return Result(best.denoiser, outcome, best.recipe, source, ranking=results, stages=best.stages)
+    left_out = [Diagnostic(f"Left out: {failure}", "left-out") for failure in failures]
+    fit = replace(fit_of(best), diagnostics=(*fit_of(best).diagnostics, *left_out))
+    return Result(fit, assessment_of(best), task.problem.source, ranking=results, stages=best.stages)
 
 
-def _tune(
-    denoiser: Denoiser, request: Mapping[str, Any], source: Source, problem: Problem, options: Options
-) -> Result:
+def _tune(denoiser: Denoiser, request: Space, task: Task) -> Result:
     if isinstance(denoiser, Chain) and not denoiser.joint:
-        return _by_stage(denoiser, request, source, problem, options)
-    if isinstance(denoiser, Chain) and denoiser.sharpens and options.objective == "auto":
-        staged = _by_stage(denoiser, request, source, problem, options.for_part("in turn"))
-        if all(
-            outcome_of(stage).unchanged
-            for stage, step in zip(staged.stages, denoiser.steps.values(), strict=True)
-            if step.sharpens
-        ):
+        return _by_stage(denoiser, request, task)
+    if isinstance(denoiser, Chain) and denoiser.sharpens and task.options.objective == "auto":
+        staged = _by_stage(denoiser, request, task.for_part("in turn"))
+        pairs = zip(staged.stages, denoiser.steps.values(), strict=True)
+        if all(fit_of(stage).declined for stage, step in pairs if step.sharpens):
             return staged  # already sharp
-    outcome = _search(denoiser, request, problem, options)
-    recipe = _recipe(denoiser, outcome, problem)
-    members = [Result(label, own, recipe, source) for label, own in outcome.members]
-    return Result(denoiser.name, outcome, recipe, source, members=members)
+    if isinstance(denoiser, Blend) and WEIGHTS not in request:
+        search = _by_member(denoiser, request, task, Stages())
+    else:
+        search = fit_with_or_without_steps(denoiser, request, task)
+    return Result(*concluded(search), task.problem.source)
 
 
-def _by_stage(
-    chain: Chain, request: Mapping[str, Any], source: Source, problem: Problem, options: Options
-) -> Result:
-    plan_search(chain, request, problem.sample.context)  # a misnamed parameter fails before any work
-    steps: list[Denoiser] = []
-    settings: list[Params] = []
+def _by_stage(chain: Chain, request: Space, task: Task) -> Result:
+    source = task.problem.source
+    whole = search_space(chain, request, task.problem.sample.context)
+    earlier = Stages(in_chain=True)
+    params: Params = {}
     stages = []
     for label, step in chain.steps.items():
-        earlier = (
-            Earlier(Chain(*steps, step), _remembered(*_joined(steps, settings), problem), settings[:])
-            if steps
-            else None
-        )
-        outcome = _search(step, of_step(request, label), problem, options.for_part(label), earlier)
-        steps.append(Unchanged() if outcome.unchanged else step)
-        settings.append({} if outcome.unchanged else outcome.params)
-        joined, params = _joined(steps, settings)
-        unchanged = all(isinstance(each, Unchanged) for each in steps)
-        recipe = _recipe(joined, replace(outcome, params=params, unchanged=unchanged), problem)
-        stages.append(Result(step.name, outcome, recipe, source))
+        own = of_part(request, whole, label, params)
+        fit_step = _by_member if isinstance(step, Blend) and WEIGHTS not in own else fit_denoiser
+        fit, assessment = concluded(fit_step(step, own, task.for_part(label), earlier))  # type: ignore[arg-type]
+        earlier = earlier.then(Unchanged(), {}) if fit.declined else earlier.then(step, fit.params)
+        if not all(isinstance(done, Unchanged) for done in earlier.steps):
+            fit = replace(fit, program=source.program([task.problem.transform(*earlier.joined())]))
+        params |= labelled(fit.params, label)
+        stages.append(Result(fit, assessment, source))
     # A stage that declined leaves the image, and so the gain, as the one before it had them.
-    deciding = next((stage for stage in reversed(stages) if not outcome_of(stage).unchanged), stages[0])
-    outcome = replace(
-        outcome_of(deciding),
-        params={
-            f"{label}.{name}": value
-            for label, stage in zip(chain.steps, stages, strict=True)
-            for name, value in stage.params.items()
-        },
-        warnings=[f"In {stage.denoiser}: {message}" for stage in stages for message in stage.warnings],
+    deciding = next((stage for stage in reversed(stages) if not fit_of(stage).declined), stages[0])
+    fit = replace(
+        fit_of(deciding),
+        denoiser=chain.name,
+        params=params,
+        program=fit_of(stages[-1]).program,
+        diagnostics=tuple(within(stage.denoiser, words) for stage in stages for words in stage.warnings),
     )
-    return Result(chain.name, outcome, stages[-1].recipe, source, stages=stages)
+    return Result(fit, replace(assessment_of(deciding), diagnostics=()), source, stages=stages)
 
 
-def _joined(steps: list[Denoiser], settings: list[Params]) -> tuple[Chain, Params]:
-    chain = Chain(*steps)
-    pairs = zip(chain.steps, settings, strict=True)
-    return chain, {f"{label}.{name}": value for label, params in pairs for name, value in params.items()}
-
-
-def _remembered(chain: Chain, params: Params, problem: Problem) -> Run:
-    """Run the finished stages once for each distinct input, not once for each trial."""
-    outputs: dict[bytes, Array] = {}
-
-    def run(frame: Array) -> Array:
-        key = hashlib.sha256(frame.tobytes()).digest()
-        if key not in outputs:
-            outputs[key] = run_frame(chain, frame, problem.sample.context, params)
-        return outputs[key]
-
-    return run
-
-
-def _recipe(denoiser: Denoiser, outcome: Outcome, problem: Problem) -> Recipe:
-    return Recipe(problem.source.program([transform_of(denoiser, outcome, problem)]))
-
-
-def _search(
-    denoiser: Denoiser,
-    request: Mapping[str, Any],
-    problem: Problem,
-    options: Options,
-    earlier: Earlier | None = None,
-) -> Outcome:
-    if isinstance(denoiser, Blend):
-        return tune_blend(denoiser, request, problem, options, earlier)
-    return run_trials(denoiser, request, problem, options, earlier)
+def _by_member(blend: Blend, request: Space, task: Task, earlier: Stages) -> Search:
+    """Tune each member of a blend by itself, under one objective, and then their weights."""
+    problem, options = task.problem, task.options
+    if options.limits.max_runtime:
+        raise AutotuneError("max_runtime= cannot be shared among a Blend's members: compare them as a list")
+    whole = search_space(blend, request, problem.sample.context)
+    pipeline, complete = earlier.followed_by(blend)
+    wanted = automatic_objective(blend, problem, 1) if options.objective == "auto" else options.objective
+    task_of_members = task.with_options(objective=wanted)
+    objective = make_objective(wanted, pipeline, task_of_members, earlier.runner(problem.sample.context))
+    if objective.input_error is None:
+        raise AutotuneError(
+            f"a Blend is weighed by squared error: use the objective 'auto', 'sure' or 'mse', "
+            f"not {objective.name}"
+        )
+    params: Params = {}
+    members = {}
+    for label, member in blend.steps.items():
+        own = of_part(request, whole, label, params)
+        members[label] = fit_denoiser(member, own, task_of_members.for_part(label), earlier)
+        params |= labelled(members[label].fit.params, label)
+    params[WEIGHTS] = dict.fromkeys(blend.steps, 0.0)
+    trials = [
+        replace(trial, params=labelled(trial.params, label))
+        for label, own in members.items()
+        for trial in own.fit.trials
+    ]
+    best = None
+    if candidates := [own.best for own in members.values() if own.best]:  # or there is no noise
+        # After an earlier step, the untouched input is not on offer.
+        weights, best = mixed(
+            candidates, problem.sample, objective.input_error * (_NEVER if earlier.steps else 1)
+        )
+        params[WEIGHTS] = dict(zip(blend.steps, weights, strict=True))
+        trials.append(Trial(params, best.score, problem.metrics(best.output), best.seconds))
+    fit = Fit(
+        blend.name,
+        params,
+        problem.source.program([problem.transform(pipeline, complete(params))]),
+        objective.name,
+        objective.against,
+        search="sweep",
+        trials=tuple(trials),
+        best=trials[-1] if trials else None,
+        members=tuple(replace(own.fit, denoiser=label) for label, own in members.items()),
+        diagnostics=tuple(
+            within(label, words)
+            for label, own in members.items()
+            for words in own.fit.diagnostics
+            if code_of(words) != "flat"
+        ),
+    )
+    return members[label]._replace(fit=fit, task=task, best=best, study=None, evaluator=None)

@@ -1,43 +1,37 @@
 """`tune` and `denoise`: from an array and a request to a result."""
 
-import time
+import inspect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
 
-from autotune import objectives
-from autotune.core.errors import AutotuneError, warn
+from autotune.core.diagnostics import Diagnostic
+from autotune.core.errors import warn
 from autotune.core.space import is_number
-from autotune.denoisers.base import Denoiser
-from autotune.denoisers.calls import uses_stack
-from autotune.denoisers.deconvolution import Deconvolution
-from autotune.denoisers.function import Function
-from autotune.image.gaps import checked_nodata
-from autotune.image.pixels import checked_dtype
+from autotune.denoisers.registry import default_for
 from autotune.noise.model import NoiseModel
-from autotune.prepare.evidence import Evidence
-from autotune.prepare.kinds import KINDS
-from autotune.prepare.step import Separation
-from autotune.recipes.recipe import program_of
-from autotune.search.loop import Trial
+from autotune.objectives.full_reference import FullReference
+from autotune.problems.source import Source
+from autotune.search.study import Trial
 from autotune.tuning.advice import on_reference, on_steps
 from autotune.tuning.divide import by_channel, compare
-from autotune.tuning.intake import Axes, blur_by, source_of_image
-from autotune.tuning.problem import pose
+from autotune.tuning.inputs import blur_by, source_of_image
 from autotune.tuning.reconstruction import reconstruct
-from autotune.tuning.request import Options, check_request, is_function
-from autotune.tuning.result import Result
-from autotune.tuning.source import Output, Source
+from autotune.tuning.request import Options, Request
+from autotune.tuning.result import Result, fit_of
+from autotune.tuning.selection import task_for
 from autotune.tuning.studies import image_digest
+
+_DEFAULTS = ("auto", "auto-fast")
 
 
 def tune(
     image: Any,
     denoiser: Any = "auto",
     *,
-    objective: str | Callable[..., float] = "auto",
+    objective: str | Callable[..., float] | FullReference = "auto",
     search: str = "auto",
     space: Mapping[str, Any] | None = None,
     reference: Any = None,
@@ -66,25 +60,29 @@ def tune(
     forward: Any = None,
     psf: Any = None,
     preserve: Literal["flux"] | None = None,
+    prepare: bool | None = None,
+    max_runtime: float | None = None,
 ) -> Result:
     """Find a denoiser's best parameters for an image, without a clean reference.
 
     Parameters
     ----------
     image : array
-        Grey, colour or a stack, of any integer, float or complex type. Parameters are in its units.
+        Grey, colour, a stack or a 1-D signal, of any integer, float or complex type.
+        Parameters are in its units.
     denoiser : str, function, Denoiser or list
         A name from `autotune list`, a `function(image, **params)`, an adapter, or a list to compare.
-    objective : str or function
-        "auto", "sure", "j-invariant", "qpro", "q", "h", "mse", another name from `autotune list`, or
-        a `function(output)` or `function(output, noisy)`.
+    objective : str, function or FullReference
+        "auto", "sure", "pseudo-reference", "ssim", "qpro", "h", "mse", another name from `autotune list`, a
+        `function(output)` or `function(output, noisy)`, or a `FullReference`.
     search : {"auto", "sweep", "line", "bayes"}
-    space : dict
+    space : dict or Space
         For each parameter a `Float`, `Int` or `Choice` (or a pair, or a list) to search, `...` for
         its default range, or a value to fix. An adapter's strength is searched unless it is fixed.
         With a list of denoisers, a denoiser's name may hold a dict of its own.
     reference : array
-        A clean image to report MSE, PSNR and SSIM against. Only `objective="mse"` tunes on it.
+        A clean image to report MSE, PSNR and SSIM against. Only "mse", "ssim" and a `FullReference`
+        tune on it.
     noise : float, NoiseModel or {"rician", "speckle", "mosaic", "periodic", "rings", "scars"}
         A known sigma or model, or a kind whose level is to be estimated. By default all is estimated.
     channel_axis : int
@@ -96,9 +94,10 @@ def tune(
         True denoises Z, Y and X together, and False never mixes slices or frames. By default "auto" uses
         a stack's other slices as far as that lowers the risk, and a function given no `axes` gets the volume.
     budget : int
-        The most trials, for each denoiser, channel or stage.
+        The most trials, for each denoiser, channel or stage. For "bayes" it is 40, or 6 for each parameter.
     time_limit : float
-        Seconds after which no more trials start. Each search runs at least one.
+        Seconds after which no more trials start. Each search runs at least one. Without a `budget`, "bayes"
+        goes on until then, or until nothing improves.
     seed : int
     crop : bool or (slice, slice)
         Tune a large image on representative crops, on all of it, or on the given rows and columns.
@@ -110,7 +109,8 @@ def tune(
     data_range : float
         The peak for PSNR and SSIM. By default 1, 255, 65535 or the like, to suit the reference.
     parallel : bool
-        Run trials on threads. By default, only for adapters that declare this safe.
+        Run trials on threads. By default, only for adapters that declare this safe. True also makes "bayes"
+        propose a setting for each core at once.
     sampler, storage, study_name
         For "bayes", which they imply: an Optuna sampler, and an Optuna storage, its URL or the path
         of an SQLite file, in which the study can be resumed or shared.
@@ -138,10 +138,20 @@ def tune(
         "richardson-lucy" or your own function.
     preserve : "flux"
         Give spots and stars back the summed intensity that denoising takes from them.
+    prepare : bool
+        False puts no step around the denoiser, so `function(image, **result.params)` is `result.image`. True
+        always does, if the noise calls for any. By default a function that is made for the noise gets none.
+    max_runtime : float
+        Choose only among settings that denoise the whole image within these seconds.
 
     Returns
     -------
     Result
+
+    Raises
+    ------
+    KeyboardInterrupt
+        If a search is interrupted, the exception has its `trials` so far and the `best_trial`.
 
     Examples
     --------
@@ -151,91 +161,60 @@ def tune(
     >>> list(result.params), result.mse < 10
     (['weight', 'iterations'], True)
     """
-    started, amount = time.monotonic(), 1 if amount is None else amount
-    denoisers, requests = check_request(
-        denoiser, objective=objective, search=search, space=space, budget=budget, time_limit=time_limit,
-        seed=seed, noise=noise, noise_region=noise_region, repeat=repeat, forward=forward, psf=psf,
-        hot_pixels=hot_pixels, preserve=preserve, amount=amount,
-    )  # fmt: skip
-    objective = objectives.check(objective)
-    if direction not in ("maximize", "minimize"):
-        raise AutotuneError(f"direction must be 'maximize' or 'minimize', not {direction!r}")
-    if objective == "mse" and reference is None:
-        raise AutotuneError("the objective 'mse' needs a reference image")
-    evidence = Evidence(noise, noise_region, repeat)
-    output = Output(checked_nodata(nodata), checked_dtype(dtype), hot_pixels, preserve)
-    layout = Axes(channel_axis, axes, volume, spacing)
-    options = Options(
-        objective=objective,
-        maximise=direction == "maximize",
-        search="bayes" if search == "auto" and (sampler or storage) else search,
-        budget=budget,
-        deadline=time_limit and started + time_limit,
-        callback=callback,
-        parallel=parallel,
-        sampler=sampler,
-        storage=storage,
-        study_name=study_name,
-        crop=not callable(objective) if crop is None else crop,
-        seed=seed,
-    )
-    if forward is not None or (psf is not None and any(map(is_function, denoisers))):
-        unused = {
-            "repeat": repeat,
-            "noise_region": noise_region,
-            "nodata": nodata,
-            "dtype": dtype,
-            "preserve": preserve,
-        }
-        method = _method(
-            denoisers, unused | {"hot_pixels": hot_pixels == "remove" or None, "crop": crop or None}
-        )
-        forward = blur_by(psf, np.shape(image), layout) if forward is None else forward
-        result = reconstruct(image, method, requests[0], forward, evidence, options, reference, data_range)
-    else:
-        source = source_of_image(image, denoisers, layout, evidence, output, reference, data_range)
-        result = _tune_image(source, denoisers, requests, options)
-        if axes is None and source.layout.axes == "YXZ":
-            shape = source.given.shape
-            result.warnings.append(
-                f"The shape {shape} is taken for {shape[2]} bands. If it is {shape[0]} slices, pass "
-                "axes='ZYX'."
-            )
-    result = result if is_number(amount) and amount == 1 else result.with_amount(amount)
+    request = Request.validated(locals())
+    result = _reconstructed(image, request) if request.reconstructs else _tuned(image, request)
+    return finished(result, request)
+
+
+def finished(result: Result, request: Request) -> Result:
+    """Apply the amount, and raise the warnings."""
+    if not (is_number(request.amount) and request.amount == 1):
+        result = result.with_amount(request.amount)
     for message in result.warnings:
         warn(message)
     return result
 
 
-def _method(denoisers: list[Denoiser], unused: Mapping[str, Any]) -> Function:
-    if len(denoisers) > 1 or not isinstance(denoisers[0], Function):
-        raise AutotuneError(
-            "a reconstruction needs one function of your own, as in tune(measured, method, forward=A)"
-        )
-    if names := [name for name, value in unused.items() if value is not None]:
-        raise AutotuneError(f"{names[0]}= does not apply to a reconstruction by your own function")
-    return denoisers[0]
+def _reconstructed(measured: Any, request: Request) -> Result:
+    forward = (
+        blur_by(request.psf, np.shape(measured), request.axes) if request.forward is None else request.forward
+    )
+    return reconstruct(measured, forward, request)
 
 
-def _tune_image(
-    source: Source, denoisers: list[Denoiser], requests: list[dict[str, Any]], options: Options
-) -> Result:
+def _tuned(image: Any, request: Request) -> Result:
+    source = source_of_image(image, request)
+    options = request.options
+    denoisers = [
+        default_for(source.layout) if source.layout.is_signal and denoiser.name in _DEFAULTS else denoiser
+        for denoiser in request.denoisers
+    ]
     if options.storage:
         options = replace(options, image_digest=image_digest(source, options.crop, options.objective))
-    without = ["impulses"] * all(each.removes_impulses for each in denoisers)
-    deep = any(uses_stack(each, source.layout) for each in denoisers)
-    if deconvolves := any(isinstance(each, Deconvolution) for each in denoisers):
-        # The blur must stay linear.
-        without += [kind.name for kind in KINDS if not issubclass(kind, Separation)]
 
-    def tune_channel(source: Source, options: Options) -> Result:
-        problem = pose(source, options.crop, options.seed, without, deep, deconvolves)
-        result = compare(denoisers, requests, source, problem, options)
-        result.warnings[:0] = [*problem.found.warnings, *on_reference(problem)]
-        result.warnings += on_steps(program_of(result.recipe).transforms[0])
+    def tune_channel(channel: Source, options: Options) -> Result:
+        task = task_for(channel, denoisers, options)
+        problem = task.scene.problem
+        result = compare(denoisers, request.spaces, task)
+        result.warnings[:0] = [*problem.found.warnings, *on_reference(problem, options)]
+        result.warnings += on_steps(fit_of(result).transform)
         return result
 
-    return by_channel(source, options, tune_channel)
+    result = by_channel(source, options, tune_channel)
+    if request.axes.letters is None and source.layout.axes == "YXZ":
+        shape = source.given.shape
+        words = (
+            f"The shape {shape} is taken for {shape[2]} bands. If it is {shape[0]} slices, pass axes='ZYX'."
+        )
+        result.warnings.append(Diagnostic(words, "guessed-axes"))
+    return result
+
+
+def request_of(**options: Any) -> Request:
+    """Validate arguments of `tune`, for callers that have no single image yet."""
+    bound = inspect.signature(tune).bind(None, **options)
+    bound.apply_defaults()
+    return Request.validated(bound.arguments)
 
 
 def denoise(image: Any, denoiser: Any = "auto", **options: Any) -> Any:

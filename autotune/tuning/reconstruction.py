@@ -5,7 +5,6 @@ risk (Eldar, 2009). It is blind to what A does not measure, so no gain is stated
 """
 
 import hashlib
-import inspect
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -14,11 +13,12 @@ from typing import Any
 
 import numpy as np
 
+from autotune.assessment.assessment import Assessment
+from autotune.core.diagnostics import Diagnostic
 from autotune.core.errors import AutotuneError
-from autotune.core.space import Choice, Space, value_at
+from autotune.core.space import Ranges, Space
 from autotune.core.types import Array, Params
 from autotune.denoisers.base import Context
-from autotune.denoisers.calls import plan_search
 from autotune.denoisers.function import Function
 from autotune.image.complex_values import as_parts, axes_of_parts, is_complex
 from autotune.image.layout import Layout
@@ -26,16 +26,20 @@ from autotune.image.measurement import Measurement, as_function, checked_measure
 from autotune.image.reference import Reference
 from autotune.noise.model import NoiseModel
 from autotune.noise.samples import quietest_sigma
+from autotune.objectives.full_reference import FullReference
+from autotune.objectives.measures import takes_two_images
 from autotune.prepare.evidence import Evidence
+from autotune.problems.problem import Problem, make_plain_problem
+from autotune.problems.source import Source
 from autotune.recipes.program import Program
 from autotune.recipes.recipe import Recipe
 from autotune.recipes.transform import Transform
-from autotune.tuning.problem import Problem, pose_without_steps
-from autotune.tuning.request import Options
+from autotune.tuning.fitting import fit_denoiser
+from autotune.tuning.request import Options, Request
 from autotune.tuning.result import Result
-from autotune.tuning.source import Source
+from autotune.tuning.selection import Task
+from autotune.tuning.spaces import search_space
 from autotune.tuning.studies import image_digest
-from autotune.tuning.trials import run_trials
 
 _SURE_ENOUGH, _REFINEMENTS = 0.3, 3  # the doubt up to which the estimate from the picture is used as it is
 _MOSTLY_MEASURED = 0.75  # with more holes, a picture's blocks say too little
@@ -54,7 +58,7 @@ class _Prediction(Function):
     def __getstate__(self) -> Params:
         return vars(self) | {"images": None}
 
-    def plan_search(self, request: Mapping[str, Any], context: Context) -> tuple[Space, Params]:
+    def plan_search(self, request: Mapping[str, Any], context: Context) -> tuple[Ranges, Params]:
         return self._method.plan_search(request, replace(context, layout=Layout("YX")))
 
     def run_frame(self, frame: Array, context: Context, params: Params) -> Array:
@@ -103,16 +107,15 @@ class Reconstructed(Result):
         return self._source.given
 
 
-def reconstruct(
-    measured: Any,
-    method: Function,
-    request: Mapping[str, Any],
-    forward: Any,
-    evidence: Evidence,
-    options: Options,
-    reference: Any,
-    data_range: float | None,
-) -> Result:
+def reconstruct(measured: Any, forward: Any, asked: Request) -> Result:
+    (method,), (request,) = asked.denoisers, asked.spaces
+    assert isinstance(method, Function)
+    evidence, options, reference, data_range = (
+        asked.evidence,
+        asked.options,
+        asked.reference,
+        asked.output.data_range,
+    )
     measured = checked_measurement(measured)
     prediction = _Prediction(method, as_function(forward, measured.shape), measured)
     folding = prediction.folding
@@ -120,18 +123,10 @@ def reconstruct(
     known = np.isfinite(measured)
     # One run finds a wrong shape before the search starts. An operator with a mask predicts 0 where nothing
     # is measured, whatever the image is, and there is no noise there.
-    space, values = plan_search(method, request, Context(NoiseModel.white(1), Layout("YX"), measured.dtype))
-    first = np.array(
-        _first_run(
-            method,
-            measured,
-            values
-            | {
-                name: each.values[len(each.values) // 2] if isinstance(each, Choice) else value_at(each, 0.5)
-                for name, each in space.items()
-            },
-        )
-    )
+    space = search_space(method, request, Context(NoiseModel.white(1), Layout("YX"), measured.dtype))
+    if not space.allows(setting := space.completed({})):
+        setting = space.decode(space.sample(np.random.default_rng(0), 1)[0])
+    first = np.array(_first_run(method, measured, setting))
     anything = np.random.default_rng(0).uniform(1, 2, first.shape).astype(np.result_type(first, np.float32))
     known &= (prediction.forward(anything) != 0) | (measured != 0)
     if not known.any():
@@ -149,11 +144,12 @@ def reconstruct(
     picture[np.isnan(picture).any(-1)] = np.nan
 
     def posed(noise: Any) -> _Problem:
-        found = pose_without_steps(Source(picture, layout, Evidence(noise)), False, options.seed)
+        found = make_plain_problem(Source(picture, layout, Evidence(noise)), False, options.seed)
         parts = found.source, found.sample, None, (), found.collage
         return _Problem(*parts, prediction=prediction, clean=clean, found=found.found)
 
     notes, wanted = [], options.objective
+    options = replace(options, may_decline=False)
     is_whole = folding.is_picture and known.mean() > _MOSTLY_MEASURED and not is_complex(measured)
     problem = posed(evidence.noise) if evidence.noise is not None or is_whole else None
     if not problem or (evidence.noise is None and problem.found.noise.doubt > _SURE_ENOUGH):
@@ -162,31 +158,31 @@ def reconstruct(
             posed, min(sigma, problem.found.noise.sigma) if problem else sigma, request, options
         )
         notes.append(
-            "The measurement alone does not settle its noise, so that is taken for white and its level from "
-            "the method's residual. A known sigma (noise=) is more reliable."
+            Diagnostic(
+                "The measurement alone does not settle its noise, so that is taken for white and its level "
+                "from the method's residual. A known sigma (noise=) is more reliable.",
+                "uncertain-noise",
+            )
         )
     digest = image_digest(problem.source, False, wanted) if options.storage else ""
     options = replace(options, image_digest=digest, **_scoring(wanted, prediction, clean))
-    outcome = run_trials(prediction, request, problem, options, judged=False)
-    name = (
-        "predicted risk"
-        if options.objective == "sure"
-        else wanted
-        if isinstance(wanted, str)
-        else outcome.objective
+    fit = fit_denoiser(prediction, request, Task.of(problem, options)).fit
+    name = "predicted risk" if options.objective == "sure" else fit.objective
+    transform = Transform(method, fit.params, problem.sample.context.noise)
+    fit = replace(
+        fit,
+        program=Program((transform,), Layout("YX"), reconstructs=True),
+        objective=name,
+        against="the reference" if wanted == "mse" or isinstance(wanted, FullReference) else None,
+        diagnostics=(*notes, *fit.diagnostics),
     )
-    outcome = replace(outcome, objective=name, warnings=notes + outcome.warnings)
-    noise = problem.sample.context.noise
-    recipe = Recipe(Program((Transform(method, outcome.params, noise),), Layout("YX"), reconstructs=True))
-    image = recipe(measured)
-    result = Reconstructed(method.name, outcome, recipe, replace(_as_source(image, clean), evidence=evidence))
+    image = Recipe(fit.program)(measured)
+    result = Reconstructed(fit, Assessment(), replace(_as_source(image, clean), evidence=evidence))
     result.returned = image
     return result
 
 
-def _refined(
-    posed: Callable[[Any], _Problem], sigma: float, request: Mapping[str, Any], options: Options
-) -> _Problem:
+def _refined(posed: Callable[[Any], _Problem], sigma: float, request: Space, options: Options) -> _Problem:
     """Lower an inflated sigma: sigma ** 2 = residual / (1 - degrees of freedom) (Wahba, 1983).
 
     That holds at the best parameters, which depend on sigma in turn, so the two are found together.
@@ -194,7 +190,7 @@ def _refined(
     quiet = replace(options, objective="sure", search="auto", callback=None, storage=None, sampler=None)
     for _ in range(_REFINEMENTS):
         problem = posed(replace(NoiseModel.white(sigma), evidence="the method's residual"))
-        best = run_trials(problem.prediction, request, problem, quiet, judged=False).details
+        best = fit_denoiser(problem.prediction, request, Task.of(problem, quiet)).best
         assert best and best.divergence is not None
         sample = problem.sample
         freedom = sample.mean(best.divergence) / (sample.mean(sample.variance) or 1)
@@ -210,15 +206,27 @@ def _scoring(wanted: Any, prediction: _Prediction, clean: Reference | None) -> P
     if wanted in ("auto", "sure"):
         return {"objective": "sure"}
     if wanted == "mse" and clean:
-        return {
-            "objective": lambda output: clean.squared_error(_real(prediction.image_of(output))),
-            "maximise": False,
+        return _on_image("mse", lambda image: clean.squared_error(_real(image)), prediction) | {
+            "maximize": False
         }
-    if callable(wanted) and len(inspect.signature(wanted).parameters) == 1:
-        return {"objective": lambda output: wanted(prediction.image_of(output))}
+    if isinstance(wanted, FullReference) and clean:
+        name = getattr(wanted.metric, "__name__", "custom")
+        scoring = _on_image(name, lambda image: wanted.metric(clean.pixels, _real(image)), prediction)
+        return scoring | {"maximize": wanted.direction == "maximize"}
+    if callable(wanted) and not takes_two_images(wanted):
+        return _on_image(getattr(wanted, "__name__", "custom"), wanted, prediction)
     raise AutotuneError(
-        "with forward=, the objective must be 'auto', 'sure', 'mse' or a function of the image"
+        "with forward=, the objective must be 'auto', 'sure' or a function of the image, or with reference= "
+        "'mse' or a FullReference"
     )
+
+
+def _on_image(name: str, measure: Callable[[Array], float], prediction: _Prediction) -> Params:
+    def objective(output: Array) -> float:
+        return measure(prediction.image_of(output))
+
+    objective.__name__ = name
+    return {"objective": objective}
 
 
 def _first_run(method: Function, measured: Array, params: Params) -> Any:

@@ -11,8 +11,9 @@ import numpy as np
 
 from autotune import io
 from autotune.batch import job as batch
-from autotune.batch import plan, table
+from autotune.batch import plan
 from autotune.batch.run import denoise_files
+from autotune.core import table
 from autotune.core.advice import for_viewer
 from autotune.core.errors import AutotuneError, collected_warnings
 from autotune.core.types import Params

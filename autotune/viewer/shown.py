@@ -7,12 +7,13 @@ from typing import Any
 
 from autotune.core.advice import for_viewer
 from autotune.core.types import Array, Params
+from autotune.denoisers.description import describe
 from autotune.image.frames import Window, is_lazy
 from autotune.recipes.amount import TUNED, Amount
 from autotune.recipes.recipe import Recipe, program_of
 from autotune.report.plots import amount_curve, amount_figure
+from autotune.report.summary import facts
 from autotune.tuning.result import Result
-from autotune.tuning.summary import describe, facts
 from autotune.viewer import views
 from autotune.viewer.job import Job
 

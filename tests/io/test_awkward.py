@@ -23,8 +23,10 @@ COLOUR = scenes.as_bytes(scenes.white(CLEAN, 20))
 GREY = COLOUR[..., 0]
 GAPS = np.tri(64, k=-40, dtype=bool)
 QUICK = {"denoiser": "tv", "budget": 3}
-# DICOM needs a header of its own.
-SUFFIXES = [each.suffixes[0] for each in all_formats() if each.writer and "dicom" not in each.name]
+# DICOM needs a header of its own, and video a video.
+SUFFIXES = [
+    each.suffixes[0] for each in all_formats() if each.writer and not each.name.startswith(("dicom", "video"))
+]
 
 
 @pytest.mark.parametrize("marking", ["tag", "option", "sidecar", "page"])

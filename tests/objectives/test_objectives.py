@@ -6,7 +6,7 @@ from skimage.restoration import denoise_tv_chambolle
 
 import autotune
 from autotune import AutotuneError, Float, Scorer, tune
-from autotune.tuning.blend_weights import best_weights
+from autotune.search.aggregation import convex_weights
 
 SCENE = scenes.camera(192)
 
@@ -123,6 +123,6 @@ def test_blend_weights_match_a_search_of_the_simplex():
     rng = np.random.default_rng(0)
     truth = rng.normal(size=500)
     changes = np.array([truth + rng.normal(size=500), 1.4 * truth + rng.normal(size=500), np.zeros(500)])
-    weights, error = best_weights(changes @ changes.T / 500, ((changes - truth) ** 2).mean(1), 0)
+    weights, error = convex_weights(changes @ changes.T / 500, ((changes - truth) ** 2).mean(1), 0)
     assert error == pytest.approx(scenes.mse(weights @ changes, truth))
     assert error <= min(scenes.mse(each @ changes, truth) for each in rng.dirichlet([1, 1, 1], 2000))

@@ -8,8 +8,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from autotune import AutotuneError, Choice, Float, Int, tune
-from autotune.search import storage
+from autotune import AutotuneError, Choice, Float, Int, Trial, tune
+from autotune.search.space import SearchSpace
+from autotune.search.storage import Store
 
 IMAGE = np.random.default_rng(0).normal(size=(16, 16))
 
@@ -115,9 +116,10 @@ def denoiser(image, x, n):
         open("stuck", "w").close()
         time.sleep(120)
     return np.full_like(image, (x - 0.3) ** 2 + n)
+run = []
 result = autotune.tune(np.eye(16), denoiser, space={"x": (0.0, 1.0), "n": (0, 5)}, objective=np.mean,
-                       direction="minimize", storage=sys.argv[1], budget=14)
-print(calls, [trial.params for trial in result.trials])
+                       direction="minimize", storage=sys.argv[1], budget=14, callback=run.append)
+print(len(run), [trial.params for trial in result.trials])
 """
 
 
@@ -153,18 +155,16 @@ def test_workers_share_a_study():
     assert 14 <= sum(int(worker.communicate()[0].split()[0]) for worker in workers) <= 16
 
 
-def test_a_trial_that_another_worker_finishes_meanwhile_is_not_counted_as_abandoned(monkeypatch):
-    study = optuna.create_study()
-    storage.abandon(study, study.ask().number)
-    read = study.get_trials
-
-    def read_while_another_works(**options):
-        trials = read(**options)
-        study.add_trial(optuna.create_trial(value=1.0))
-        return trials
-
-    monkeypatch.setattr(study, "get_trials", read_while_another_works)
-    assert storage.count_abandoned(study) == 1
+def test_a_setting_that_another_worker_has_begun_is_left_to_it():
+    space = SearchSpace({"x": Float(0, 1)})
+    shared = optuna.create_study()
+    first, second = Store(shared, space), Store(shared, space)
+    ticket = first.claim({"x": 0.5})
+    assert second.claim({"x": 0.5}) is None
+    assert second.running() == [{"x": 0.5}]
+    first.record(ticket, Trial({"x": 0.5}, 2.0), np.float32([1, 2]))
+    ((trial, residual),) = second.new_trials()
+    assert (trial.score, residual.tolist(), first.new_trials()) == (2.0, [1, 2], [])
 
 
 def test_a_study_refuses_another_image_or_space(noisy):

@@ -4,7 +4,7 @@ import scenes
 
 import autotune
 from autotune import AutotuneError, Blend, Chain, tune
-from autotune.tuning.risk import RiskTerms
+from autotune.assessment.risk import RiskTerms
 
 
 @pytest.mark.parametrize("denoiser", ["auto", "tv", Blend("tv", "gaussian"), Chain("median", "tv")], ids=str)

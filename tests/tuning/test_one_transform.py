@@ -119,7 +119,7 @@ def test_excerpts_of_several_files_know_their_place(cli):
 
 
 def test_excerpts_of_a_lazy_stack_know_their_slices(monkeypatch):
-    monkeypatch.setattr("autotune.tuning.intake.IN_MEMORY", 0)
+    monkeypatch.setattr("autotune.tuning.inputs.IN_MEMORY", 0)
     sigmas = np.linspace(3, 30, 100)
     noisy = A[:48, :48] / 9 + RNG(0).normal(size=(100, 48, 48)) * sigmas[:, None, None]
     recipe = tune(da.from_array(noisy), "gaussian", axes="ZYX", volume=True).recipe

@@ -9,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 
 from autotune.core.errors import AutotuneError
-from autotune.core.space import Choice, Float, Space
+from autotune.core.space import Choice, Float, Ranges
 from autotune.core.types import Array, Params
 from autotune.denoisers.base import Context, Parameter, Wrapper
 from autotune.denoisers.calls import plan_knobs, run_guarded
@@ -106,7 +106,7 @@ class Network(Wrapper):
             return [each.float().cpu().numpy() for each in self._runtime.module.state_dict().values()]
         return None
 
-    def plan_search(self, request: Mapping[str, Any], context: Context) -> tuple[Space, Params]:
+    def plan_search(self, request: Mapping[str, Any], context: Context) -> tuple[Ranges, Params]:
         """`black` and `white` are the values that the model sees as its own, the same for every tile."""
         low, high = context.span
         spare = (

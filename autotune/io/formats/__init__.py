@@ -18,6 +18,7 @@ _MODULES = (
     "photo",
     "avif",
     "heif",
+    "video",
     "czi",
     "nd2",
     "lif",

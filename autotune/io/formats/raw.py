@@ -56,7 +56,7 @@ def read(path: Path) -> Picture:
                 format="raw",
                 noise="mosaic",
                 develop=partial(_developed, path),
-                developed_as=colour,
+                developed_as=replace(colour, exif=_exif(raw, path)),
             )
         note = "This is not a 2 x 2 mosaic, so it is developed first and denoised afterwards."
         return replace(_rendered(raw, path), notes=(note,))

@@ -33,7 +33,7 @@ class Impulses(Separation):
     @classmethod
     def recognise(cls, inspection: Inspection) -> Self | None:
         pixels = inspection.pixels
-        low, high = float(np.nanmin(pixels)), float(np.nanmax(pixels))
+        low, high = _limits(pixels)
         if inspection.quantum:
             return None
         extreme = (pixels == low) | (pixels == high)
@@ -68,6 +68,16 @@ class Impulses(Separation):
 
     def error_left(self, frame: Array, noise: NoiseModel) -> float:
         return interpolation_error(frame, self._struck(frame), noise.sigma)
+
+
+def _limits(pixels: Array) -> tuple[float, float]:
+    """Return the outermost values that are common. Noise that was not clipped reaches beyond them."""
+    values, counts = np.unique(pixels[np.isfinite(pixels)], return_counts=True)
+    common = values[counts >= max(_RAREST / 2 * pixels.size, 10)]
+    middle = (values[0] + values[-1]) / 2
+    low = common[0] if len(common) and common[0] < middle else values[0]
+    high = common[-1] if len(common) and common[-1] > middle else values[-1]
+    return float(low), float(high)
 
 
 def _share(pixels: Array, usual: Array, value: float, jump: float, sigma: float) -> float:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from autotune.core.diagnostics import Diagnostic
 from autotune.core.numbers import short
 from autotune.core.types import Array
 from autotune.image import spots
@@ -78,22 +79,24 @@ class IntensityChange:
         ]
         return "; ".join([words, *(found or ["no small bright spots were found"])])
 
-    def warning(self) -> str | None:
+    def warning(self, remedy: str = "pass") -> Diagnostic | None:
         if (
             not (worst := min(self.spots, key=lambda each: each.flux_kept, default=None))
             or worst.flux_kept > 1 - _LOSS
         ):
             return None
-        return (
+        return Diagnostic(
             f"Small {worst.brightness} spots keep only {worst.flux_kept:.0%} of their flux, and "
             "fainter ones less, which "
-            'distorts ratios. Measure on the input, or pass preserve="flux".'
+            f'distorts ratios. Measure on the input, or {remedy} preserve="flux".',
+            "flux-lost",
+            flux_kept=worst.flux_kept,
         )
 
 
 def _spot_classes(given: Array, output: Array, noise: NoiseModel, channels: int) -> tuple[SpotClass, ...]:
     """Aperture photometry, with the ground taken from a ring in the output."""
-    if not noise.sigma:
+    if not noise.sigma or given.shape[-2] == 1:  # a signal has no spots
         return ()
     width = spots.likeliest_width(given[:4], lambda width: filter_sigma(noise, width, channels))
     reach = math.ceil(4.5 * width)

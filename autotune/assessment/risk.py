@@ -28,7 +28,7 @@ from autotune.prepare.step import (
     finite_or_nan,
     prepared,
 )
-from autotune.tuning.problem import Problem
+from autotune.problems.problem import Problem
 
 
 class _Prior(NamedTuple):

@@ -9,52 +9,56 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from autotune.assessment.assess import against_repeat
+from autotune.assessment.assessment import Assessment
+from autotune.assessment.risk import error_weights
 from autotune.core.types import Array
 from autotune.denoisers.calls import uses_stack
 from autotune.image.maps import window_of
-from autotune.objectives.sure import Sure
+from autotune.objectives import probing_of
+from autotune.objectives.base import outputs_for
+from autotune.objectives.sure import ASSESSMENT, Sure
 from autotune.prepare.survey import Survey
+from autotune.problems.problem import Problem, with_sample
+from autotune.problems.source import Source
 from autotune.recipes.amount import TUNED, Amount, at_amount, mixed
 from autotune.recipes.transform import Transform
-from autotune.tuning.outcome import Outcome
-from autotune.tuning.problem import Problem, with_sample
-from autotune.tuning.risk import error_weights
-from autotune.tuning.source import Source
-from autotune.tuning.verdict import against_repeat
 
 
 class AmountRisk:
-    """`outcome` and `transform` are those of the tuned choice."""
+    """`tuned` and `transform` are those of the tuned choice."""
 
-    def __init__(self, outcome: Outcome, transform: Transform, source: Source) -> None:
-        self._outcome, self._transform, self._source = outcome, transform, source
+    def __init__(self, tuned: Assessment, transform: Transform, source: Source) -> None:
+        self._tuned = tuned
+        self._transform = transform
+        self._source = source
         self._outputs: dict[Amount, Array] = {}
 
-    def at(self, amount: Amount, shares: Array | None = None) -> Outcome:
+    def at(self, amount: Amount, shares: Array | None = None) -> Assessment:
         """`shares` is a map of the amount."""
-        outcome, terms = self._outcome, self._outcome.terms
         if "S" not in self._source.layout.axes:
             amount = amount[0], amount[0]
         if amount == TUNED and shares is None:
-            return outcome
-        outcome = replace(outcome, intensity=None)
-        if outcome.objective == "repeat":
-            found, gain = against_repeat(self._problem, self._final(amount, shares))
-            return replace(outcome, errors=found, gain=gain)
-        if not terms:
-            return outcome
+            return self._tuned
+        tuned = replace(self._tuned, intensity=None)
+        if tuned.is_measured:
+            mse, gain = against_repeat(self._problem, self._final(amount, shares))
+            return replace(tuned, mse=mse, gain=gain)
+        if not (errors := tuned.errors):
+            return tuned
         own = np.array(min(amount[0], 1)) if shares is None else shares
-        errors, share, square = terms.errors(), float(own.mean()), float(np.mean(own**2))
+        share = float(own.mean())
+        square = float(np.mean(own**2))
         if amount[0] == amount[1] <= 1:
             # The error of a mixture with the input follows from the two errors and their distance.
-            distance = np.minimum(terms.whole_residual, (errors.before**0.5 + errors.after**0.5) ** 2)
+            distance = np.minimum(tuned.change, (errors.before**0.5 + errors.after**0.5) ** 2)
             after = (1 - share) * errors.before + share * errors.after - (share - square) * distance
         else:
             certain, by_variance = self._shift(amount)
             # The tuner found nothing better, so a gain over its choice is not believed.
             after = errors.after + np.maximum(certain + errors.factor * by_variance, 0)
         errors = errors._replace(after=after)
-        return replace(outcome, errors=errors.likeliest(), gain=errors.gain(square * terms.left))
+        return replace(tuned, mse=errors.likeliest(), gain=errors.gain(square * tuned.left_by_steps))
 
     @cached_property
     def _problem(self) -> Problem:
@@ -63,7 +67,7 @@ class AmountRisk:
 
     @cached_property
     def _sure(self) -> Sure:
-        return Sure(self._problem.sample, self._transform.denoiser)
+        return Sure(self._problem.sample, probing_of(self._transform.denoiser), ASSESSMENT)
 
     def _run(self, amount: Amount, frame: Array) -> Array:
         sample = self._problem.sample  # it has been through the other steps already
@@ -78,7 +82,9 @@ class AmountRisk:
         return self._outputs[amount]
 
     def _divergence(self, amount: Amount) -> Array:
-        return np.asarray(self._sure.assess(self._output(amount), partial(self._run, amount)).divergence)
+        return self._sure.divergence(
+            outputs_for(self._sure, self._output(amount), partial(self._run, amount))
+        )
 
     @cached_property
     def _tuned_divergence(self) -> Array:

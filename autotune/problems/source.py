@@ -29,6 +29,7 @@ class Output:
     dtype: np.dtype[Any] | None = None
     hot_pixels: str = "keep"
     preserve: str | None = None
+    data_range: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +43,7 @@ class Source:
     labelled: Labelled | None = None  # what the user passed, if that was lazy or had named axes
     excerpts: Excerpts | None = None  # if `given` is these, and not a whole image
     is_reconstruction: bool = False  # `given` is the output, as there is no input of its shape
+    warms_up: bool = False  # a run that is cut from a longer clip is not scored at its ends
 
     @cached_property
     def image(self) -> Array:

@@ -1,56 +1,22 @@
 """A result in a few lines of words, and as plain data."""
 
-from collections.abc import Mapping
-from typing import Any
-
-import numpy as np
-
 from autotune.core.numbers import short
 from autotune.denoisers.calls import uses_stack
+from autotune.denoisers.description import describe
 from autotune.denoisers.ensemble import Ensemble
 from autotune.image.layout import Layout
 from autotune.recipes.amount import TUNED
 from autotune.recipes.recipe import program_of
-from autotune.tuning.findings import Findings, intensity_of, outcome_of, source_of
+from autotune.tuning.result import Result, evidence_of, fit_of, intensity_of, source_of
 
-_OBJECTIVES = {"sure": "the estimated error (sure)", "repeat": "the error against the second exposure"}
-
-
-def describe(params: Mapping[str, Any]) -> str:
-    words = []
-    for name, value in params.items():
-        if name.rpartition(".")[2] == "blend" and isinstance(value, list):
-            words.append(describe_blend(value))
-        elif isinstance(value, Mapping):
-            words.append(f"{name}: {describe(value)};")
-        elif isinstance(value, np.ndarray):
-            words.append(f"{name}=array{value.shape}")
-        else:
-            words.append(f"{name}={short(value)}" if isinstance(value, float) else f"{name}={value}")
-    return " ".join(words).rstrip(";")
+_OBJECTIVES = {
+    "sure": "the estimated error (sure)",
+    "pseudo-reference": "the distance to our best estimate (pseudo-reference)",
+    "repeat": "the error against the second exposure",
+}
 
 
-def describe_blend(parts: list[dict[str, Any]]) -> str:
-    words = []
-    for part in sorted(parts, key=lambda part: -part["weight"]):
-        shown = {
-            name: value
-            for name, value in part.items()
-            if name not in ("method", "weight", "haste") and not isinstance(value, bool)
-        }
-        flags = "".join(f" {name}" for name, value in part.items() if value is True)
-        words.append(f"{part['weight']:.0%} {part['method']}({describe(shown)}{flags})")
-    rest = 1 - sum(part["weight"] for part in parts)
-    return " + ".join(words + [f"{rest:.0%} input"] * (rest >= 0.005))
-
-
-def evidence_of(result: Findings) -> str:
-    """What the noise was found from, and the second exposure if that was the objective."""
-    found = [part.noise.evidence or "the stated noise" for part in result.channels or [result]]
-    return ", and ".join(dict.fromkeys(found + ["a second exposure"] * (result.objective == "repeat")))
-
-
-def facts(result: Findings) -> list[tuple[str, str]]:
+def facts(result: Result) -> list[tuple[str, str]]:
     """Return labelled lines, without the ranking and the warnings."""
     lines = []
     if result.channels:
@@ -59,9 +25,13 @@ def facts(result: Findings) -> list[tuple[str, str]]:
                 (f"channel {index}", f"{channel.denoiser}: {describe(channel.params)}"),
                 ("  noise", str(channel.noise)),
             ]
+    elif schedule := fit_of(result).program.schedule:
+        lines.append(("denoiser", result.denoiser))
+        for value, level in zip(schedule.levels, result.levels, strict=True):
+            lines.append((f"{schedule.by} {short(value)}", describe(level.params)))
     else:
         chosen = describe(result.params)
-        if outcome_of(result).unchanged:
+        if fit_of(result).declined:
             chosen = "none" + ": the image is unchanged" * (not result.noise.kinds)
         lines += [("noise", str(result.noise)), ("denoiser", result.denoiser), ("parameters", chosen)]
     lines.append(("evidence", evidence_of(result)))
@@ -85,15 +55,16 @@ def facts(result: Findings) -> list[tuple[str, str]]:
         if stage.trials:
             step = f"{stage.denoiser}: " if result.stages else ""
             count = f"{len(stage.trials)} trial{'s' * (len(stage.trials) > 1)}"
-            lines.append(
-                ("chosen by", f"{step}{_OBJECTIVES.get(stage.objective, stage.objective)}, in {count}")
-            )
-        if stage.good_range and stage.good_range[0] < stage.good_range[1]:
+            measure = _OBJECTIVES.get(stage.objective, stage.objective)
+            if stage.against:
+                measure += f" against {stage.against}"
+            lines.append(("chosen by", f"{step}{measure}, in {count}"))
+        if stage.good_range and not result.levels and stage.good_range[0] < stage.good_range[1]:
             low, high = stage.good_range
             lines.append(
                 (
                     "about as good",
-                    f"{next(iter(outcome_of(stage).space))} from {short(low, 3)} to {short(high, 3)}",
+                    f"{next(iter(fit_of(stage).ranges))} from {short(low, 3)} to {short(high, 3)}",
                 )
             )
     if (before := result.estimated_input_mse) and result.estimated_gain:
@@ -111,11 +82,11 @@ def facts(result: Findings) -> list[tuple[str, str]]:
             lines.append(("intensities", f"channel {index}: " * bool(result.channels) + str(intensity)))
     if clean := source_of(result).reference:
         measured = f"MSE {short(result.mse or 0)}"
-        if not source_of(result).is_reconstruction:
+        if not source_of(result).is_reconstruction and not result.levels:
             measured += f" (input {short(clean.squared_error(source_of(result).image))})"
         lines.append(("reference", f"{measured}, PSNR {result.psnr:.2f} dB, SSIM {result.ssim:.4f}"))
         if (best := result.best_mse_trial) and (chosen_trial := result.best_trial):
-            tuned = {name: best.params[name] for name in outcome_of(result).space}
+            tuned = {name: value for name, value in best.params.items() if name in fit_of(result).ranges}
             lead = best.metrics["psnr"] - chosen_trial.metrics["psnr"]
             lines.append(
                 (
@@ -126,7 +97,7 @@ def facts(result: Findings) -> list[tuple[str, str]]:
     return lines
 
 
-def _across(result: Findings, layout: Layout) -> str:
+def _across(result: Result, layout: Layout) -> str:
     axis = layout.depth
     transform = program_of(result.recipe).transforms[0]
     if not uses_stack(transform.denoiser, layout):
@@ -139,7 +110,7 @@ def _across(result: Findings, layout: Layout) -> str:
     return f"slice by slice, as mixing along {axis} gains nothing"
 
 
-def _ranks(result: Findings) -> list[tuple[str, str]]:
+def _ranks(result: Result) -> list[tuple[str, str]]:
     lines = []
     for index, part in enumerate(result.channels or [result]):
         channel = f"channel {index}, " if result.channels else ""
@@ -149,6 +120,6 @@ def _ranks(result: Findings) -> list[tuple[str, str]]:
     return lines
 
 
-def summary(result: Findings) -> str:
+def summary(result: Result) -> str:
     lines = [*facts(result), *_ranks(result), *(("warning", message) for message in result.warnings)]
     return "\n".join(f"{label:<15}{text}" for label, text in lines)

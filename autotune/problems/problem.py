@@ -1,4 +1,4 @@
-"""Pose one channel as a problem: model its noise, and cut the sample that trials run on."""
+"""Make a problem of one channel: model its noise, and cut the sample that trials run on."""
 
 import math
 from collections.abc import Collection
@@ -13,22 +13,29 @@ from autotune import objectives
 from autotune.core.errors import AutotuneError
 from autotune.core.types import Array, Params
 from autotune.denoisers.base import Context, Denoiser, Unchanged
-from autotune.denoisers.calls import takes_user_dtype
+from autotune.denoisers.calls import run_frame, takes_user_dtype
 from autotune.image.crops import Collage, whole
 from autotune.image.pixels import cast
 from autotune.image.reference import Reference
 from autotune.noise.model import NoiseModel
 from autotune.noise.pooling import pooled
+from autotune.noise.signal import estimate_signal_noise
 from autotune.objectives import sample as sampling
-from autotune.objectives.base import Objective
+from autotune.objectives.base import Objective, Run
 from autotune.objectives.sample import Part, Sample
-from autotune.prepare.evidence import plain_noise
+from autotune.prepare.evidence import checked_noise, compared_with_seen, plain_noise
 from autotune.prepare.flux import Flux
 from autotune.prepare.inspection import Inspection
-from autotune.prepare.step import Step, changes_input
+from autotune.prepare.step import Step, changes_input, finite_or_nan
 from autotune.prepare.survey import Survey, asked_for, survey
+from autotune.problems.source import Source
 from autotune.recipes.transform import Transform
-from autotune.tuning.source import Source
+
+_SHORTEST_SIGNAL = 16
+_WARM_UP, _LOOK_AHEAD = (
+    0.3,
+    0.15,
+)  # of a run: recursive filters need the past, and centred ones a little future
 
 
 @dataclass(eq=False)
@@ -41,10 +48,11 @@ class Problem:
     steps: tuple[Step, ...]
     collage: Collage
     found: Survey = field(kw_only=True)
+    prepared: "Problem | None" = field(default=None, kw_only=True)  # if this one leaves out its steps
 
     @cached_property
     def _recorded(self) -> list[Objective]:
-        return objectives.recorded(self.sample)
+        return [] if self.source.layout.is_signal else objectives.recorded(self.sample)
 
     def transform(self, denoiser: Denoiser, params: Params) -> Transform:
         limits = None if takes_user_dtype(denoiser) or self.source.output_dtype.kind != "f" else self._limits
@@ -73,11 +81,29 @@ class Problem:
             return self
         return _cut(self.source, Survey(alone.steps, alone.noise), self.collage, self.sample.seed)
 
+    def without_steps(self) -> "Problem":
+        """The same pixels as they were given, for a denoiser that must meet their noise itself."""
+        if not self.steps:
+            return self
+        found = Survey((), self.found.unprepared, self.found.warnings)
+        problem = _cut(self.source, found, self.collage, self.sample.seed)
+        # Fill values are counted in neither.
+        sample = replace(
+            problem.sample, counted=problem.sample.counted & self.sample.counted, parts=self.sample.parts
+        )
+        return replace(problem, sample=sample, prepared=self)
+
+    def runner(self, denoiser: Denoiser, params: Params, before: Run = np.asarray) -> Run:
+        """Return the denoiser as a function of a frame like the sample. `before` is run ahead of it."""
+        return self.sample.constrained(
+            lambda frame: run_frame(denoiser, before(frame), self.sample.context, params)
+        )
+
     def metrics(self, output: Array) -> dict[str, float]:
         values = {}
         for objective in self._recorded:
             try:
-                values[objective.name] = objective.score(output, np.asarray)
+                values[objective.name] = objective.score([output])
             except AutotuneError:  # every patch has a missing pixel
                 values[objective.name] = math.nan
         if self.reference:
@@ -92,7 +118,7 @@ class Problem:
         return values
 
 
-def pose(
+def make_problem(
     source: Source,
     crop: Any,
     seed: int,
@@ -108,14 +134,16 @@ def pose(
     return with_sample(source, found, crop, seed, deep, large)
 
 
-def pose_without_steps(source: Source, crop: Any, seed: int) -> Problem:
-    """For scores of a denoiser as the user calls it. The model is `tune`'s, in the image's units."""
+def make_plain_problem(source: Source, crop: Any, seed: int) -> Problem:
+    """For scores that need only the level of the noise, in the image's units. No step is taken."""
     noise = replace(_surveyed(source, (), ["unchecked"]).described, kinds=())
     return with_sample(source, Survey((), noise), crop, seed, False)
 
 
 def _surveyed(source: Source, without: Collection[str], named: list[str]) -> Survey:
     *_, height, width, channels = source.frames[0].shape
+    if source.layout.is_signal:
+        return _surveyed_signal(source)
     if min(height, width) < sampling.SMALLEST:
         raise AutotuneError(
             f"the image is too small to tune on: {height} x {width} pixels, "
@@ -131,11 +159,26 @@ def _surveyed(source: Source, without: Collection[str], named: list[str]) -> Sur
     return survey(source.frames, noise, named=named, without=without, places=source.places, **evidence)
 
 
+def _surveyed_signal(source: Source) -> Survey:
+    signal = finite_or_nan(source.frames[0][0, :, 0])
+    if len(signal) < _SHORTEST_SIGNAL:
+        raise AutotuneError(
+            f"the signal is too short to tune on: {len(signal)} values, and the least is {_SHORTEST_SIGNAL}"
+        )
+    seen, stated = estimate_signal_noise(signal), checked_noise(source.evidence.noise)
+    if not isinstance(stated, NoiseModel):
+        return Survey((), seen)
+    if stated.calibration:
+        stated = replace(stated, components=(stated.calibration.component(float(np.nanmean(signal)), False),))
+    return Survey((), *compared_with_seen(stated, seen, signal))
+
+
 def with_sample(
     source: Source, found: Survey, crop: Any, seed: int, deep: bool, large: bool = False
 ) -> Problem:
     if not (source.excerpts and source.excerpts.is_set):
         # Steps are worked out crop by crop, and need room.
+        crop = False if source.layout.is_signal else crop
         collage = sampling.choose(source.frames, crop, large=large or changes_input(found.steps), deep=deep)
         return _cut(source, found, collage, seed)
     owners = source.excerpts.owners
@@ -163,7 +206,17 @@ def _cut(source: Source, found: Survey, collage: Collage, seed: int) -> Problem:
         source.reference, pixels=collage.cut(source.layout.frames(source.reference.pixels))
     )
     sample = sampling.cut(frames, source.places, collage, found.steps, context, seed)
+    if source.warms_up and len(sample.counted) < _clip_length(source):
+        counted = sample.counted.copy()
+        counted[: round(_WARM_UP * len(counted))] = counted[round((1 - _LOOK_AHEAD) * len(counted)) :] = False
+        sample = replace(sample, counted=counted)
     if source.repeats:
         second = sampling.cut(source.repeats, source.places, collage, found.steps, context, seed)
         sample = replace(sample, prepared_repeat=second.image)
     return Problem(source, sample, clean, tuple(found.steps), collage, found=found)
+
+
+def _clip_length(source: Source) -> int:
+    if source.excerpts:
+        return int(source.excerpts.shapes[:, source.excerpts.axes.index("T")].max())
+    return len(source.frames[0])

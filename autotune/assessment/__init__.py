@@ -1,0 +1,1 @@
+"""What a finished transform gains. Nothing here knows how the transform was found."""

@@ -1,0 +1,215 @@
+"""Run one study: find one denoiser's best parameters on a sample."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from autotune.core.diagnostics import Diagnostic
+from autotune.core.errors import AutotuneError
+from autotune.core.numbers import short
+from autotune.core.space import Choice, Space
+from autotune.core.threads import thread_count
+from autotune.core.types import Params
+from autotune.denoisers.base import Denoiser
+from autotune.denoisers.calls import takes_user_dtype
+from autotune.denoisers.chain import Chain, Stages
+from autotune.denoisers.description import describe
+from autotune.denoisers.ensemble import Ensemble
+from autotune.objectives import probing_of
+from autotune.objectives.base import Objective
+from autotune.objectives.pseudo_reference import PseudoReference
+from autotune.objectives.structure import SHARP, Sharpening
+from autotune.prepare.step import changes_input
+from autotune.search.bayes import Bayes, usual_budget
+from autotune.search.line import LineSearch
+from autotune.search.sampler import Sampler
+from autotune.search.space import SearchSpace
+from autotune.search.study import Optimizer, Study, Trial
+from autotune.search.sweep import Sweep
+from autotune.tuning import advice, studies
+from autotune.tuning.blending import ConvexAggregation
+from autotune.tuning.correction import correct_by_stein
+from autotune.tuning.evaluator import Candidate, Evaluator
+from autotune.tuning.fit import Fit
+from autotune.tuning.runtime import Runtime
+from autotune.tuning.selection import Task, automatic_objective, choose_search, make_objective
+from autotune.tuning.spaces import search_space
+
+_CORRECTED_AT = 0.7  # of the budget: the search has found its valley, and can still move within it
+
+
+class Search(NamedTuple):
+    """A fit, with what is needed to assess it."""
+
+    fit: Fit
+    task: Task
+    evidence: str | None  # by which its gain can be stated
+    best: Candidate | None = None  # None if there was a `reason` not to search
+    reason: Diagnostic | None = None
+    study: Study | None = None
+    evaluator: Evaluator | None = None
+
+
+def fit_denoiser(denoiser: Denoiser, request: Space, task: Task, earlier: Stages = Stages()) -> Search:
+    """`earlier` are the finished steps of a chain in which `denoiser` comes next."""
+    problem, options = task.problem, task.options
+    context = problem.sample.context
+    space = search_space(denoiser, request, context)
+    search = choose_search(denoiser, space.ranges, options)
+    if search == "bayes" and not options.sampler:
+        space = search_space(denoiser, request, context, from_defaults=True)
+    pipeline, complete = earlier.followed_by(denoiser)
+    wanted = options.objective
+    if wanted == "auto":
+        wanted = automatic_objective(denoiser, problem, len(space))
+        wanted = "sure" if wanted == "pseudo-reference" and studies.was_scored_by_sure(options) else wanted
+    before = earlier.runner(context)
+    objective = make_objective(wanted, pipeline, task, before)
+    notes = [objective.warning] if objective.warning else []
+
+    def fit_at(params: Params) -> Fit:
+        program = problem.source.program([problem.transform(pipeline, complete(params))])
+        return Fit(denoiser.name, params, program, objective.name, objective.against, objective.maximize)
+
+    evidence = _evidence(objective)
+    if reason := _reason_not_to_search(denoiser, space, objective, task):
+        return Search(
+            replace(fit_at(_weakest(space)), diagnostics=tuple(notes)), task, evidence, reason=reason
+        )
+    limits = options.limits
+    runtime = Runtime(pipeline, problem, limits.max_runtime, complete) if limits.max_runtime else None
+    is_ensemble = isinstance(denoiser, Ensemble) and bool(space) and not earlier.steps
+    evaluator = Evaluator(denoiser, problem, objective, before=before, runtime=runtime, keeps_all=is_ensemble)
+    if search == "bayes" and not (limits.budget or limits.deadline):
+        limits = replace(limits, budget=usual_budget(space))
+    store = None
+    if options.storage or options.sampler:
+        store, renamed = studies.open_store(denoiser, request, task, earlier, space, evaluator)
+        notes += renamed
+    is_safe = (
+        pipeline.thread_safe and not options.runs_own_objective and not runtime
+    )  # timings need the cores
+    study = Study(
+        evaluator,
+        space,
+        maximize=objective.maximize,
+        tolerance=objective.tolerance,
+        limits=limits,
+        callback=options.callback,
+        workers=thread_count() if (is_safe if options.parallel is None else options.parallel) else 1,
+        store=store,
+    )
+    best = _optimize(
+        study,
+        ConvexAggregation(evaluator) if is_ensemble else _optimizer(search, objective, task),
+        evaluator,
+        task,
+        pipeline,
+    )
+    if best is None:
+        raise _nothing_worked(study, denoiser, task) from study.first_error
+    fit = replace(
+        fit_at(best.params),
+        search=search,
+        space=space,
+        trials=tuple(study.trials),
+        residuals=tuple(study.residuals),
+        best=best,
+        good_range=advice.good_range(study, best),
+    )
+    notes += advice.on_search(fit, study, denoiser, options)
+    return Search(
+        replace(fit, diagnostics=tuple(notes)),
+        task,
+        evidence,
+        evaluator.candidate(best.params),
+        None,
+        study,
+        evaluator,
+    )
+
+
+def _optimizer(search: str, objective: Objective, task: Task) -> Optimizer:
+    options = task.options
+    # Only on request, since the trials of a batch depend on its size, and so on the machine.
+    batch = thread_count() if options.parallel else 1
+    if options.sampler:
+        return Sampler(options.sampler, batch)
+    if search == "bayes":
+        return Bayes(options.seed, batch)
+    return LineSearch(one_valley=objective.input_error is not None) if search == "line" else Sweep()
+
+
+def _optimize(
+    study: Study, optimizer: Optimizer, evaluator: Evaluator, task: Task, pipeline: Denoiser
+) -> Trial | None:
+    """Return the trial to use."""
+    problem = task.problem
+    is_corrected = task.options.objective == "auto" and isinstance(evaluator.objective, PseudoReference)
+    if isinstance(optimizer, ConvexAggregation):
+        study.optimize(optimizer)
+        return optimizer.choice or study.best
+    # Stein's estimate holds only where the denoiser is given plain noise.
+    if is_corrected and not (problem.prepared and changes_input(problem.prepared.steps)):
+        count = math.ceil(_CORRECTED_AT * (study.limits.budget or usual_budget(study.space)))
+        is_bayes = isinstance(optimizer, Bayes)
+        study.optimize(replace(optimizer, pause_at=count) if isinstance(optimizer, Bayes) else optimizer)
+        with study.interruptible():
+            correct_by_stein(
+                study, evaluator, task.scene, probing_of(pipeline), count if is_bayes else len(study.trials)
+            )
+    study.optimize(optimizer)
+    return study.best
+
+
+def _evidence(objective: Objective) -> str | None:
+    if objective.name == "repeat" and objective.is_blind_error:
+        return "repeat"
+    return "sure" if objective.is_blind_error else None
+
+
+def _reason_not_to_search(
+    denoiser: Denoiser, space: SearchSpace, objective: Objective, task: Task
+) -> Diagnostic | None:
+    if not task.options.may_decline:
+        return None
+    problem = task.problem
+    needs_noise = _evidence(objective) == "sure" and not problem.prepared
+    if needs_noise and not problem.sample.mean(problem.sample.variance):
+        words = "No noise was found beyond what is named" if problem.steps else "No noise was found"
+        return Diagnostic(words, "no-noise")
+    is_free = bool(space) and task.options.objective == "auto" and not isinstance(denoiser, Chain)
+    if is_free and isinstance(objective, Sharpening) and objective.blur < SHARP:
+        return Diagnostic(
+            f"The picture is already sharp (its edges have a blur of {objective.blur:.1f} pixels; the "
+            "objective 'qpro-sharpen' sharpens it anyway)",
+            "already-sharp",
+            blur=objective.blur,
+        )
+    return None
+
+
+def _weakest(space: SearchSpace) -> Params:
+    lowest = {
+        name: values.values[0] if isinstance(values, Choice) else values.low
+        for name, values in space.ranges.items()
+    }
+    if space.allows(setting := space.setting(lowest)):
+        return setting
+    return space.start[0] if space.start else space.decode(space.sample(np.random.default_rng(0), 1)[0])
+
+
+def _nothing_worked(study: Study, denoiser: Denoiser, task: Task) -> AutotuneError:
+    if worked := [trial for trial in study.trials if not trial.error]:
+        quickest = min(worked, key=lambda trial: trial.seconds)
+        return AutotuneError(
+            f"no setting of {denoiser.name} that was tried meets max_runtime=, which leaves it "
+            f"{short(study.limits.max_runtime or 0, 3)} s: the quickest, {describe(quickest.params)}, takes "
+            f"{short(quickest.seconds, 3)} s"
+        )
+    cause = study.trials[0].error if study.trials else "none that the sampler proposed was allowed"
+    if task.problem.sample.cropped and takes_user_dtype(denoiser):
+        cause = f"{cause} (it was given crops: pass crop=False if it needs the whole image)"
+    return AutotuneError(f"every trial of {denoiser.name} failed: {cause}")

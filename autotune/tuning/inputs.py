@@ -1,0 +1,187 @@
+"""From the user's image, in whatever form, to a `Source`."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from autotune.core.errors import AutotuneError
+from autotune.core.types import Array
+from autotune.denoisers.base import Denoiser
+from autotune.denoisers.calls import wants_stack, weighs_slices
+from autotune.denoisers.deconvolution import Deconvolution
+from autotune.denoisers.function import Function
+from autotune.image.complex_values import as_parts, axes_of_parts, is_complex
+from autotune.image.convolution import Convolution
+from autotune.image.excerpts import Excerpts
+from autotune.image.frames import IN_MEMORY, is_lazy
+from autotune.image.gaps import checked_nodata, hide
+from autotune.image.labelled import Labelled
+from autotune.image.layout import SIGNAL, Layout, as_given, as_row
+from autotune.image.reference import Reference
+from autotune.prepare.evidence import checked_region
+from autotune.problems.source import Source
+from autotune.recipes.lazy import with_known_shape
+from autotune.tuning.request import Axes, Request
+
+_FOR_SIGNALS = ("auto", "sure", "pseudo-reference", "j-invariant", "mse")
+
+
+def source_of_image(image: Any, request: Request) -> Source:
+    denoisers, axes, evidence, output = request.denoisers, request.axes, request.evidence, request.output
+    reference, data_range = request.reference, output.data_range
+    if request.options.objective == "mse" and reference is None:
+        raise AutotuneError("the objective 'mse' needs a reference image")
+    if (row := as_row(image)) is not image:
+        return _source_of_signal(row, request)
+    excerpts = image if isinstance(image, Excerpts) else None
+    given = Labelled.of(excerpts.pixels if excerpts else image)
+    output = replace(output, nodata=checked_nodata(given.nodata) if output.nodata is None else output.nodata)
+    pixels, letters, channel_axis, labelled = given.pixels, axes.letters, axes.channel_axis, None
+    # Other images and a region must be compared with this one pixel by pixel, so then it is read whole.
+    large = (
+        is_lazy(pixels)
+        and pixels.nbytes > IN_MEMORY
+        and all(each is None for each in (reference, evidence.repeat, evidence.region))
+    )
+    if given.original is not None or large:
+        pixels = with_known_shape(pixels)
+        letters = Layout.resolve(
+            pixels.shape, channel_axis, letters or (given.axes if channel_axis is None else None)
+        ).axes
+        labelled, channel_axis = given._replace(pixels=pixels, axes=letters), None
+        excerpts = Excerpts.of(pixels, Layout(letters)) if large else None
+    if excerpts:
+        pixels, letters = excerpts.pixels, f"I{excerpts.axes}"
+    if parted := is_complex(pixels):
+        if excerpts or (output.dtype and output.dtype.kind != "f"):
+            raise AutotuneError(
+                "a complex image must be tuned by itself and in memory, and its parts stay floats"
+            )
+        letters, channel_axis, pixels = (
+            axes_of_parts(pixels.shape, channel_axis, letters),
+            None,
+            as_parts(pixels),
+        )
+    pixels = as_given(pixels).copy()  # the result denoises it later, whatever happens to the caller's
+    pixels.flags.writeable = False
+    layout = replace(resolve_layout(pixels, denoisers, channel_axis, letters, axes.volume), is_complex=parted)
+    _check_psfs(denoisers, layout, excerpts.shapes[0].tolist() if excerpts else pixels.shape)
+
+    def alike(other: Any, what: str) -> Any:
+        other = Labelled.of(other).pixels
+        return hide(as_given(as_parts(other) if parted else other, what), output.nodata)
+
+    repeat = None if evidence.repeat is None else alike(evidence.repeat, "the second exposure")
+    if repeat is not None and repeat.shape != pixels.shape:
+        raise AutotuneError(f"the image in repeat= has shape {repeat.shape}, but this one has {pixels.shape}")
+    evidence = replace(
+        evidence, repeat=repeat, region=checked_region(evidence.region, layout.axes, pixels.shape)
+    )
+    aspect = aspect_of(given.spacing if axes.spacing is None else axes.spacing, layout)
+    source = Source(pixels, layout, evidence, output, None, aspect, labelled, excerpts)
+    if reference is None:
+        return source
+    peak = 255 if data_range is None and pixels.dtype == np.uint8 else data_range
+    return replace(source, reference=Reference.check(alike(reference, "the reference"), source.image, peak))
+
+
+def _source_of_signal(row: Any, request: Request) -> Source:
+    evidence, output, options = request.evidence, request.output, request.options
+    needs_rows = {
+        "channel_axis=": request.axes.channel_axis is not None,
+        "axes=": (request.axes.letters or "X").upper() != "X",
+        "volume=": request.axes.volume,
+        "spacing=": request.axes.spacing is not None,
+        "crop=": isinstance(options.crop, tuple),
+        "noise_region=": evidence.region,
+        "repeat=": evidence.repeat is not None,
+        "psf=": request.psf is not None,
+        "preserve=": output.preserve,
+        "hot_pixels=": output.hot_pixels == "remove",
+        f"noise={evidence.noise!r}": isinstance(evidence.noise, str),
+        f"the objective {options.objective!r}": isinstance(options.objective, str)
+        and options.objective not in _FOR_SIGNALS,
+    }
+    if refused := [option for option, is_given in needs_rows.items() if is_given]:
+        raise AutotuneError(f"{refused[0]} needs an image, but this is a 1-D signal")
+    pixels = as_given(row, "the signal").copy()
+    pixels.flags.writeable = False
+    source = Source(pixels, SIGNAL, evidence, output)
+    if request.reference is None:
+        return source
+    reference = hide(as_given(as_row(request.reference), "the reference"), output.nodata)
+    return replace(source, reference=Reference.check(reference, source.image, output.data_range))
+
+
+def _check_psfs(denoisers: list[Denoiser], layout: Layout, shape: Any) -> None:
+    sizes = dict(zip(layout.axes[-len(shape) :], shape, strict=True))
+    frame = tuple(sizes[letter] for letter in layout.frame_axes[:-1])
+    for psf in (each.psf for each in denoisers if isinstance(each, Deconvolution)):
+        if np.greater(psf.shape, np.add(frame[-psf.ndim :], 1)).any():
+            raise AutotuneError(f"the PSF has shape {psf.shape}, which is larger than the image's {frame}")
+
+
+def blur_by(psf: Any, shape: tuple[int, ...], axes: Axes) -> Callable[[Array], Array]:
+    """Return the forward operator of a PSF, for a deconvolution by the user's own function."""
+    method = Deconvolution("wiener", psf)
+    layout = resolve_layout(np.broadcast_to(0, shape), [method], axes.channel_axis, axes.letters, axes.volume)
+    _check_psfs([method], layout, shape)
+
+    def forward(image: Array) -> Array:
+        blurred = np.array(image, float)
+        for frame in layout.frames(blurred) if blurred.shape == shape else ():
+            frame[...] = Convolution(method.psf, frame.shape).blurred(frame)
+        return blurred
+
+    return forward
+
+
+def resolve_layout(
+    image: Array, denoisers: list[Denoiser], channel_axis: int | None, axes: str | None, volume: bool | None
+) -> Layout:
+    layout = Layout.resolve(image.shape, channel_axis, axes)
+    if volume is not False and (depth := layout.stack_axis(image.shape)):
+        if all(map(weighs_slices, denoisers)):
+            return replace(layout, volume=True, depth=depth)
+        if volume is None and any(map(wants_stack, denoisers)) and all(2 in each.dims for each in denoisers):
+            return replace(layout, volume=True, depth=depth, by_slice=True)
+    if volume is None:
+        wants = all(isinstance(each, Function) for each in denoisers) and axes is None
+        volume = "Z" in layout.axes and (wants or not any(2 in each.dims for each in denoisers))
+    if volume and "Z" not in layout.axes:
+        if layout.axes.count("T") != 1:
+            raise AutotuneError(f"3-D denoising needs a Z or T axis, but the axes are {layout.axes}")
+        layout = replace(layout, depth="T")
+    for each in denoisers:
+        if (3 if volume else 2) not in each.dims:
+            if isinstance(each, Deconvolution):
+                raise AutotuneError(
+                    f"a PSF with {each.psf.ndim} axes cannot deconvolve in {3 if volume else 2}-D"
+                )
+            hint = "; auto, nlm, tv, wavelet, gaussian and median do" if volume else ""
+            raise AutotuneError(f"{each.name} does not work in {3 if volume else 2}-D{hint}")
+    return replace(layout, volume=volume)
+
+
+def aspect_of(spacing: Any, layout: Layout) -> float | None:
+    """Return the distance between slices in pixels, from sizes by letter or in the order of the axes."""
+    if spacing is None:
+        return None
+    letters = [letter for letter in layout.axes if letter in "ZYX"]
+    try:
+        if not isinstance(spacing, Mapping):
+            spacing = dict(
+                zip(layout.axes if len(spacing) == len(layout.axes) else letters, spacing, strict=True)
+            )
+        sizes = {str(letter).upper(): float(size) for letter, size in spacing.items()}
+    except (TypeError, ValueError):
+        sizes = {"Z": math.nan}
+    if not all(0 < size < math.inf for letter, size in sizes.items() if letter in "ZYX"):
+        raise AutotuneError(
+            f"spacing must be a positive size for each of {', '.join(letters)}, not {spacing!r}"
+        )
+    pixel = [sizes[letter] for letter in "YX" if letter in sizes]
+    return sizes["Z"] / (sum(pixel) / len(pixel)) if "Z" in sizes and pixel and layout.depth == "Z" else None
