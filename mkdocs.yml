@@ -47,6 +47,8 @@ nav:
       - limits.md
       - glossary.md
   - Guides:
+      - tuning.md
+      - programs.md
       - evidence.md
       - noise.md
       - stacks.md

@@ -1,4 +1,4 @@
-"""Search several parameters with Optuna: through `tune`, and in a study of your own."""
+"""Search several parameters: through `tune`, and in an Optuna study of your own."""
 
 import numpy as np
 import optuna

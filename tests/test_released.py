@@ -2,6 +2,8 @@
 
 import pickle
 import shutil
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +20,7 @@ FIXTURES = Path(__file__).parent / "fixtures"
 IMAGES = dict(np.load(FIXTURES / "images-v1.npz"))
 IMAGES_2 = dict(np.load(FIXTURES / "images-v2.npz"))
 IMAGES_3 = dict(np.load(FIXTURES / "images-v3.npz"))
+IMAGES_4 = dict(np.load(FIXTURES / "images-v4.npz"))
 PICKLED = sorted({name.partition(".")[0] for name in IMAGES} - {"transformer"})
 
 
@@ -58,6 +61,25 @@ def test_version_2_recipes(name):
 def test_version_3_recipes(name):
     for each in (autotune.load(FIXTURES / f"recipe-v3-{name}.json"), unpickle("recipes-v3.pickle")[name]):
         assert_same_image(each(IMAGES_3[f"{name}.input"], check_noise=False), name, IMAGES_3)
+
+
+@pytest.mark.parametrize(("name", "options"), [("signal", {}), ("schedule", {"by": 800})])
+def test_version_4_recipes(name, options):
+    for each in (autotune.load(FIXTURES / f"recipe-v4-{name}.json"), unpickle("recipes-v4.pickle")[name]):
+        assert_same_image(each(IMAGES_4[f"{name}.input"], check_noise=False, **options), name, IMAGES_4)
+
+
+@pytest.mark.parametrize(("version", "objective"), [(2, "sure"), (3, "pseudo-reference")])
+def test_a_study_of_two_parameters_goes_on_under_its_own_objective(version, objective):
+    with closing(sqlite3.connect("study.db")) as database:
+        database.executescript((FIXTURES / f"study-v{version}-two-parameters.sql").read_text())
+    image = np.indices((16, 16)).prod(0) % 17
+    options = {"space": {"sigma_spatial": ...}, "noise": 3, "storage": "study.db"}
+    stored = autotune.tune(image, "bilateral", budget=3, callback=pytest.fail, **options)
+    longer = autotune.tune(image, "bilateral", budget=8, **options)
+    assert (longer.objective, len(longer.trials)) == (objective, 8)
+    assert [trial.params for trial in longer.trials[:3]] == [trial.params for trial in stored.trials]
+    assert "scored again" not in " ".join(longer.warnings)
 
 
 def test_version_2_network():
