@@ -112,13 +112,12 @@ def draw(regrets: dict[str, dict[str, np.ndarray]], path: str) -> None:
     for axes, (title, names) in zip(figure.subplots(1, 2, sharey=True), groups.items(), strict=True):
         for method, colour in zip(regrets[names[0]], COLOURS, strict=False):
             curve = np.concatenate([regrets[name][method] for name in names]).mean(0)
-            label = method if method == OURS else f"{method}, with the clean image"
             axes.plot(
                 np.arange(len(curve)) + 1,
                 curve,
                 color=colour,
                 linewidth=2.6 if method == OURS else 1.3,
-                label=label,
+                label=method,
             )
         axes.set(title=title, xlabel="calls of the denoiser", yscale="log", ylim=(0.02, 8), xlim=(0, None))
         axes.set_yticks([0.03, 0.1, 0.3, 1, 3], ["0.03", "0.1", "0.3", "1", "3"])
@@ -126,7 +125,13 @@ def draw(regrets: dict[str, dict[str, np.ndarray]], path: str) -> None:
         axes.spines[["top", "right"]].set_visible(False)
     figure.axes[0].set_ylabel("dB lost against the best setting")
     figure.legend(
-        *axes.get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False, fontsize=8.5
+        *axes.get_legend_handles_labels(),
+        loc="outside lower center",
+        ncols=5,
+        frameon=False,
+        fontsize=8.5,
+        title="autotune sees only the noisy image, and the others are given the clean one",
+        title_fontsize=9,
     )
     figure.savefig(path, dpi=100)
 

@@ -63,7 +63,9 @@ def test_version_3_recipes(name):
         assert_same_image(each(IMAGES_3[f"{name}.input"], check_noise=False), name, IMAGES_3)
 
 
-@pytest.mark.parametrize(("name", "options"), [("signal", {}), ("schedule", {"by": 800})])
+@pytest.mark.parametrize(
+    ("name", "options"), [("signal", {}), ("fixed-pattern", {}), ("schedule", {"by": 800})]
+)
 def test_version_4_recipes(name, options):
     for each in (autotune.load(FIXTURES / f"recipe-v4-{name}.json"), unpickle("recipes-v4.pickle")[name]):
         assert_same_image(each(IMAGES_4[f"{name}.input"], check_noise=False, **options), name, IMAGES_4)

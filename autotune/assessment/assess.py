@@ -75,8 +75,11 @@ def assess_beside(problem: Problem, output: Array, estimate: Array, known: Asses
 
 def by_stein(problem: Problem, output: Array, final: Array, divergence: Array) -> Assessment:
     sample = problem.sample
-    rounding = _rounding_error(problem, Rounding.of(sample.original, final, problem.source.output_dtype))
-    terms = RiskTerms.of(problem, output, final, sample.variance, divergence, rounding)
+    # Stein's estimate holds up to here. What flux and the output's type do after that adds its square.
+    denoised = final if (tuned := problem.without_flux()) is problem else tuned.sample.restore(output)
+    with np.errstate(invalid="ignore"):  # infinite pixels are not counted
+        added = sample.mean((final - denoised) ** 2) + _rounding_error(problem, final)
+    terms = RiskTerms.of(tuned, output, denoised, sample.variance, divergence, added)
     return replace(
         _stated(terms.errors(), terms.whole_residual, terms.left),
         helps=terms.lowers_risk,
@@ -86,9 +89,10 @@ def by_stein(problem: Problem, output: Array, final: Array, divergence: Array) -
 
 def _of_steps(problem: Problem, final: Array) -> Assessment:
     sample = problem.sample
-    terms = RiskTerms.of(problem, sample.image, final, sample.variance, sample.variance, 0)
+    rounding = _rounding_error(problem, final)
+    terms = RiskTerms.of(problem, sample.image, final, sample.variance, sample.variance, rounding)
     # Steps that only rearrange the image give it back to within the rounding of floats.
-    if terms.whole_residual > 1e-12 * terms.variance + 1e-24 * sample.mean(sample.filled**2):
+    if terms.whole_residual + rounding > 1e-12 * terms.variance + 1e-24 * sample.mean(sample.filled**2):
         return _stated(terms.errors(), terms.whole_residual, terms.left)
     return Assessment((terms.variance, terms.variance), (0.0, 0.0))
 
@@ -99,9 +103,13 @@ def _stated(errors: Errors, change: float, left: float) -> Assessment:
     return Assessment(errors.likeliest(), errors.gain(left), errors=errors, change=change, left_by_steps=left)
 
 
-def _rounding_error(problem: Problem, rounding: Rounding) -> float:
-    error = rounding.error / max(rounding.count, 1)
-    return error if problem.sample.context.noise.quantum else min(error, 1 / 12)
+def _rounding_error(problem: Problem, final: Array) -> float:
+    """The scene lies within the input's range, so clipping an overshoot beyond that adds no error."""
+    sample = problem.sample
+    given = sample.original[sample.counted]
+    within = np.clip(final[sample.counted], given.min(), given.max())
+    rounding = Rounding.of(given, within, problem.source.output_dtype)
+    return rounding.error / max(rounding.count, 1)
 
 
 def _with_side_effects(found: Assessment, problem: Problem, final: Array) -> Assessment:
@@ -114,7 +122,7 @@ def _with_side_effects(found: Assessment, problem: Problem, final: Array) -> Ass
         rounding = Rounding.of(sample.original, final, dtype)
         risk = found.mse[1] if found.mse else math.inf
         if found.errors:
-            risk -= _rounding_error(problem, rounding)
+            risk -= _rounding_error(problem, final)
         warnings.append(rounding.warning(dtype, risk))
     return replace(found, intensity=intensity, diagnostics=(*found.diagnostics, *filter(None, warnings)))
 

@@ -92,7 +92,7 @@ class RiskTerms:
     doubt: float  # the variance may be 1 + doubt times higher or lower
     whole_residual: float  # from the input to the final image, through the steps
     left: float = 0.0  # what the steps leave of impulses and stripes
-    rounding: float = 0.0
+    rounding: float = 0.0  # what is added after the denoiser: by the output's type, and by giving back flux
     correlated: bool = False
 
     @classmethod

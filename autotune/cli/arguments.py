@@ -99,8 +99,12 @@ def _sizes(text: str) -> tuple[float, ...]:
     return tuple(map(float, text.split(",")))
 
 
-def _noise(text: str) -> float | str:
+def _noise(text: str) -> Any:
     try:
+        if text.startswith("white:"):
+            from autotune.noise.model import NoiseModel
+
+            return NoiseModel.white(float(text.removeprefix("white:")))
         return text if text.isalpha() else float(text)
     except ValueError:
         raise argparse.ArgumentTypeError(
@@ -114,7 +118,8 @@ def _add_evidence(command: argparse.ArgumentParser) -> Any:
         "--noise",
         type=_noise,
         metavar="SIGMA|KIND",
-        help="a sigma in the image's units, or rician, speckle, mosaic, periodic, rings or scars",
+        help="a sigma in the image's units, white:SIGMA if it is known to be white, or rician, speckle, "
+        "mosaic, periodic, rings or scars",
     )
     add(
         "--noise-from",

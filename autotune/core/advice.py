@@ -27,6 +27,7 @@ _NAMES = {
 }
 _ARGUMENT = re.compile(rf"""\b({"|".join(_NAMES)})=(?:["'](\w+)["']|(?![\w"'-]|\.\w))""")
 _PHRASES = {
+    "noise=NoiseModel.white(sigma)": ("--noise white:SIGMA", "noise=NoiseModel.white(sigma) in Python"),
     "NoiseModel.from_frames": ("--noise-from", "Other frames"),
     "as forward= or psf=": ("as psf=", "as psf="),
     "channel_axis= for colour, or axes= such as 'ZYX'": ("axes= such as YXS for colour, ZYX",) * 2,

@@ -25,8 +25,8 @@ from autotune.image.pixels import fill
 from autotune.noise.model import NoiseModel
 
 WIENER, RICHARDSON_LUCY, PLUG_AND_PLAY = "wiener", "richardson-lucy", "plug-and-play"
-_FIRST_SIGMA = 0.1  # of the picture's range: the first round has only to find the edges
-_MOMENTUM = 0.7  # with it, six rounds do as well as ten
+_FIRST_SIGMA = 0.15  # of the picture's range: the first round has only to find the edges
+_MOMENTUM = 0.7  # with it, a round does as much as one and a half
 _FLATTEST = 0.05  # of the mean variance: the least that a pixel is given, as dark ones would slow the solver
 
 
@@ -42,13 +42,13 @@ class Deconvolution(Wrapper):
         self.name = method if method in (WIENER, RICHARDSON_LUCY) else PLUG_AND_PLAY
         self.strength = "iterations" if self.name == RICHARDSON_LUCY else "weight"
         if self.name == PLUG_AND_PLAY:
-            self.prior = resolve("auto-fast" if method in ("auto", PLUG_AND_PLAY) else method)
+            self.prior = resolve("auto" if method == PLUG_AND_PLAY else method)
             if isinstance(self.prior, Composite) or self.prior.sharpens or takes_user_dtype(self.prior):
                 raise AutotuneError(
                     f"psf= works with {WIENER}, {RICHARDSON_LUCY} or one denoiser, not {self.prior.name}"
                 )
             self.thread_safe = self.prior.thread_safe
-            self.name += f"({self.prior.name})" * (self.prior.name != "auto-fast")
+            self.name += f"({self.prior.name})" * (self.prior.name not in ("auto", "auto-fast"))
 
     def parameters(self, sigma: float) -> dict[str, Parameter]:
         if self.name == RICHARDSON_LUCY:
@@ -57,7 +57,7 @@ class Deconvolution(Wrapper):
             return {"weight": Parameter(Float(1e-5, 30, log=True), 0.01)}
         return {
             "weight": Parameter(Float(0.02, 10, log=True), 0.4),
-            "rounds": Parameter(Int(2, 12), 6),
+            "rounds": Parameter(Int(2, 12), 8),
             "first_sigma": Parameter(Float(sigma, 100 * sigma, log=True), 10 * sigma),
         }
 

@@ -20,7 +20,9 @@ def checked_measurement(measured: Any) -> Array:
         raise AutotuneError(
             f"the measurement must be an array of numbers, not {values.dtype} of shape {values.shape}"
         )
-    return values if values.dtype.kind in "fc" else values.astype(float)
+    values = values if values.dtype.kind in "fc" else values.astype(float)
+    values[np.ma.getmaskarray(measured)] = np.nan
+    return values
 
 
 class Measurement:

@@ -51,6 +51,7 @@ class Picture:
     flipped: bool = False  # the file stores such greys, but `pixels` has them the usual way round
     premultiplied: bool = False  # the colours are multiplied by the alpha
     record: str = ""  # what made the pixels, for the file's own metadata
+    relabelled: bool = False  # the user named the axes, otherwise than the file does
     retyped: bool = False  # the user chose the type, so the file's way of storing values no longer holds
 
     @classmethod
@@ -65,7 +66,8 @@ class Picture:
         """Settle the axes: the user's, else the file's, else what the shape suggests."""
         known = Layout.resolve(self.pixels.shape, None, axes or self.axes).axes
         same_samples = "S" in known and known.find("S") == (self.axes or "").find("S")
-        return replace(self, axes=known, alpha=self.alpha * same_samples)
+        relabelled = self.relabelled or (bool(axes) and known != self.axes)
+        return replace(self, axes=known, alpha=self.alpha * same_samples, relabelled=relabelled)
 
     @property
     def _colour_window(self) -> tuple[slice, ...]:

@@ -73,7 +73,7 @@ def losses(wanted: Picture, found: Picture) -> list[str]:
             "channel names": not before.channel_names or before.channel_names == after.channel_names,
             f"precision beyond {after.bits} bits": not after.bits or (before.bits or 16) <= after.bits,
             "transparency": after.alpha >= before.alpha,
-            f"axes ({before.axes})": _named_axes(before) <= _named_axes(after),
+            f"axes ({before.axes})": before.relabelled or _named_axes(before) <= _named_axes(after),
         }
         lost += [words for words, holds in kept.items() if not holds] + sorted(before.extras - after.extras)
     return list(dict.fromkeys(lost))

@@ -23,7 +23,7 @@ class Calibration:
     gain: Array
     offset: Array
     read_noise: Array
-    # Of the offset's pattern, that the image holds; 0 once a dark frame is subtracted.
+    # Of the offset's pattern, that is kept from the denoiser. Only recipes of version 3 have more than 0.
     pattern_share: float = 0.0
 
     @classmethod

@@ -217,8 +217,9 @@ class NoiseModel(Stored):
     def variance_map(self, image: Array) -> Array:
         """Return each component's variance at each pixel of a noisy ([Z,] Y, X, channel) image."""
         if self.calibration and self.calibration.shape == image.shape[-3:-1]:
-            smooth = ndimage.gaussian_filter(image.mean(-1), 1.0, axes=(-2, -1))
-            return self.calibration.variance(smooth)[..., None].repeat(image.shape[-1], -1)
+            planes = image.mean(-1)[None] if self.opponent else np.moveaxis(image, -1, 0)
+            variance = self.calibration.variance(ndimage.gaussian_filter(planes, 1.0, axes=(-2, -1)))
+            return np.moveaxis(variance, 0, -1).repeat(image.shape[-1] // len(planes), -1)
         parts = self.components_for(image.shape[-1])
         variance = np.empty(image.shape)
         brightness = None

@@ -15,21 +15,23 @@ from autotune.core.diagnostics import Diagnostic
 from autotune.core.errors import AutotuneError
 from autotune.core.numbers import short
 from autotune.core.types import Array
-from autotune.image import maps
 from autotune.image.crops import scattered
 from autotune.image.local import local_mean
 from autotune.noise.depth import from_neighbours
+from autotune.noise.estimate import estimate
 from autotune.noise.model import NoiseModel
 from autotune.noise.region import from_region
 from autotune.noise.repeats import fit_pairs
-from autotune.noise.tiles import MOST_PIXELS, TILE
-from autotune.prepare.inspection import Inspection
+from autotune.noise.tiles import MOST_PIXELS, TILE, prefers_opponent
+from autotune.prepare.inspection import STATED_SIGMA, Inspection
 
 NAMED = ("rician", "speckle", "mosaic", "periodic", "rings", "scars")  # what `noise=` may be
 _RUN = (6, TILE, TILE)
 _SMALLEST_REGION = 8
 # The ratio of variances that is worth a warning, if the estimate's doubt does not cover it.
 _CONTRADICTS = 2.0
+_CONFIRMS = 1.25  # the estimator seldom errs upwards by more than this ratio of variances, or 1 dB
+_SHARED = 0.17  # of the difference's variance: a mean of six has this much, and a clean scene's grain less
 _MOST_DOUBT = 100.0  # it already means that the level is not known at all
 
 
@@ -50,7 +52,7 @@ class Evidence:
 
 def checked_noise(noise: Any) -> NoiseModel | str | None:
     if isinstance(noise, Real):
-        return NoiseModel.white(float(noise))
+        return replace(NoiseModel.white(float(noise)), evidence=STATED_SIGMA)
     if noise is None or isinstance(noise, NoiseModel):
         return noise
     if isinstance(noise, str) and noise.lower() in NAMED:
@@ -100,6 +102,7 @@ def plain_noise(
             np.array([each.cut(*crop) for crop in crops]).reshape(-1, *size[-2:], frames[0].shape[-1])
             for each in (inspection, replace(inspection, frames=repeats))
         )
+        _check_independent(first, second)
         components, opponent, doubt = fit_pairs(first, second)
         return NoiseModel(components, opponent, doubt=doubt, evidence="a second exposure"), []
     if region:
@@ -114,30 +117,56 @@ def plain_noise(
     return inspection.noise, []
 
 
+def _check_independent(first: Array, second: Array) -> None:
+    """The noise of each exposure is part of their difference, unless the other one holds it too.
+
+    A mean that includes the image has no covariance with its difference from it. Nor has a clean picture,
+    but that shows no noise either.
+    """
+    difference = first - second
+    detail = difference - local_mean(difference, 2)
+    if not (power := np.nansum(detail**2)):
+        return
+    variance = float(np.nanvar(difference))
+    for exposure, sign in ((first, 1), (second, -1)):
+        own = sign * np.nansum(detail * (exposure - local_mean(exposure, 2))) / power
+        if own < _SHARED / 2 and estimate(list(exposure)).model.sigma ** 2 > _SHARED * variance:
+            raise AutotuneError(
+                "the image in repeat= shares noise with this one, as a mean that includes it does: it must "
+                "be independent, so leave this image out of the mean"
+            )
+
+
 def _stated(noise: NoiseModel, inspection: Inspection) -> tuple[NoiseModel, list[str]]:
     """A stated noise is obeyed. If the picture contradicts it, the gain is widened, with a warning."""
     pixels = inspection.pixels
     if not np.isfinite(pixels).any():
         return noise, []
     if noise.calibration:
-        noise = _calibrated(noise, inspection)
+        noise = _calibrated(noise, pixels)
     if not noise.sigma or "unchecked" in inspection.named:
         return noise, []
-    return compared_with_seen(noise, inspection.estimate.model, local_mean(pixels[:, ::2, ::2], 1).mean(-1))
+    return compared_with_seen(noise, inspection.estimate.model, inspection.brightness)
 
 
 def compared_with_seen(
     noise: NoiseModel, blind: NoiseModel, brightness: Array
 ) -> tuple[NoiseModel, list[str]]:
     stated, seen = (math.sqrt(np.nanmean(model.level(brightness) ** 2)) for model in (noise, blind))
+    words = f"shows a sigma of about {short(seen, 3)}. Check the units"
     smaller, larger = sorted((stated**2, seen**2))
+    # A scene can only add to the finest detail, so a noise that has too much of it is wrong as well.
+    finest, finest_seen = stated**2 * _finest_power(noise), seen**2 * _finest_power(blind)
+    if finest * smaller > finest_seen * larger and finest > _CONTRADICTS**2 * finest_seen:
+        smaller, larger = finest_seen, finest
+        words = f"shows {blind}. Give only the sigma"
     if larger <= smaller * max(_CONTRADICTS, (1 + blind.doubt) ** 2):
         return noise, []
     doubt = larger / smaller - 1 if larger < smaller * (1 + _MOST_DOUBT) else _MOST_DOUBT
     return replace(noise, doubt=doubt), [
         Diagnostic(
             f"The stated noise, sigma {short(stated, 3)}, is used, but the picture contradicts it: it "
-            f"shows a sigma of about {short(seen, 3)}. Check the units, or leave the noise to be estimated.",
+            f"{words}, or leave the noise to be estimated.",
             "noise-contradicted",
             stated=stated,
             seen=seen,
@@ -145,18 +174,32 @@ def compared_with_seen(
     ]
 
 
-def _calibrated(noise: NoiseModel, inspection: Inspection) -> NoiseModel:
-    """State sigma at the picture's own brightness, and find out whether it holds the offset's pattern."""
-    calibration, pixels = noise.calibration, inspection.pixels
+def _finest_power(noise: NoiseModel) -> float:
+    """The relative power above a quarter of a cycle per pixel."""
+    return float(noise.spectrum((16, 16))[4:13, 4:13].mean())
+
+
+def at_level(blind: NoiseModel, seen: float, sigma: float) -> NoiseModel | None:
+    """Return the picture's own model at a stated level. `seen` is its sigma in the image's units.
+
+    If the picture shows clearly more than was stated, its scene was taken for noise, and its model is void.
+    """
+    if not sigma**2 / _MOST_DOUBT < seen**2 <= _CONFIRMS * sigma**2:
+        return None
+    factor = (sigma / seen) ** 2
+    components = tuple(part.scaled(factor) for part in blind.components)
+    # The level is now known, but not the spectrum of what the picture did not show.
+    doubt = max(factor - 1, blind.doubt if blind.correlation_length else 0)
+    return replace(blind, components=components, doubt=doubt, evidence=STATED_SIGMA)
+
+
+def _calibrated(noise: NoiseModel, pixels: Array) -> NoiseModel:
+    """State sigma at the picture's own brightness, and at each channel's if those differ much."""
+    calibration = noise.calibration
     assert calibration
-    if calibration.shape:
-        piece, place = inspection.pieces(512, 512**2)[0]
-        pattern = calibration.cut(
-            lambda values, what: maps.window_of(values, place, piece.shape[:2], what)
-        ).pattern
-        share = np.nansum((piece - local_mean(piece, 3)).mean(-1, keepdims=True) * pattern) / (
-            np.sum(pattern**2) or 1
-        )
-        calibration = replace(calibration, pattern_share=float(share > 0.5))
-    component = calibration.component(float(np.nanmean(pixels)), skewed=pixels.shape[-1] == 1)
-    return replace(noise, components=(component,), calibration=calibration)
+    if prefers_opponent(np.nan_to_num(pixels)):
+        component = calibration.component(float(np.nanmean(pixels)), skewed=pixels.shape[-1] == 1)
+        return replace(noise, components=(component,), opponent=True)
+    levels = np.nanmean(pixels, axis=(0, 1, 2)).tolist()
+    components = tuple(calibration.component(level, skewed=True) for level in levels)
+    return replace(noise, components=components, opponent=False)

@@ -9,6 +9,7 @@ import numpy as np
 
 from autotune.core.types import Array
 from autotune.image.crops import Crop, scattered
+from autotune.image.local import local_mean
 from autotune.image.place import Place
 from autotune.noise.counts import photon_quantum, poisson_model
 from autotune.noise.estimate import Estimate, estimate, estimate_of_mosaic
@@ -17,6 +18,8 @@ from autotune.noise.model import NoiseModel
 from autotune.noise.tiles import MOST_PIXELS, TILE
 from autotune.prepare.step import Separation, Step, VarianceStabiliser, changes_input, finite_or_nan, prepared
 
+STATED_SIGMA = "the stated sigma"
+OF_THE_GRAIN = (STATED_SIGMA, "the camera's calibration", "other frames")
 _PIECE = 3 * TILE  # steps are worked out piece by piece, and need room
 
 
@@ -35,14 +38,28 @@ class Inspection:
             step.name == kind if isinstance(kind, str) else isinstance(step, kind) for step in self.steps
         )
 
+    def rules_out(self, kind: str) -> bool:
+        """Whether the stated noise says that there is no such interference.
+
+        A sigma, a calibration and other frames tell only of the grain. Any other model tells of everything.
+        """
+        return bool(self.given and self.given.evidence not in OF_THE_GRAIN and kind not in self.named)
+
     def after(self, step: Step) -> "Inspection":
         stabilised = isinstance(step, VarianceStabiliser)
-        following = replace(self, steps=(*self.steps, step), given=None if stabilised else self.given)
+        following = replace(
+            self, steps=(*self.steps, step), given=self.given and step.stated_after(self.given)
+        )
         kept = [] if changes_input([step]) else ["pixels", "planes", "estimate"]
         if not stabilised and (vars(self).get("quantum") or not isinstance(step, Separation)):
             kept.append("quantum")  # counts stay counts, though a few are filled in
         vars(following).update({name: vars(self)[name] for name in kept if name in vars(self)})
         return following
+
+    def of_frames(self, indices: Sequence[int]) -> "Inspection":
+        return replace(
+            self, frames=[self.frames[at] for at in indices], places=[self.places[at] for at in indices]
+        )
 
     def cut(self, index: int, window: tuple[slice, ...]) -> Array:
         """Return a prepared window of a frame."""
@@ -72,6 +89,11 @@ class Inspection:
     def pixels(self) -> Array:
         """A sample to look for a kind in, as (piece, Y, X, channel)."""
         return np.stack([piece for piece, _ in self.pieces(_PIECE, 3 * MOST_PIXELS // 4)])
+
+    @property
+    def brightness(self) -> Array:
+        """The sample's grey levels, without most of their noise."""
+        return np.asarray(local_mean(self.pixels[:, ::2, ::2], 1).mean(-1))
 
     @cached_property
     def planes(self) -> list[tuple[Array, Place]]:

@@ -12,7 +12,7 @@ from autotune.prepare.guard import Guard, Undo, unchanged
 
 @dataclass(frozen=True)
 class SensorPattern(Guard):
-    """Keeps the offset's pattern, which is no noise. Draws a noisy pixel towards its quiet neighbours."""
+    """Draws a noisy pixel towards its quiet neighbours. In old recipes it keeps the offset's pattern."""
 
     noise: NoiseModel
 

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Step(Stored, ABC):
-    """A subclass is a frozen dataclass of numbers and tuples, which a recipe stores.
+    """A subclass is a frozen dataclass of numbers, tuples and maps, which a recipe stores.
 
     It holds what belongs to the instrument. What belongs to one picture is measured in `apply`.
     """
@@ -58,6 +58,10 @@ class Step(Stored, ABC):
         """The axes, of Y and X, along which tiles must not cut the frame."""
         return ""
 
+    def stated_after(self, noise: NoiseModel) -> NoiseModel | None:
+        """Return what is left of a noise that the user stated, or None if it says nothing after this step."""
+        return noise
+
     def in_image_units(self, noise: NoiseModel) -> NoiseModel:
         """Turn the noise of the prepared image into that of the user's."""
         return noise
@@ -73,6 +77,9 @@ class Separation(Step):
 
 class VarianceStabiliser(Step):
     """A transform after which the noise is even. Its inverse magnifies errors unevenly."""
+
+    def stated_after(self, noise: NoiseModel) -> None:
+        return None
 
 
 class BiasCorrection(Step):

@@ -16,13 +16,15 @@ from autotune.image.labelled import Labelled
 from autotune.image.layout import Layout, as_given
 from autotune.image.place import Place
 from autotune.noise.model import NoiseModel
+from autotune.noise.phase import is_wrapped_phase
 from autotune.noise.slant import is_slanted
-from autotune.prepare.evidence import checked_noise, checked_region, plain_noise
-from autotune.prepare.inspection import Inspection
+from autotune.prepare.evidence import at_level, checked_noise, checked_region, compared_with_seen, plain_noise
+from autotune.prepare.inspection import STATED_SIGMA, Inspection
 from autotune.prepare.kinds import KINDS
 from autotune.prepare.kinds.fill import Fill
 from autotune.prepare.kinds.hot_pixels import REMOVE
-from autotune.prepare.step import Step
+from autotune.prepare.kinds.mosaic import Mosaic
+from autotune.prepare.step import Separation, Step
 
 _LARGEST = 1e100  # the third power of a value must fit a float
 
@@ -58,20 +60,43 @@ def survey(
     places: Sequence[Place] = (),
     region: tuple[slice, slice] | None = None,
     repeats: Sequence[Array] = (),
+    images: Sequence[Sequence[int]] = (),
 ) -> Survey:
     """`noise`, `region` and `repeats` are the user's evidence.
 
-    `named` are further kinds that they asked for, and `without` kinds to pass over.
+    `named` are further kinds that they asked for, and `without` kinds to pass over. In a set, `images` has
+    the indices of each image's frames.
     """
     noise = checked_noise(noise)
     given = noise if isinstance(noise, NoiseModel) else None
     asked = [noise] if isinstance(noise, str) else [name for name, _ in given.kinds] if given else []
     places = places or [Place.of((), frames[0].shape)] * len(frames)
     inspection = Inspection(frames, places, frozenset([*asked, *named]), given)
+    if given and given.sigma and given.evidence == STATED_SIGMA and "unchecked" not in named:
+        blind = _surveyed(replace(inspection, given=None), without, images)
+        seen = blind.described
+        if levelled := at_level(blind.noise, seen.sigma, given.sigma):
+            _, warnings = compared_with_seen(
+                Survey(blind.steps, levelled).described, seen, inspection.brightness
+            )
+            return Survey(blind.steps, levelled, [*warnings, *blind.warnings])
+    return _surveyed(inspection, without, images, region, repeats)
+
+
+def _surveyed(
+    inspection: Inspection,
+    without: Collection[str],
+    images: Sequence[Sequence[int]],
+    region: tuple[slice, slice] | None = None,
+    repeats: Sequence[Array] = (),
+) -> Survey:
+    given = inspection.given
+    members = [inspection.of_frames(indices) for indices in images]
     sightings: list[str] = []
     for kind in KINDS if np.isfinite(inspection.pixels).any() else ():
-        if kind.name not in without and (step := kind.recognise(inspection)):
+        if kind.name not in without and (step := _recognised(kind, inspection, members)):
             inspection = inspection.after(step)
+            members = [member.after(step) for member in members]
         elif not given and (seen := kind.sighting(inspection)):
             sightings.append(Diagnostic(seen, "possible-kind", kind=kind.name))
         if kind is Fill and np.nanmax(np.abs(inspection.pixels), initial=0) > _LARGEST:
@@ -88,7 +113,25 @@ def survey(
                 "slanted-grain",
             )
         )
+    if is_wrapped_phase(inspection.pixels):
+        words = (
+            "The image looks like a wrapped phase, whose jumps of a whole turn would be taken for edges. "
+            "If it is one, denoise np.exp(1j * phase) and take the angle of the result."
+        )
+        sightings.append(Diagnostic(words, "wrapped-phase"))
     return Survey(inspection.steps, replace(model, kinds=()), warnings + sightings)
+
+
+def _recognised(kind: type[Step], whole: Inspection, members: Sequence[Inspection]) -> Step | None:
+    """Interference in one image of a set is lost among the others, so each is looked at by itself.
+
+    Its step finds nothing to remove in the others. A mosaic is the sensor's, so all images have it or none.
+    """
+    if issubclass(kind, Separation) and kind is not Mosaic and kind.name not in whole.named:
+        usable = [member for member in members if np.isfinite(member.pixels).any()]
+        if step := next(filter(None, map(kind.recognise, usable)), None):
+            return step
+    return kind.recognise(whole)
 
 
 def asked_for(hot_pixels: str) -> list[str]:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import takewhile
 from numbers import Real
 from typing import Any
 
@@ -26,7 +27,7 @@ from autotune.objectives.sample import Part, Sample
 from autotune.prepare.evidence import checked_noise, compared_with_seen, plain_noise
 from autotune.prepare.flux import Flux
 from autotune.prepare.inspection import Inspection
-from autotune.prepare.step import Step, changes_input, finite_or_nan
+from autotune.prepare.step import Separation, Step, changes_input, finite_or_nan
 from autotune.prepare.survey import Survey, asked_for, survey
 from autotune.problems.source import Source
 from autotune.recipes.transform import Transform
@@ -81,6 +82,12 @@ class Problem:
             return self
         return _cut(self.source, Survey(alone.steps, alone.noise), self.collage, self.sample.seed)
 
+    def without_flux(self) -> "Problem":
+        steps = tuple(step for step in self.steps if not isinstance(step, Flux))
+        if steps == self.steps:
+            return self
+        return _cut(self.source, replace(self.found, steps=steps), self.collage, self.sample.seed)
+
     def without_steps(self) -> "Problem":
         """The same pixels as they were given, for a denoiser that must meet their noise itself."""
         if not self.steps:
@@ -129,9 +136,15 @@ def make_problem(
     """Survey the noise of one channel and cut the sample to tune on. `without` names kinds to pass over."""
     found = _surveyed(source, without, asked_for(source.output.hot_pixels))
     if source.output.preserve:
-        pixels = Inspection(source.frames, source.places).pixels
-        found = replace(found, steps=(Flux.of(pixels, found.described), *found.steps))
+        found = _with_flux(source, found)
     return with_sample(source, found, crop, seed, deep, large)
+
+
+def _with_flux(source: Source, found: Survey) -> Survey:
+    """Flux is measured once interference is gone, or it would bring that back, and in the image's units."""
+    first = tuple(takewhile(lambda step: isinstance(step, Separation), found.steps))
+    pixels = Inspection(source.frames, source.places, steps=first).pixels
+    return replace(found, steps=(*first, Flux.of(pixels, found.described), *found.steps[len(first) :]))
 
 
 def make_plain_problem(source: Source, crop: Any, seed: int) -> Problem:
@@ -155,8 +168,21 @@ def _surveyed(source: Source, without: Collection[str], named: list[str]) -> Sur
         without = [*without, "uneven", "uneven slices", "clipped", "tone curve", "bright sources"]
     elif "I" in source.layout.axes and not source.excerpts:
         named = [*named, "separate images"]
-    evidence: Params = {"region": source.evidence.region, "repeats": source.repeats}
+    evidence: Params = {
+        "region": source.evidence.region,
+        "repeats": source.repeats,
+        "images": list(_images_of(source).values()),
+    }
     return survey(source.frames, noise, named=named, without=without, places=source.places, **evidence)
+
+
+def _images_of(source: Source) -> dict[str, list[int]]:
+    """For a set, return the indices of each image's frames by its name."""
+    if not (source.excerpts and source.excerpts.is_set):
+        return {}
+    owners = source.excerpts.owners
+    names = np.repeat(owners, len(source.frames) // len(owners))
+    return {name: np.flatnonzero(names == name).tolist() for name in dict.fromkeys(owners)}
 
 
 def _surveyed_signal(source: Source) -> Survey:
@@ -181,16 +207,15 @@ def with_sample(
         crop = False if source.layout.is_signal else crop
         collage = sampling.choose(source.frames, crop, large=large or changes_input(found.steps), deep=deep)
         return _cut(source, found, collage, seed)
-    owners = source.excerpts.owners
-    collage, names = whole(source.frames), np.repeat(owners, len(source.frames) // len(owners))
+    collage = whole(source.frames)
     if isinstance(source.evidence.noise, Real | NoiseModel) or found.noise.quantum:
         return _cut(source, found, collage, seed)
+    inspection = Inspection(source.frames, source.places, steps=tuple(found.steps))
+    cell = (*source.frames[0].shape[:-1], 1)
     parts = []
-    for name in dict.fromkeys(owners):
-        own = np.flatnonzero(names == name)
-        frames, places = [source.frames[at] for at in own], [source.places[at] for at in own]
-        noise, _ = plain_noise(Inspection(frames, places, steps=tuple(found.steps)))
-        cells = collage.join([np.full((*frames[0].shape[:-1], 1), each == name) for each in names])
+    for name, own in _images_of(source).items():
+        noise, _ = plain_noise(inspection.of_frames(own))
+        cells = collage.join([np.full(cell, index in own) for index in range(len(source.frames))])
         parts.append(Part(name, cells[..., 0], replace(noise, quantum=0.0)))
     problem = _cut(source, replace(found, noise=pooled([part.noise for part in parts])), collage, seed)
     return replace(problem, sample=replace(problem.sample, parts=tuple(parts)))

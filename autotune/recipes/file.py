@@ -14,7 +14,7 @@ import numpy as np
 from autotune.core.errors import AutotuneError
 from autotune.core.files import PathLike, write_text
 from autotune.core.space import Choice, Float, Int, is_number
-from autotune.core.types import Params
+from autotune.core.types import Array, Params
 from autotune.denoisers.base import Context, Denoiser, Parameter
 from autotune.denoisers.blend import WEIGHTS, Blend
 from autotune.denoisers.calls import record_of, run_frame
@@ -31,6 +31,7 @@ from autotune.image.pixels import checked_dtype
 from autotune.noise.model import NoiseModel
 from autotune.prepare.flux import Flux
 from autotune.prepare.kinds import KINDS
+from autotune.prepare.kinds.fixed_pattern import FixedPattern
 from autotune.prepare.kinds.gamma_noise import GammaNoise
 from autotune.prepare.step import Step
 from autotune.recipes.amount import TUNED, amount_map_of, checked_amount
@@ -75,7 +76,7 @@ def to_dict(program: Program) -> dict[str, Any]:
             "denoiser": record_of(each.denoiser),
             "params": _encode(each.params),
             "noise": each.noise.to_dict(),
-            "steps": [{"kind": _KIND_NAMES[type(step)], **asdict(step)} for step in each.steps],
+            "steps": list(map(_step_as_data, each.steps)),
             "unit_range": {
                 each.name: each.unit_range
                 for each in functions_in(each.denoiser)
@@ -91,7 +92,8 @@ def to_dict(program: Program) -> dict[str, Any]:
     ]
     layout = program.layout
     # Earlier releases can read all else, so only these are marked as newer.
-    needed = _VERSION if layout.is_signal or program.schedule else 3
+    has_pattern = any(isinstance(step, FixedPattern) for each in program.transforms for step in each.steps)
+    needed = _VERSION if layout.is_signal or program.schedule or has_pattern else 3
     head = {"format": _FORMAT, "version": needed, "library_version": version("denoise-autotune")}
     options = {
         "axes": layout.axes,
@@ -214,12 +216,24 @@ def _transform(entry: dict[str, Any], layout: Layout, code: Code) -> Transform:
     return Transform(denoiser, params, noise, steps, share, amount, shares, limits)
 
 
+def _step_as_data(step: Step) -> dict[str, Any]:
+    values = {
+        name: maps.encoded(each) if isinstance(each, np.ndarray) else each
+        for name, each in asdict(step).items()
+    }
+    return {"kind": _KIND_NAMES[type(step)], **values}
+
+
 def _step(step: Any) -> Step:
     if not isinstance(step, dict) or step.get("kind") not in _STEPS:
         raise AutotuneError(f"'steps' must each name a 'kind' among {', '.join(_STEPS)}")
     kind = _STEPS[step["kind"]]
     stored = [each.name for each in fields(kind) if each.name in step or not each.metadata.get("added")]
-    values = {name: _numbers(name, step[name]) for name in stored}
+    mapped = [each.name for each in fields(kind) if each.type == Array]
+    values = {
+        name: maps.decoded(step[name], name) if name in mapped else _numbers(name, step[name])
+        for name in stored
+    }
     whole = {
         each.name: _whole(values[each.name])
         for each in fields(kind)

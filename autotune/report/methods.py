@@ -35,9 +35,7 @@ _DENOISERS = {
 def paragraph(result: Result) -> str:
     sentences = [f"Images were processed with autotune (denoise-autotune {version('denoise-autotune')})."]
     for index, part in enumerate(result.channels or [result]):
-        sentences += [f"Channel {index + 1} was treated as follows."] * bool(result.channels) + _sentences(
-            part
-        )
+        sentences += [f"Channel {index} was treated as follows."] * bool(result.channels) + _sentences(part)
     return " ".join(sentences)
 
 

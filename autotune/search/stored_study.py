@@ -91,7 +91,7 @@ class StoredStudy:
         return stored
 
     def _has_same_scale(self, stored: dict[str, Any]) -> bool:
-        pairs = (stored["scale"], self.scale), (stored.get("baseline", self.baseline), self.baseline)
+        pairs = (stored["scale"], self.scale), (stored.get("baseline"), self.baseline)
         return all(math.isclose(then or 0, now or 0, rel_tol=_SAME_SCORE) for then, now in pairs)
 
     def _holds(self, evaluation: Evaluation, stored: float | None) -> bool:

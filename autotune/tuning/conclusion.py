@@ -5,8 +5,11 @@ from dataclasses import replace
 from autotune.assessment.assess import assess, assess_beside
 from autotune.assessment.assessment import Assessment
 from autotune.core.diagnostics import Diagnostic, code_of, reworded
+from autotune.denoisers.calls import uses_stack
+from autotune.problems.problem import with_sample
 from autotune.tuning.fit import Fit
 from autotune.tuning.fitting import Search
+from autotune.tuning.scene import SceneEstimate
 
 _ABOUT_THE_NOISE = ("little-noise", "uncertain-noise")  # these hold whether or not the denoiser is used
 
@@ -17,6 +20,8 @@ def concluded(search: Search) -> tuple[Fit, Assessment]:
         assert search.reason
         return _declined(search, search.reason)
     assessment = _assessed(search)
+    if isinstance(search.task.options.crop, tuple):  # the region says whether it helps, but not what it gains
+        assessment = replace(_assessed_everywhere(search), helps=assessment.helps)
     # With several parameters, one that sharpens is usual, and the others may still denoise.
     if search.evaluator and search.evaluator.saw_sharpening and (len(fit.ranges) < 2 or not assessment.helps):
         words = (
@@ -35,6 +40,19 @@ def _assessed(search: Search) -> Assessment:
     if search.evidence == "sure" and problem.prepared:
         return assess_beside(problem, search.best.output, scene.final, scene.assessment)
     return assess(problem, search.fit.transform, search.best.output, search.evidence)
+
+
+def _assessed_everywhere(search: Search) -> Assessment:
+    """A setting that was tuned on one region may be far from the best for the whole picture."""
+    tuned, transform = search.task.problem, search.fit.transform
+    deep = uses_stack(transform.denoiser, tuned.source.layout)
+    prepared = with_sample(tuned.source, (tuned.prepared or tuned).found, True, tuned.sample.seed, deep)
+    problem = prepared.without_steps() if tuned.prepared else prepared
+    if search.evidence != "sure":
+        return assess(problem, transform, None, search.evidence)
+    output = problem.runner(transform.denoiser, transform.params)(problem.sample.image)
+    scene = SceneEstimate(prepared)
+    return assess_beside(problem, problem.sample.restore(output), scene.final, scene.assessment)
 
 
 def _unless_useless(search: Search, assessment: Assessment) -> tuple[Fit, Assessment]:

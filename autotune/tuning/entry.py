@@ -170,6 +170,7 @@ def finished(result: Result, request: Request) -> Result:
     """Apply the amount, and raise the warnings."""
     if not (is_number(request.amount) and request.amount == 1):
         result = result.with_amount(request.amount)
+    result.warnings[:0] = request.notes
     for message in result.warnings:
         warn(message)
     return result

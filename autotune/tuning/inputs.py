@@ -131,6 +131,8 @@ def blur_by(psf: Any, shape: tuple[int, ...], axes: Axes) -> Callable[[Array], A
     _check_psfs([method], layout, shape)
 
     def forward(image: Array) -> Array:
+        if is_complex(image):
+            return forward(image.real) + 1j * forward(image.imag)
         blurred = np.array(image, float)
         for frame in layout.frames(blurred) if blurred.shape == shape else ():
             frame[...] = Convolution(method.psf, frame.shape).blurred(frame)

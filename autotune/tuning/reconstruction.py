@@ -28,7 +28,7 @@ from autotune.noise.model import NoiseModel
 from autotune.noise.samples import quietest_sigma
 from autotune.objectives.full_reference import FullReference
 from autotune.objectives.measures import takes_two_images
-from autotune.prepare.evidence import Evidence
+from autotune.prepare.evidence import Evidence, compared_with_seen
 from autotune.problems.problem import Problem, make_plain_problem
 from autotune.problems.source import Source
 from autotune.recipes.program import Program
@@ -42,6 +42,7 @@ from autotune.tuning.spaces import search_space
 from autotune.tuning.studies import image_digest
 
 _SURE_ENOUGH, _REFINEMENTS = 0.3, 3  # the doubt up to which the estimate from the picture is used as it is
+_RESIDUAL = "the method's residual"
 _MOSTLY_MEASURED = 0.75  # with more holes, a picture's blocks say too little
 
 
@@ -151,19 +152,16 @@ def reconstruct(measured: Any, forward: Any, asked: Request) -> Result:
     notes, wanted = [], options.objective
     options = replace(options, may_decline=False)
     is_whole = folding.is_picture and known.mean() > _MOSTLY_MEASURED and not is_complex(measured)
-    problem = posed(evidence.noise) if evidence.noise is not None or is_whole else None
-    if not problem or (evidence.noise is None and problem.found.noise.doubt > _SURE_ENOUGH):
-        sigma = quietest_sigma(picture[np.isfinite(picture).all(-1)])
-        problem = _refined(
-            posed, min(sigma, problem.found.noise.sigma) if problem else sigma, request, options
+    problem = _estimated(posed, picture, is_whole, request, options) if evidence.noise is None else None
+    if problem is None:
+        problem = posed(evidence.noise)
+        notes += _contradiction(problem.found.noise, posed, picture, is_whole, request, options)
+    elif problem.found.noise.evidence == _RESIDUAL:
+        words = (
+            "The measurement alone does not settle its noise, so that is taken for white and its level "
+            "from the method's residual. A known sigma (noise=) is more reliable."
         )
-        notes.append(
-            Diagnostic(
-                "The measurement alone does not settle its noise, so that is taken for white and its level "
-                "from the method's residual. A known sigma (noise=) is more reliable.",
-                "uncertain-noise",
-            )
-        )
+        notes.append(Diagnostic(words, "uncertain-noise"))
     digest = image_digest(problem.source, False, wanted) if options.storage else ""
     options = replace(options, image_digest=digest, **_scoring(wanted, prediction, clean))
     fit = fit_denoiser(prediction, request, Task.of(problem, options)).fit
@@ -182,6 +180,33 @@ def reconstruct(measured: Any, forward: Any, asked: Request) -> Result:
     return result
 
 
+def _estimated(
+    posed: Callable[[Any], _Problem], picture: Array, is_whole: bool, request: Space, options: Options
+) -> _Problem:
+    """Pose the problem with the noise that the measurement shows."""
+    blind = posed(None) if is_whole else None
+    if blind and blind.found.noise.doubt <= _SURE_ENOUGH:
+        return blind
+    sigma = quietest_sigma(picture[np.isfinite(picture).all(-1)])
+    return _refined(posed, min(sigma, blind.found.noise.sigma) if blind else sigma, request, options)
+
+
+def _contradiction(
+    stated: NoiseModel,
+    posed: Callable[[Any], _Problem],
+    picture: Array,
+    is_whole: bool,
+    request: Space,
+    options: Options,
+) -> list[str]:
+    """A full estimate runs the method many times, so it is made only if a quick one disagrees."""
+    values = picture[np.isfinite(picture).all(-1)]
+    if not (stated.sigma and compared_with_seen(stated, NoiseModel.white(quietest_sigma(values)), values)[1]):
+        return []
+    seen = _estimated(posed, picture, is_whole, request, options).found.noise
+    return compared_with_seen(stated, seen, values)[1]
+
+
 def _refined(posed: Callable[[Any], _Problem], sigma: float, request: Space, options: Options) -> _Problem:
     """Lower an inflated sigma: sigma ** 2 = residual / (1 - degrees of freedom) (Wahba, 1983).
 
@@ -189,7 +214,7 @@ def _refined(posed: Callable[[Any], _Problem], sigma: float, request: Space, opt
     """
     quiet = replace(options, objective="sure", search="auto", callback=None, storage=None, sampler=None)
     for _ in range(_REFINEMENTS):
-        problem = posed(replace(NoiseModel.white(sigma), evidence="the method's residual"))
+        problem = posed(replace(NoiseModel.white(sigma), evidence=_RESIDUAL))
         best = fit_denoiser(problem.prediction, request, Task.of(problem, quiet)).best
         assert best and best.divergence is not None
         sample = problem.sample
@@ -198,7 +223,7 @@ def _refined(posed: Callable[[Any], _Problem], sigma: float, request: Space, opt
         if not 0 < implied < 0.93 * sigma:  # a smaller change is within this estimate's own error
             return problem
         sigma = max(implied, sigma / 2)
-    return posed(replace(NoiseModel.white(sigma), evidence="the method's residual"))
+    return posed(replace(NoiseModel.white(sigma), evidence=_RESIDUAL))
 
 
 def _scoring(wanted: Any, prediction: _Prediction, clean: Reference | None) -> Params:

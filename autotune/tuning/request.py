@@ -20,6 +20,7 @@ from autotune.denoisers.registry import registered, resolve
 from autotune.image.gaps import checked_nodata
 from autotune.image.layout import Layout
 from autotune.image.pixels import checked_dtype
+from autotune.image.psf import standard_psf
 from autotune.noise.model import NoiseModel
 from autotune.objectives.full_reference import FullReference
 from autotune.prepare.evidence import Evidence, checked_noise
@@ -82,6 +83,7 @@ class Request:
     amount: Any
     forward: Any
     psf: Any
+    notes: tuple[str, ...] = ()  # on what was made of the arguments
 
     @property
     def reconstructs(self) -> bool:
@@ -93,7 +95,8 @@ class Request:
         given = SimpleNamespace(**arguments)
         _check_values(given)
         _check_combinations(given)
-        denoisers = denoisers_of(given.denoiser, given.psf)
+        psf, notes = (None, []) if given.psf is None else standard_psf(given.psf)
+        denoisers = denoisers_of(given.denoiser, psf)
         spaces = shared_out(denoisers, {} if given.space is None else given.space)
         for denoiser, space in zip(denoisers, spaces, strict=True):
             if not takes_user_dtype(denoiser):
@@ -114,7 +117,8 @@ class Request:
             given.reference,
             1 if given.amount is None else given.amount,
             given.forward,
-            given.psf,
+            psf,
+            tuple(notes),
         )
         checked_amount(request.amount)
         if request.reconstructs:
@@ -156,6 +160,10 @@ def _check_combinations(given: SimpleNamespace) -> None:
         )
     if given.psf is not None and (given.preserve or given.forward is not None):
         raise AutotuneError("psf= cannot go with forward= or preserve=")
+    if given.psf is not None and checked_noise(given.noise) in ("rician", "speckle", "mosaic"):
+        raise AutotuneError(
+            f"psf= needs a blur that stays linear, so it cannot go with noise={given.noise!r}"
+        )
     if given.prepare is not None and not given.prepare and (step := _step_asked_for(given)):
         raise AutotuneError(f"{step} is a step around the denoiser, so it cannot go with prepare=False")
 
@@ -176,6 +184,15 @@ def _check_reconstruction(denoisers: list[Denoiser], given: SimpleNamespace) -> 
         for name in ("repeat", "noise_region", "nodata", "dtype", "preserve")
         if getattr(given, name) is not None
     ]
+    if given.forward is not None:  # a PSF uses these to tell which axes it blurs
+        unused += [name for name in ("axes", "channel_axis", "volume") if getattr(given, name) is not None]
+    if given.spacing is not None:
+        unused.append("spacing")
+    if isinstance(given.noise, str):
+        raise AutotuneError(
+            f"noise={given.noise!r} does not apply to a reconstruction by your own function: give a "
+            "sigma or a model"
+        )
     unused += [name for name in ("crop", "prepare") if getattr(given, name)]
     if given.hot_pixels == "remove":
         unused.append("hot_pixels")

@@ -351,11 +351,16 @@ def members_of(result: Result) -> list[Result]:
 
 
 def intensity_of(result: Result) -> IntensityChange | None:
-    """Measured on the output if that has been made, and otherwise on the crops that were tuned on."""
+    """The spots are those that any warning is about. The mean is the output's, if that has been made."""
     known = assessment_of(result).intensity
     if source_of(result).is_reconstruction or (known and "_pixels" not in vars(result)):
         return known
-    return result._intensity  # noqa: SLF001
+    whole = result._intensity  # noqa: SLF001
+    parts = [intensity_of(channel) for channel in result.channels] or [known or whole]
+    spots = sorted((each for part in parts if part for each in part.spots), key=lambda each: -each.flux_kept)
+    # Of several channels, the one that keeps the least stands for each class.
+    worst = {each.brightness: each for each in spots}
+    return replace(whole, spots=tuple(worst[name] for name in ("faint", "bright") if name in worst))
 
 
 def evidence_of(result: Result) -> str:

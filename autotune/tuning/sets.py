@@ -33,8 +33,8 @@ def tune_set(
 ) -> Result:
     """Find one setting for images of any sizes and noise levels, so that all are treated alike.
 
-    Each image is scored under its own noise model, and the setting minimises about the mean of their RMS
-    errors. Of more than 16 images, 16 are sampled. The other arguments are those of `tune`.
+    Each image is scored under its own noise model, and the setting minimises their mean squared
+    error. Of more than 16 images, 16 are sampled. The other arguments are those of `tune`.
 
     Parameters
     ----------
@@ -137,6 +137,10 @@ def excerpts_of_set(images: Sequence[Excerpts]) -> Excerpts:
                 f"{images[0].owners[0]}"
             )
     depth = math.prod(length for letter, length in sizes[0].items() if letter not in "YXCS")
-    side = min(_STACK_SIDE if depth > 1 else _SIDE, *(own[letter] for own in sizes for letter in "YX"))
+    usual = _STACK_SIDE if depth > 1 else _SIDE
+    smallest = min(own[letter] for own in sizes for letter in "YX")
+    # Crops that tile a small image leave none of it unseen, as far as the pixels allow.
+    tiling = smallest // max(smallest // usual, 1)
+    side = min(tiling, max(usual, math.isqrt(_PIXELS // (len(images) * depth))))
     count = min(max(_PIXELS // (len(images) * depth * side**2), 1), 64)
     return replace(Excerpts.joined([each.smaller(side, count) for each in images]), is_set=True)

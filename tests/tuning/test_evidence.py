@@ -82,8 +82,9 @@ def test_maps_follow_each_pixel_in_crops_tiles_and_recipes(subtracted, monkeypat
     monkeypatch.setattr("autotune.recipes.tiles._TILE", {2: (48, 48)})
     rng = RNG(0)
     offset, read = rng.normal(100, 4, SCENE.shape), np.where(rng.random(SCENE.shape) < 0.03, 25.0, 2)
-    clean = SCENE / 8 + (100 if subtracted else offset)
+    clean = SCENE / 8 + 100
     noisy = clean + rng.normal(size=SCENE.shape) * np.sqrt(SCENE / 8 + read**2)
+    noisy += 0 if subtracted else offset - 100
     result = tune(noisy, noise=NoiseModel.camera(1, offset, read), crop=np.s_[20:150, 30:180])
     assert (
         gain(

@@ -4,6 +4,7 @@ from autotune.prepare.kinds.bright_sources import BrightSources
 from autotune.prepare.kinds.clipped import Clipped
 from autotune.prepare.kinds.dark_pixels import DarkPixels
 from autotune.prepare.kinds.fill import Fill
+from autotune.prepare.kinds.fixed_pattern import FixedPattern
 from autotune.prepare.kinds.gamma_noise import GammaNoise
 from autotune.prepare.kinds.hot_pixels import HotPixels
 from autotune.prepare.kinds.image_variance import ImageVariance
@@ -24,6 +25,7 @@ from autotune.prepare.step import Step
 # In the order in which they are looked for and applied. Each sees the image as those before it leave it.
 KINDS: tuple[type[Step], ...] = (
     Fill,
+    FixedPattern,
     Impulses,
     Mosaic,
     RandomImpulses,

@@ -5,6 +5,7 @@ from typing import Self
 
 import numpy as np
 
+from autotune.core.stored import added
 from autotune.core.types import Array
 from autotune.image.local import interpolated, neighbours
 from autotune.image.place import Place
@@ -14,6 +15,7 @@ from autotune.prepare.kinds.hot_pixels import REMOVE
 from autotune.prepare.step import Separation
 
 _BELOW = 4.2  # sigmas under the neighbours' mean, which Gaussian noise reaches in one pixel of 30,000
+_OF_CONTRAST = 0.3  # of the neighbours' range: the corner of a dark shape stands out by less
 _RAREST = 5e-4  # of the pixels
 
 
@@ -23,6 +25,7 @@ class DarkPixels(Separation):
     sigma: float
     share: float
     remove: bool
+    amid_detail: bool = added(False)  # look there too, since the sensor is known to have such faults
 
     @classmethod
     def recognise(cls, inspection: Inspection) -> Self | None:
@@ -31,10 +34,11 @@ class DarkPixels(Separation):
             return None
         dark = _dark(pixels, sigma)
         # Heavy tails, and noise that is stronger in places, have as many bright ones.
-        common = dark.sum() >= max(_RAREST * dark.size, 12, 4 * _dark(-pixels, sigma).sum())
+        excess = 2 if remove else 4  # someone who asks for removal has seen faults
+        common = dark.sum() >= max(_RAREST * dark.size, 12, excess * _dark(-pixels, sigma).sum())
         deep = _dark(pixels, 1.3 * sigma).sum() > dark.sum() / 4  # the tail of skewed noise falls faster
-        if common and deep and not inspection.estimate.model.correlation_length:
-            return cls(sigma, float(dark.mean()), remove)
+        if common and deep and (remove or not inspection.estimate.model.correlation_length):
+            return cls(sigma, float(dark.mean()), remove, amid_detail=remove)
         # A few are faults only if they are darker than the scene itself gets.
         if remove and (dead := _dark(pixels, 3 * sigma)).any():
             darkest = np.nanquantile(pixels[~dead], _RAREST)
@@ -43,6 +47,8 @@ class DarkPixels(Separation):
 
     def apply(self, frame: Array, place: Place) -> tuple[Array, Undo]:
         dark = _dark(frame, self.sigma)
+        if self.amid_detail:
+            dark |= _darker_than_detail(frame, self.sigma)
         return interpolated(frame, dark), unchanged if self.remove else lambda output: np.where(
             dark, frame, output
         )
@@ -56,6 +62,13 @@ class DarkPixels(Separation):
             'hot_pixels="remove".'
         )
         return None if self.remove else message
+
+
+def _darker_than_detail(frame: Array, sigma: float) -> Array:
+    """Edges and lines go on into a neighbour, so they are never far below the darkest one."""
+    around = neighbours(frame)
+    lowest, highest = np.minimum.reduce(around), np.maximum.reduce(around)
+    return np.asarray(lowest - frame > np.maximum(_BELOW * sigma, _OF_CONTRAST * (highest - lowest)))
 
 
 def _dark(frame: Array, sigma: float) -> Array:

@@ -37,7 +37,7 @@ class Periodic(Separation):
     @classmethod
     def recognise(cls, inspection: Inspection) -> Self | None:
         named = cls.name in inspection.named
-        if not named and (inspection.given or inspection.quantum or inspection.has("mosaic")):
+        if not named and (inspection.rules_out(cls.name) or inspection.quantum or inspection.has("mosaic")):
             return None
         piece = inspection.pieces(384, 384**2)[0][0]
         if not (peaks := _peaks(piece)):
@@ -74,8 +74,8 @@ class Periodic(Separation):
 
     def advice(self) -> str:
         return (
-            "A wave across the whole frame is removed. If it belongs to the scene, state the sigma "
-            "(noise=) to keep it."
+            "A wave across the whole frame is removed. If it belongs to the scene, say that the noise is "
+            "white, with noise=NoiseModel.white(sigma), to keep it."
         )
 
 

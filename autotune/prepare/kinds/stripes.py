@@ -24,6 +24,7 @@ _MATTERS = 0.25  # of the noise's sigma: weaker stripes add under 0.3 dB
 _ALTERNATES = (-0.7, -0.25)  # independent offsets make neighbouring steps correlate by -0.5; scenes do not
 _GAUSSIAN = 0.45  # the steps' lower quartile over their median is 0.47; fences and bricks have many near 0
 _PEAK = 12  # times the stripes' own power: a fence or a grid, which chance does not reach
+_SCENE_WIDTH = 2  # pixels: a blur that leaves little of the noise
 _EDGE = 4  # sigmas: a larger step between lines is a horizon
 
 
@@ -37,12 +38,19 @@ class Stripes(Separation):
     @classmethod
     def recognise(cls, inspection: Inspection) -> Self | None:
         pixels = inspection.pixels
-        if inspection.given and cls.name not in inspection.named:  # lines can differ in the scene too
+        if inspection.rules_out(cls.name):
             return None
         if min(pixels.shape[1:3]) < _SHORTEST or inspection.quantum:
             return None
         rows, columns = (_strength(each, inspection.rough_sigma) for each in (pixels, pixels.swapaxes(1, 2)))
-        return cls(rows, columns, True) if rows or columns else None
+        if not (rows or columns):
+            return None
+        step = cls(rows, columns, True)
+        if inspection.given and cls.name not in inspection.named:
+            # Lines that were not stated as noise, with nothing else in the picture, are the picture.
+            scene = local_mean(step._removed(pixels)[0], _SCENE_WIDTH)
+            return step if np.nanvar(scene) > (rows**2 + columns**2) / 4 else None
+        return step
 
     def apply(self, frame: Array, place: Place) -> tuple[Array, Undo]:
         return self._removed(frame)[0], unchanged
@@ -71,8 +79,8 @@ class Stripes(Separation):
 
     def advice(self) -> str:
         return (
-            "Stripes are removed. If the lines differ in the scene itself, as in a kymograph, give the "
-            "noise's sigma (noise=) to keep them."
+            "Stripes are removed. If the lines differ in the scene itself, as in a kymograph, say that "
+            "the noise is white, with noise=NoiseModel.white(sigma), to keep them."
         )
 
     def error_left(self, frame: Array, noise: NoiseModel) -> float:

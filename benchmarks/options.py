@@ -1,0 +1,31 @@
+"""Options in pairs: each draw is refused, or does no harm and states about the gain that it delivers."""
+
+import argparse
+import sys
+from pathlib import Path
+
+import common
+
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+from option_pairs import outcome
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--draws", type=int, default=300)
+    parser.add_argument("--first", type=int, default=0, help="the first seed")
+    arguments = parser.parse_args()
+    outcomes = common.on_all_cores(outcome, range(arguments.first, arguments.first + arguments.draws))
+    for each in outcomes:
+        if each.true is None:
+            print("refused", each.label)
+        elif each.is_harmed or each.misleads:
+            low, high = each.stated or (each.true, each.true)
+            print(f"{each.label}: gained {each.true:.1f} dB, and stated {low:.1f} to {high:.1f}")
+    refused = sum(each.true is None for each in outcomes)
+    harmed, misleading = sum(each.is_harmed for each in outcomes), sum(each.misleads for each in outcomes)
+    print(f"{len(outcomes)} draws: {refused} refused, {harmed} harmed, {misleading} misleading")
+
+
+if __name__ == "__main__":
+    main()
