@@ -179,11 +179,11 @@ def filters(folder: Path) -> None:
 
 def memory(folder: Path) -> None:
     rows = []
-    for count in (40, 400):
-        write_clip(folder / "in.mkv", frames_of(data.astronaut(), count, (180, 320), 0.4), 8)
+    for count in (100, 1000):
+        write_clip(folder / "in.mkv", frames_of(data.astronaut(), count, (108, 192), 0.4), 8)
         (peak,) = common.in_new_process(MEMORY, folder / "in.mkv", folder / "out.mkv")
         rows.append([count, f"{peak / 1e9:.2f} GB"])
-    common.table(["Frames of 320 x 180", "Peak memory"], rows)
+    common.table(["Frames of 192 x 108", "Peak memory"], rows)
 
 
 if __name__ == "__main__":

@@ -5,6 +5,7 @@ Figueiredo, 2013). Each pixel counts by the inverse of its noise's variance, whi
 gaps.
 """
 
+import sys
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -27,6 +28,7 @@ from autotune.noise.model import NoiseModel
 WIENER, RICHARDSON_LUCY, PLUG_AND_PLAY = "wiener", "richardson-lucy", "plug-and-play"
 _FIRST_SIGMA = 0.15  # of the picture's range: the first round has only to find the edges
 _MOMENTUM = 0.7  # with it, a round does as much as one and a half
+_CAREFUL_ROUNDS = 2  # the last ones, since what haste costs in the others is mended by these
 _FLATTEST = 0.05  # of the mean variance: the least that a pixel is given, as dark ones would slow the solver
 
 
@@ -146,21 +148,24 @@ def _plug_and_play(
     scene = ahead = solver.start
     for index, sigma in enumerate(sigmas.tolist()):
         fitted = solver.solved(ahead, weight / sigma**2, ahead, steps=4).astype(float)
-        last, scene = scene, np.maximum(_denoised(prior, fitted, sigma), black).astype(np.float32)
+        denoised = _denoised(prior, fitted, sigma, hurried=index < len(sigmas) - _CAREFUL_ROUNDS)
+        last, scene = scene, np.maximum(denoised, black).astype(np.float32)
         ahead = scene + _MOMENTUM * (index > 0) * (scene - last)
     return scene
 
 
-def _denoised(prior: Denoiser, image: Array, sigma: float) -> Array:
+def _denoised(prior: Denoiser, image: Array, sigma: float, hurried: bool) -> Array:
     noise = NoiseModel.white(sigma)
     if isinstance(prior, Ensemble):
         candidates = [
             *(prior.stack_candidates(noise, 1)[2:] if image.ndim == 4 else []),
             *prior.candidates(noise),
         ]
-        return prior.run_candidate(image, noise, prior.hastened(candidates[0], image.size))
+        return prior.run_candidate(
+            image, noise, prior.hastened(candidates[0], sys.maxsize if hurried else image.size)
+        )
     if image.ndim - 1 not in prior.dims:
-        return np.stack([_denoised(prior, plane, sigma) for plane in image])
+        return np.stack([_denoised(prior, plane, sigma, hurried) for plane in image])
     return prior.denoise(image, noise, {name: knob.default for name, knob in prior.parameters(sigma).items()})
 
 

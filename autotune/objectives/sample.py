@@ -61,6 +61,22 @@ class Sample:
         return np.asarray(sum(part.pixels[..., None] * find(part.noise) for part in self.parts))
 
     @cached_property
+    def weights(self) -> Array | None:
+        """Of the counted pixels of a set, so that the noisiest image does not decide alone.
+
+        A tuned squared error grows about as sigma. So a power of 1 would give the best mean PSNR, and 0 the
+        least pooled error. The pooled error suffers more as the levels part, so this power is nearer to 0.
+        """
+        least = max((part.noise.sigma for part in self.parts), default=0) / 10
+        if not least:
+            return None
+        weights = sum(
+            part.pixels / part.pixels.sum() / max(part.noise.sigma, least) ** 0.3 for part in self.parts
+        )
+        counted = np.asarray(weights)[self.counted]
+        return np.asarray(counted / counted.mean())[:, None]
+
+    @cached_property
     def variance(self) -> Array:
         """The model's, at each pixel."""
         noise = self.context.noise
@@ -97,10 +113,14 @@ class Sample:
         return float(high - low) or float(np.ptp(self.image[self.counted]))
 
     def mean(self, values: Array) -> float:
-        return float(np.mean(values[self.counted]))
+        return float(
+            np.mean(values[self.counted] if self.weights is None else self.weights * values[self.counted])
+        )
 
     def vector(self, values: Array) -> Array:
-        return np.asarray(values[self.counted])
+        """Return the counted values, weighted so that their mean square is `mean` of the squares."""
+        counted = values[self.counted]
+        return np.asarray(counted if self.weights is None else counted * self.weights**0.5)
 
     def change(self, output: Array) -> Array:
         return self.vector(output - self.filled)

@@ -187,7 +187,11 @@ def at_level(blind: NoiseModel, seen: float, sigma: float) -> NoiseModel | None:
     if not sigma**2 / _MOST_DOUBT < seen**2 <= _CONFIRMS * sigma**2:
         return None
     factor = (sigma / seen) ** 2
-    components = tuple(part.scaled(factor) for part in blind.components)
+    # Only noise that follows the brightness is skewed by more than the estimate's own error.
+    components = tuple(
+        replace(part.scaled(factor), skew=0.0 if part.kind == "uniform" else part.skew)
+        for part in blind.components
+    )
     # The level is now known, but not the spectrum of what the picture did not show.
     doubt = max(factor - 1, blind.doubt if blind.correlation_length else 0)
     return replace(blind, components=components, doubt=doubt, evidence=STATED_SIGMA)

@@ -73,6 +73,7 @@ def survey(
     places = places or [Place.of((), frames[0].shape)] * len(frames)
     inspection = Inspection(frames, places, frozenset([*asked, *named]), given)
     if given and given.sigma and given.evidence == STATED_SIGMA and "unchecked" not in named:
+        inspection = replace(inspection, named=inspection.named | {STATED_SIGMA})
         blind = _surveyed(replace(inspection, given=None), without, images)
         seen = blind.described
         if levelled := at_level(blind.noise, seen.sigma, given.sigma):
@@ -97,7 +98,7 @@ def _surveyed(
         if kind.name not in without and (step := _recognised(kind, inspection, members)):
             inspection = inspection.after(step)
             members = [member.after(step) for member in members]
-        elif not given and (seen := kind.sighting(inspection)):
+        elif not inspection.rules_out(kind.name) and (seen := kind.sighting(inspection)):
             sightings.append(Diagnostic(seen, "possible-kind", kind=kind.name))
         if kind is Fill and np.nanmax(np.abs(inspection.pixels), initial=0) > _LARGEST:
             raise AutotuneError(

@@ -22,6 +22,7 @@ _MOST_STEPS = 16
 _GRID = 65  # positions in the bracket at which the model is asked
 _OPTIMISM = 0.2  # of its standard deviations
 _WORTHWHILE = 0.3  # of the tolerance: a smaller promise is not worth a trial
+_UNSEEN = 0.21  # a bracket wider than one of the first steps can hide a valley from the model
 _DETOURS = (1, -1, 2, -2)  # the neighbours of a whole number that stand in for it when it fails
 
 
@@ -47,7 +48,7 @@ class LineSearch:
             outward = [] if widths else line.outward(study.loss(best) + tolerance)
             positions = outward or _next(line.losses, line.resolution, tolerance, widths)
             if positions and widths and line.can_be_modelled():
-                positions = line.most_promising(tolerance)
+                positions = line.most_promising(tolerance) or (positions if widths[-1] > _UNSEEN else [])
             if not positions:
                 break
         if not study.trials:  # the constraint allows only a sliver

@@ -33,8 +33,8 @@ def tune_set(
 ) -> Result:
     """Find one setting for images of any sizes and noise levels, so that all are treated alike.
 
-    Each image is scored under its own noise model, and the setting minimises their mean squared
-    error. Of more than 16 images, 16 are sampled. The other arguments are those of `tune`.
+    Each image is scored under its own noise model, and the setting comes close to the least mean squared
+    error over all of them. Of more than 16 images, 16 are sampled. The other arguments are those of `tune`.
 
     Parameters
     ----------

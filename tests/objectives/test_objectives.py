@@ -5,7 +5,7 @@ from scipy import ndimage
 from skimage.restoration import denoise_tv_chambolle
 
 import autotune
-from autotune import AutotuneError, Float, Scorer, tune
+from autotune import AutotuneError, Float, NoiseModel, Scorer, tune
 from autotune.search.aggregation import convex_weights
 
 SCENE = scenes.camera(192)
@@ -71,7 +71,7 @@ def test_probe_is_not_the_noise_of_the_same_seed(clean, noisy):
 def test_blind_spot_widens_for_correlated_noise():
     noisy = scenes.correlated(SCENE, 20)
     wide = regret(SCENE, noisy, tv, 0.5, 500, objective="j-invariant")
-    assert wide < 1 < regret(SCENE, noisy, tv, 0.5, 500, objective="j-invariant", noise=20)
+    assert wide < 1 < regret(SCENE, noisy, tv, 0.5, 500, objective="j-invariant", noise=NoiseModel.white(20))
 
 
 @pytest.mark.parametrize(

@@ -47,6 +47,9 @@ def made(kind):
         return np.where(chance < 0.04, rng.uniform(0, 255, X.shape), SCENE + 4 * grain), SCENE, {}, 8
     if kind == "dark pixels":
         return SMOOTH + 4 * grain - 90 * (chance < 0.004), SMOOTH, {"hot_pixels": "remove"}, 10
+    if kind == "fixed pattern":
+        offset = rng.normal(0, 10, SCENE.shape)
+        return SCENE + 5 * grain + offset, SCENE, {"noise": autotune.NoiseModel.camera(0, offset, 5)}, 8
     if kind == "scars":
         scars = 40.0 * (Y % 23 == 5) * ((X + 3 * Y) % 90 < 30)
         return SMOOTH + 4 * grain + scars, SMOOTH, {"noise": "scars"}, 8
@@ -115,6 +118,9 @@ def test_around_a_users_function_and_at_any_scale(kind):
     declined = any(each.startswith("No setting") for each in result.warnings)
     assert ("reuse result.recipe" in result.warnings[-1]) != declined
     assert scenes.gain(clean, noisy, result.image) > -0.1
+    if kind == "fixed pattern":
+        camera = options["noise"].calibration
+        own["noise"] = autotune.NoiseModel.camera(0, camera.offset / 1024, camera.read_noise / 1024)
     if kind != "fill":  # -9999 is a fill value in its own units only
         np.testing.assert_allclose(
             tune(noisy / 1024, blur, **own).image * 1024, result.image, rtol=1e-3, atol=1e-3

@@ -5,9 +5,13 @@ import time
 import numpy as np
 import optuna
 import pytest
+import scenes
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import ndimage
+from skimage import data, restoration
 
+import autotune
 from autotune import AutotuneError, Choice, Float, Int, Trial, tune
 from autotune.search.space import SearchSpace
 from autotune.search.storage import Store
@@ -175,3 +179,17 @@ def test_a_study_refuses_another_image_or_space(noisy):
         tune(noisy + 1, "gaussian", **options)
     with pytest.raises(AutotuneError, match="space"):
         tune(noisy, "gaussian", space={"sigma": (1.0, 2.0)}, **options)
+
+
+def test_the_line_search_finds_a_valley_that_its_first_steps_straddle():
+    clean = data.brick()[160:352, 160:352] * 1.0
+    grain = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=(2, 192, 192)), (0, 1, 1))
+    noisy, second = clean + 10 * grain / grain.std()
+
+    def tv(image, weight):
+        return restoration.denoise_tv_chambolle(
+            image, weight=weight
+        )  # its stopping rule makes the curve jump
+
+    result = autotune.tune(noisy, tv, space={"weight": autotune.Float(0.1, 100, log=True)}, repeat=second)
+    assert scenes.mse(result.image, clean) < 0.9 * min(trial.score for trial in result.trials[:3])

@@ -31,7 +31,7 @@ def codes(result):
     "seed",
     [
         *PAIRS,
-        pytest.param(3, marks=pytest.mark.xfail(strict=True, reason="a wave is missed on a small picture")),
+        pytest.param(3, marks=pytest.mark.xfail(strict=True, reason="a wave on a blank scene is kept")),
     ],
 )
 def test_a_pair_of_options_is_refused_or_does_what_it_states(seed):
@@ -249,3 +249,9 @@ def test_cold_pixels_go_amid_detail_too(scene):
     noisy = np.where(cold, 0.3 * (scene + 100), scenes.white(scene + 100, 6))
     output = autotune.denoise(noisy, "tv", hot_pixels="remove")
     assert np.sum((scene + 100 - output)[cold]) < 0.07 * np.sum((scene + 100 - noisy)[cold])
+
+
+@pytest.mark.parametrize(("pattern", "words"), [(WAVE, "A wave fills"), (STRIPES, "Lines fill")])
+def test_a_pattern_that_is_all_there_is_stays_with_a_warning(pattern, words):
+    result = tune(scenes.white(0 * CLEAN + pattern, 8), "tv", noise=8)
+    assert not result.noise.kinds and words in " ".join(result.warnings)

@@ -158,7 +158,7 @@ def test_any_small_image_with_any_holes(height, width, channels, missing):
     [
         (np.ones((3, 32, 32)), {}, "channel_axis"),
         (np.ones((4, 4)), {}, "too small"),
-        (np.ones(9), {}, "rows and columns"),
+        (np.ones(9), {}, "too short"),
         (np.full((9, 9), "a"), {}, "integers or floats"),
         (np.full((9, 9), np.nan), {}, "NaN"),
         (np.eye(9), {"denoiser": "nml"}, "choose from .*nlm"),

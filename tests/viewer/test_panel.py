@@ -53,7 +53,7 @@ def quick(panel):
 
 @pytest.fixture
 def everything_is_large(monkeypatch):
-    for module in ("viewer.job", "tuning.intake"):
+    for module in ("viewer.job", "tuning.inputs"):
         monkeypatch.setattr(f"autotune.{module}.IN_MEMORY", 0)
 
 

@@ -48,14 +48,23 @@ class Periodic(Separation):
             return None
         if named:
             return cls(tuple(peaks))
-        if _is_lattice(peaks) or not _wave(piece, peaks[0])[1]:
-            return None
-        waves = {peak: wave for peak in peaks for wave, steady in [_wave(piece, peak)] if steady}
-        total = sum(waves.values(), np.zeros(piece.shape))
-        if not waves or _follows_detail(piece - total, next(iter(waves.values()))):
+        if not (waves := _steady_waves(piece, peaks)):
             return None
         # A grating with nothing else in the picture is the picture.
+        total = sum(waves.values(), np.zeros(piece.shape))
         return cls(tuple(waves)) if np.nanvar(local_mean(piece - total, 2)) > total.var() / 4 else None
+
+    @classmethod
+    def sighting(cls, inspection: Inspection) -> str | None:
+        if inspection.quantum or inspection.has("mosaic"):
+            return None
+        piece = inspection.pieces(384, 384**2)[0][0]
+        if not ((peaks := _peaks(piece)) and _steady_waves(piece, peaks)):
+            return None
+        return (
+            "A wave fills the picture, and is kept as its scene, which the stated gain takes for granted. If "
+            'it is interference, pass noise="periodic".'
+        )
 
     def apply(self, frame: Array, place: Place) -> tuple[Array, Undo]:
         result = frame.copy()
@@ -77,6 +86,14 @@ class Periodic(Separation):
             "A wave across the whole frame is removed. If it belongs to the scene, say that the noise is "
             "white, with noise=NoiseModel.white(sigma), to keep it."
         )
+
+
+def _steady_waves(piece: Array, peaks: list[tuple[float, ...]]) -> dict[tuple[float, ...], Array]:
+    """Return the waves that are the same everywhere, by frequency, unless they look like the scene."""
+    if _is_lattice(peaks) or not _wave(piece, peaks[0])[1]:
+        return {}
+    waves = {peak: wave for peak in peaks for wave, steady in [_wave(piece, peak)] if steady}
+    return {} if _follows_detail(piece - sum(waves.values()), waves[peaks[0]]) else waves
 
 
 def _peaks(piece: Array) -> list[tuple[float, ...]]:

@@ -14,7 +14,7 @@ from autotune.image.local import local_mean
 from autotune.image.place import Place
 from autotune.noise.model import NoiseModel
 from autotune.prepare.guard import Undo, unchanged
-from autotune.prepare.inspection import Inspection
+from autotune.prepare.inspection import STATED_SIGMA, Inspection
 from autotune.prepare.step import Separation
 
 _SEGMENTS = 4
@@ -37,20 +37,29 @@ class Stripes(Separation):
 
     @classmethod
     def recognise(cls, inspection: Inspection) -> Self | None:
-        pixels = inspection.pixels
-        if inspection.rules_out(cls.name):
+        step = cls._found(inspection)
+        return None if step and step.is_the_picture(inspection) else step
+
+    @classmethod
+    def sighting(cls, inspection: Inspection) -> str | None:
+        if STATED_SIGMA not in inspection.named or not cls._found(inspection):
             return None
-        if min(pixels.shape[1:3]) < _SHORTEST or inspection.quantum:
+        return "Lines fill the picture, and are kept as its scene. If they are stripes, leave out noise=."
+
+    @classmethod
+    def _found(cls, inspection: Inspection) -> Self | None:
+        pixels = inspection.pixels
+        if inspection.rules_out(cls.name) or min(pixels.shape[1:3]) < _SHORTEST or inspection.quantum:
             return None
         rows, columns = (_strength(each, inspection.rough_sigma) for each in (pixels, pixels.swapaxes(1, 2)))
-        if not (rows or columns):
-            return None
-        step = cls(rows, columns, True)
-        if inspection.given and cls.name not in inspection.named:
-            # Lines that were not stated as noise, with nothing else in the picture, are the picture.
-            scene = local_mean(step._removed(pixels)[0], _SCENE_WIDTH)
-            return step if np.nanvar(scene) > (rows**2 + columns**2) / 4 else None
-        return step
+        return cls(rows, columns, True) if rows or columns else None
+
+    def is_the_picture(self, inspection: Inspection) -> bool:
+        """Someone who states the sigma of a picture that holds nothing but lines does not mean those."""
+        if STATED_SIGMA not in inspection.named:
+            return False
+        scene = local_mean(self._removed(inspection.pixels)[0], _SCENE_WIDTH)
+        return bool(np.nanvar(scene) <= (self.rows**2 + self.columns**2) / 4)
 
     def apply(self, frame: Array, place: Place) -> tuple[Array, Undo]:
         return self._removed(frame)[0], unchanged
