@@ -18,7 +18,7 @@ from autotune.noise.model import NoiseModel
 from autotune.noise.tiles import MOST_PIXELS, TILE
 from autotune.prepare.step import Separation, Step, VarianceStabiliser, changes_input, finite_or_nan, prepared
 
-STATED_SIGMA = "the stated sigma"
+STATED_SIGMA = "the stated noise"  # a bare number; a model that was made by hand names no evidence
 OF_THE_GRAIN = (STATED_SIGMA, "the camera's calibration", "other frames")
 _PIECE = 3 * TILE  # steps are worked out piece by piece, and need room
 
