@@ -8,7 +8,7 @@ import hashlib
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -152,10 +152,11 @@ def reconstruct(measured: Any, forward: Any, asked: Request) -> Result:
     notes, wanted = [], options.objective
     options = replace(options, may_decline=False)
     is_whole = folding.is_picture and known.mean() > _MOSTLY_MEASURED and not is_complex(measured)
-    problem = _estimated(posed, picture, is_whole, request, options) if evidence.noise is None else None
-    if problem is None:
-        problem = posed(evidence.noise)
-        notes += _contradiction(problem.found.noise, posed, picture, is_whole, request, options)
+    values = picture[np.isfinite(picture).all(-1)]
+    estimated = partial(_estimated, posed, values, is_whole, request, options)
+    problem = estimated() if evidence.noise is None else posed(evidence.noise)
+    if evidence.noise is not None:
+        notes += _contradiction(problem.found.noise, values, estimated)
     elif problem.found.noise.evidence == _RESIDUAL:
         words = (
             "The measurement alone does not settle its noise, so that is taken for white and its level "
@@ -181,30 +182,21 @@ def reconstruct(measured: Any, forward: Any, asked: Request) -> Result:
 
 
 def _estimated(
-    posed: Callable[[Any], _Problem], picture: Array, is_whole: bool, request: Space, options: Options
+    posed: Callable[[Any], _Problem], values: Array, is_whole: bool, request: Space, options: Options
 ) -> _Problem:
     """Pose the problem with the noise that the measurement shows."""
     blind = posed(None) if is_whole else None
     if blind and blind.found.noise.doubt <= _SURE_ENOUGH:
         return blind
-    sigma = quietest_sigma(picture[np.isfinite(picture).all(-1)])
+    sigma = quietest_sigma(values)
     return _refined(posed, min(sigma, blind.found.noise.sigma) if blind else sigma, request, options)
 
 
-def _contradiction(
-    stated: NoiseModel,
-    posed: Callable[[Any], _Problem],
-    picture: Array,
-    is_whole: bool,
-    request: Space,
-    options: Options,
-) -> list[str]:
+def _contradiction(stated: NoiseModel, values: Array, estimated: Callable[[], _Problem]) -> list[str]:
     """A full estimate runs the method many times, so it is made only if a quick one disagrees."""
-    values = picture[np.isfinite(picture).all(-1)]
     if not (stated.sigma and compared_with_seen(stated, NoiseModel.white(quietest_sigma(values)), values)[1]):
         return []
-    seen = _estimated(posed, picture, is_whole, request, options).found.noise
-    return compared_with_seen(stated, seen, values)[1]
+    return compared_with_seen(stated, estimated().found.noise, values)[1]
 
 
 def _refined(posed: Callable[[Any], _Problem], sigma: float, request: Space, options: Options) -> _Problem:

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from itertools import combinations
 from typing import Self
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import fft, ndimage
@@ -21,6 +22,7 @@ _STANDS_OUT = 30  # times the median power around a peak; chance reaches about 2
 _FEWEST_CYCLES, _MOST_WAVES = 5, 6
 _TOLERANCE, _STEADY = 0.3, 0.85  # interference is this near its amplitude in this share of the quiet areas
 _CELL = 8  # pixels, over which a wave's amplitude and phase are summed
+_SEARCHED: WeakKeyDictionary[Inspection, tuple[Array, list[tuple[float, ...]]]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -39,8 +41,8 @@ class Periodic(Separation):
         named = cls.name in inspection.named
         if not named and (inspection.rules_out(cls.name) or inspection.quantum or inspection.has("mosaic")):
             return None
-        piece = inspection.pieces(384, 384**2)[0][0]
-        if not (peaks := _peaks(piece)):
+        piece, peaks = _piece_and_peaks(inspection)
+        if not peaks:
             if named:
                 raise AutotuneError(
                     'noise="periodic" was asked for, but no wave stands out in the image\'s spectrum'
@@ -58,8 +60,8 @@ class Periodic(Separation):
     def sighting(cls, inspection: Inspection) -> str | None:
         if inspection.quantum or inspection.has("mosaic"):
             return None
-        piece = inspection.pieces(384, 384**2)[0][0]
-        if not ((peaks := _peaks(piece)) and _steady_waves(piece, peaks)):
+        piece, peaks = _piece_and_peaks(inspection)
+        if not (peaks and _steady_waves(piece, peaks)):
             return None
         return (
             "A wave fills the picture, and is kept as its scene, which the stated gain takes for granted. If "
@@ -86,6 +88,14 @@ class Periodic(Separation):
             "A wave across the whole frame is removed. If it belongs to the scene, say that the noise is "
             "white, with noise=NoiseModel.white(sigma), to keep it."
         )
+
+
+def _piece_and_peaks(inspection: Inspection) -> tuple[Array, list[tuple[float, ...]]]:
+    """Every picture without a wave is asked about twice, so the answer lasts as long as its inspection."""
+    if inspection not in _SEARCHED:
+        piece = inspection.pieces(384, 384**2)[0][0]
+        _SEARCHED[inspection] = piece, _peaks(piece)
+    return _SEARCHED[inspection]
 
 
 def _steady_waves(piece: Array, peaks: list[tuple[float, ...]]) -> dict[tuple[float, ...], Array]:
