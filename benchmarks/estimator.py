@@ -15,18 +15,18 @@ from skimage import data
 
 import autotune
 from autotune.noise.estimate import estimate
-from autotune.simulation.chance import Chance
 from autotune.simulation.exposures import Exposures
 from autotune.simulation.pairs import simulate
-from autotune.simulation.studio import Studio, held_out_of, opened, photographs_in
+from autotune.simulation.random_fields import Rng
+from autotune.simulation.scene_sampler import SceneSampler, held_out_of, opened, photographs_in
 
 
 def simulated(seed: int, family=None) -> Exposures:
-    chance = Chance(987, seed)  # training's seeds start with 0
+    rng = Rng(987, seed)  # training's seeds start with 0
     if family:
-        return simulate((0.1 + 0.8 * family(chance))[..., None].astype(np.float32), chance)
-    photographs = [Image.fromarray(getattr(data, chance.choice([*GREY, *COLOUR]))()).convert("RGB")]
-    return simulate(Studio(photographs, chance).scene((160, 160), colour=chance.maybe(0.3)), chance)
+        return simulate((0.1 + 0.8 * family(rng))[..., None].astype(np.float32), rng)
+    photographs = [Image.fromarray(getattr(data, rng.choice([*GREY, *COLOUR]))()).convert("RGB")]
+    return simulate(SceneSampler(photographs, rng).scene((160, 160), colour=rng.maybe(0.3)), rng)
 
 
 def level_error(case) -> float:

@@ -15,7 +15,7 @@ from scipy import special
 from autotune.noise import bands
 
 ROUNDS, HEADS = 3, 4
-TRAITS = ("below", "above", "skew", "kurtosis", "speckle", "uneven")
+TRAITS = ("below", "above", "skew", "kurtosis", "speckle", "uneven", "texture")
 INPUTS = ("energy", "shape", "broadband", "context", "counted")  # the fields of `Features` that it reads
 
 

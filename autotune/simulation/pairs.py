@@ -3,19 +3,21 @@
 from types import ModuleType
 
 from autotune.core.types import Array
-from autotune.simulation.chance import Chance
 from autotune.simulation.exposures import Exposures
-from autotune.simulation.noise import COLOUR, GREY, camera
+from autotune.simulation.noise import COLOUR, GREY, camera, raw_mosaic, render
 from autotune.simulation.processing import PROCESSING, digitising
+from autotune.simulation.random_fields import Rng
+
+_SELDOM_EDITED = camera, raw_mosaic, render  # and nearly always stored as whole numbers
 
 
-def simulate(scene: Array, chance: Chance, source: ModuleType | None = None) -> Exposures:
+def simulate(scene: Array, rng: Rng, source: ModuleType | None = None) -> Exposures:
     """Expose a (Y, X, channel) scene twice. By default the source of noise is drawn at random."""
-    source = source or chance.weighted(GREY if scene.shape[-1] == 1 else COLOUR)
-    exposures: Exposures = source.expose(scene, chance)
+    source = source or rng.weighted(GREY if scene.shape[-1] == 1 else COLOUR)
+    exposures: Exposures = source.expose(scene, rng)
     for step, probability in PROCESSING.items():
-        if source is camera:  # its pictures nearly always have 8 bits, and are seldom edited
+        if source in _SELDOM_EDITED:
             probability = 0.9 if step is digitising else probability / 3
-        if chance.maybe(probability):
-            exposures = step.process(exposures, chance)
+        if rng.maybe(probability):
+            exposures = step.process(exposures, rng)
     return exposures

@@ -1,4 +1,4 @@
-"""Simulate noisy pictures and train the noise estimator on them.
+"""Simulate noisy images and train the noise estimator on them.
 
 A run that was stopped goes on from its last shard or checkpoint when the same command is given again.
 """
@@ -11,32 +11,75 @@ from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
-
-import numpy as np
+from typing import Any
 
 from autotune.core.errors import AutotuneError, import_extra
-from autotune.core.files import atomic_file, write_text
+from autotune.core.files import write_text
 from autotune.core.threads import thread_count
-from autotune.simulation.studio import held_out_of, photographs_in
+from autotune.noise.weights import read_weights, write_weights
+from autotune.simulation.scene_sampler import held_out_of, photographs_in
+from autotune.training import provenance
 from autotune.training.examples import write_shard
 
-_SHARD = 2000  # pictures
+_SHARD = 2000  # images
 _log = logging.getLogger("autotune.training")
 
 
-def train(photographs: Path, folder: Path, pictures: int, steps: int, seed: int) -> Path:
+def train(
+    photographs: Path,
+    folder: Path,
+    pictures: int,
+    steps: int,
+    seed: int,
+    start: Path | None = None,
+    bfloat16: bool = False,
+) -> Path:
     """Write shards, a checkpoint and the weights into `folder`, and return the weights' path."""
     import_extra("torch", "train")
-    from autotune.training.fitting import Examples, fit
+    from autotune.training.fitting import Examples, Schedule, fit
 
     if min(pictures, steps) < 1 or seed < 0:
         raise AutotuneError("pictures and steps must be at least 1, and the seed must not be negative")
+    first_weights = read_weights(start).arrays if start else {}
     paths = photographs_in(photographs)
     held_out = held_out_of(paths)
     used = [path for path in paths if path not in held_out]
-    _claim(
-        folder, json.dumps({"photographs": [path.name for path in used], "pictures": pictures, "seed": seed})
-    )
+    data = {
+        "commit": provenance.commit(),
+        "seed": seed,
+        "simulated images": pictures,
+        "photographs": len(used),
+        "digest of the photographs": provenance.digest(used),
+    }
+    data = _claim(folder, data)
+    validation, *training = _simulate(folder, used, held_out, pictures, seed)
+    origin = provenance.digest([start]) if start else "none"
+    checkpoint = folder / f"checkpoint-{steps}-{origin}.pt"
+    schedule = Schedule(steps, seed, bfloat16)
+    weights = fit(Examples(training), Examples([validation]), schedule, first_weights, checkpoint)
+    record = data | {"steps": steps, "bfloat16": bfloat16, "digest of the starting weights": origin}
+    write_weights(folder / "weights.npz", weights, record)
+    return folder / "weights.npz"
+
+
+def _claim(folder: Path, data: dict[str, Any]) -> dict[str, Any]:
+    """Return the record of the folder's data. A run that goes on keeps the commit at which it began."""
+    path = folder / "settings.json"
+    if not path.exists():
+        write_text(path, json.dumps(data))
+        return data
+    earlier: dict[str, Any] = json.loads(path.read_text())
+    if earlier | {"commit": data["commit"]} != data:
+        raise AutotuneError(
+            f"{folder} holds a run with other photographs, pictures or seed: name a new folder"
+        )
+    return earlier
+
+
+def _simulate(
+    folder: Path, used: Sequence[Path], held_out: Sequence[Path], pictures: int, seed: int
+) -> list[Path]:
+    """Write the shards that are missing, and return them all, with the held-out one first."""
     jobs = [(folder / "held-out.npz", held_out, min(pictures, _SHARD), (seed, 0))]
     for index, start in enumerate(range(0, pictures, _SHARD), 1):
         jobs.append((folder / f"shard-{index}.npz", used, min(pictures - start, _SHARD), (seed, index)))
@@ -45,31 +88,20 @@ def train(photographs: Path, folder: Path, pictures: int, steps: int, seed: int)
         for done, shard in enumerate(waiting, 1):
             shard.result()
             _log.info("simulated %d of %d shards", done, len(waiting))
-    validation, *training = (job[0] for job in jobs)
-    weights = fit(Examples(training), Examples([validation]), steps, seed, folder / f"checkpoint-{steps}.pt")
-    with atomic_file(folder / "weights.npz") as path, path.open("wb") as file:
-        np.savez(
-            file, allow_pickle=False, **{name: each.astype(np.float16) for name, each in weights.items()}
-        )
-    return folder / "weights.npz"
-
-
-def _claim(folder: Path, settings: str) -> None:
-    record = folder / "settings.json"
-    if record.exists() and record.read_text() != settings:
-        raise AutotuneError(
-            f"{folder} holds a run with other photographs, pictures or seed: name a new folder"
-        )
-    write_text(record, settings)
+    return [job[0] for job in jobs]
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser("python -m autotune.training", description=__doc__)
     parser.add_argument("photographs", type=Path, help="a folder of clean photographs")
     parser.add_argument("folder", type=Path, help="where to keep the data, the checkpoint and weights.npz")
-    parser.add_argument("--pictures", type=int, default=80_000, help="how many to simulate")
-    parser.add_argument("--steps", type=int, default=11_000, help="of training")
+    parser.add_argument("--pictures", type=int, default=120_000, help="how many to simulate")
+    parser.add_argument("--steps", type=int, default=7000, help="of training")
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--start", type=Path, help="weights to go on from, instead of random ones")
+    parser.add_argument(
+        "--bfloat16", action="store_true", help="faster if the processor has it, and far slower if not"
+    )
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s", datefmt="%X")
     try:
         print(train(**vars(parser.parse_args(arguments))))

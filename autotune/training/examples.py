@@ -17,10 +17,10 @@ from autotune.noise.component import opponent_basis
 from autotune.noise.features import FLOOR, describe
 from autotune.noise.network import INPUTS
 from autotune.noise.tiles import TILE, Tiles
-from autotune.simulation.chance import Chance, blurred
 from autotune.simulation.exposures import Exposures
 from autotune.simulation.pairs import simulate
-from autotune.simulation.studio import Studio, opened
+from autotune.simulation.random_fields import Rng, blurred
+from autotune.simulation.scene_sampler import SceneSampler, opened
 
 Example = dict[str, Array]
 
@@ -38,7 +38,7 @@ _UNEVEN = 0.25  # the standard deviation of the log variance across the frame; l
 _COLOUR = 0.28  # of the pictures; each gives an example for the luminance and one for a colour difference
 
 
-def examples_of(exposures: Exposures, chance: Chance) -> Iterator[Example]:
+def examples_of(exposures: Exposures, rng: Rng) -> Iterator[Example]:
     spans = ([slice(at, at + TILE) for at in range(0, length, TILE)] for length in exposures.clean.shape[:2])
     windows = list(product(*spans))
     clean, first, second = (np.stack([each[window] for window in windows]) for each in exposures.pixels)
@@ -50,7 +50,7 @@ def examples_of(exposures: Exposures, chance: Chance) -> Iterator[Example]:
     noise, error = (np.where(live, each, 0) for each in ((first - second) / np.sqrt(2), first - clean))
     error -= blurred(error, 4) * live  # a bias, as from clipping, is not skew
     share = np.maximum(bands.block_means(tiles.live), 0.5)
-    for index in [0, int(chance.integers(1, 3))][: len(described)]:
+    for index in [0, int(rng.integers(1, 3))][: len(described)]:
         if (features := described[index]) is None:
             continue
         own = noise @ basis[index] / features.unit**0.5
@@ -86,12 +86,12 @@ def _photographs(paths: tuple[Path, ...]) -> list[Image]:
 
 def write_shard(path: Path, photographs: Sequence[Path], pictures: int, seed: tuple[int, ...]) -> None:
     """Simulate so many pictures, and store their examples by size."""
-    chance = Chance(*seed)
-    studio, by_size = Studio(_photographs(tuple(photographs)), chance), defaultdict(list)
+    rng = Rng(*seed)
+    sampler, by_size = SceneSampler(_photographs(tuple(photographs)), rng), defaultdict(list)
     with single_blas_thread():
         for _ in range(pictures):
-            scene = studio.scene(chance.weighted(_SHAPES), colour=chance.maybe(_COLOUR))
-            for example in examples_of(simulate(scene, chance), chance):
+            scene = sampler.scene(rng.weighted(_SHAPES), colour=rng.maybe(_COLOUR))
+            for example in examples_of(simulate(scene, rng), rng):
                 if all(np.isfinite(each).all() for each in example.values()):
                     by_size[example["counted"].size].append(example)
     arrays = {

@@ -2,9 +2,9 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -47,15 +47,24 @@ class Examples:
         return batch
 
 
+class Schedule(NamedTuple):
+    steps: int
+    seed: int
+    bfloat16: bool
+
+
 def fit(
-    training: Examples, validation: Examples, steps: int, seed: int, checkpoint: Path
+    training: Examples, validation: Examples, schedule: Schedule, start: Mapping[str, Array], checkpoint: Path
 ) -> dict[str, Array]:
     """Return the trained weights. Hidden matrices use Muon, and the rest AdamW."""
+    steps, seed, bfloat16 = schedule
     torch.manual_seed(seed)
     torch.set_flush_denormal(True)
-    network = TorchNetwork({})
+    network = TorchNetwork({}, torch.bfloat16 if bfloat16 else torch.float32)
     _predict(network, training.batch(np.random.default_rng(seed)))
     weights = network.weights
+    for name, array in start.items():  # an output that the earlier network lacked keeps its random row
+        weights[name].data[: len(array)] = torch.from_numpy(array)
     hidden = [name for name in weights if name.endswith("weight") and "_out" not in name]
     momenta = {name: torch.zeros_like(weights[name]) for name in hidden}
     adam = torch.optim.AdamW([each for name, each in weights.items() if name not in hidden], weight_decay=0)
@@ -66,7 +75,7 @@ def fit(
         loss(_predict(network, batch), batch).backward()
         torch.nn.utils.clip_grad_norm_(weights.values(), 1.0)
         for name, momentum in momenta.items():
-            muon_step(weights[name], momentum, rate)
+            muon_step(weights[name], momentum, rate, network.precision)
         adam.param_groups[0]["lr"] = 0.4 * rate
         adam.step()
         adam.zero_grad()

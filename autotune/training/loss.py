@@ -1,9 +1,11 @@
 """What training minimises.
 
 Errors are absolute and in the logarithm, which makes the estimate a median. A likelihood in the variance
-would lean high when in doubt, and high is the side that removes the scene.
+would lean high when in doubt, and high is the side that removes the scene. An estimate that is far too high
+costs double, so grain is left alone when the odds that it is the scene's are over one to two.
 """
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -19,6 +21,7 @@ _BAND_WEIGHTS = torch.tensor(bands.SHARES**0.15 / (bands.SHARES**0.15).sum())
 _BLOTCHES = 1.5 * torch.exp(-torch.tensor(bands.RADIUS).float() / 4)
 _UNSEEN = 0.01  # of the mean power: no denoiser cares how far below this a band or a block lies
 _BRIGHTNESS_GROUPS = 4
+_FAR_TOO_HIGH = math.log(2)  # with twice the true variance, a denoiser begins to do more harm than good
 
 
 def level_error(prediction: Prediction, batch: Mapping[str, Any], members: Any = None) -> Any:
@@ -60,18 +63,23 @@ def loss(prediction: Prediction, batch: Mapping[str, Any]) -> Any:
 
 def _cost(error: Any) -> Any:
     """Steeper near zero, since a risk estimate needs the variance to a few percent, and when far too high."""
-    return error.abs() + 0.06 * torch.log1p(error.abs() / 0.04) + 0.5 * (error - 0.7).relu()
+    return error.abs() + 0.06 * torch.log1p(error.abs() / 0.04) + (error - _FAR_TOO_HIGH).relu()
 
 
 def _traits(said: Any, true: Any, error: Any) -> Any:
-    """The uncertainty is the two scales of an asymmetric Laplace distribution of the truth."""
-    below, above, skew, kurtosis, speckle, uneven = said.unbind(1)
+    """The uncertainty is an asymmetric Laplace distribution of the truth, and the odds of a gross mistake."""
+    below, above, skew, kurtosis, speckle, uneven, texture = said.unbind(1)
     below, above = below.exp() + 0.005, above.exp() + 0.005
     surprise = error.relu() / below + (-error).relu() / above + (below + above).log()
     return (
         0.04 * surprise.clip(max=20)
         + 0.25 * (skew - true[:, 0]).abs()
         + 0.15 * (kurtosis - true[:, 1]).abs()
-        + 0.2 * functional.binary_cross_entropy_with_logits(speckle, true[:, 2], reduction="none")
-        + 0.2 * functional.binary_cross_entropy_with_logits(uneven, true[:, 3], reduction="none")
+        + 0.2 * _cross_entropy(speckle, true[:, 2])
+        + 0.2 * _cross_entropy(uneven, true[:, 3])
+        + 0.3 * _cross_entropy(texture, (error > _FAR_TOO_HIGH).float())
     )
+
+
+def _cross_entropy(logit: Any, truth: Any) -> Any:
+    return functional.binary_cross_entropy_with_logits(logit, truth, reduction="none")

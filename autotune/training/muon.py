@@ -1,6 +1,7 @@
-"""The Muon optimiser (Jordan et al., 2024), in single precision.
+"""The Muon optimiser (Jordan et al., 2024), in a precision of our choice.
 
-PyTorch's own works in bfloat16, which on most processors takes five times as long as the rest of a step.
+PyTorch's own always works in bfloat16, which on most processors takes five times as long as the rest
+of a step.
 """
 
 from typing import Any
@@ -11,10 +12,10 @@ _MOMENTUM, _DECAY = 0.95, 0.05
 _QUINTIC = 3.4445, -4.7750, 2.0315  # five rounds of it take every singular value close to 1
 
 
-def muon_step(matrix: Any, momentum: Any, rate: float) -> None:
+def muon_step(matrix: Any, momentum: Any, rate: float, precision: Any) -> None:
     """Move a matrix against its orthogonalised momentum, by as much as AdamW would at this rate."""
     momentum.lerp_(matrix.grad, 1 - _MOMENTUM)
-    update = _orthogonalised(matrix.grad.lerp(momentum, _MOMENTUM))
+    update = _orthogonalised(matrix.grad.lerp(momentum, _MOMENTUM).to(precision))
     matrix.data.mul_(1 - rate * _DECAY).sub_(update, alpha=0.2 * rate * max(matrix.shape) ** 0.5)
     matrix.grad = None
 

@@ -7,14 +7,14 @@ from hypothesis import strategies as st
 from PIL import Image
 from skimage import data
 
-from autotune.simulation.chance import Chance
 from autotune.simulation.exposures import Exposures
 from autotune.simulation.noise import GREY, sensor
 from autotune.simulation.pairs import simulate
 from autotune.simulation.processing import PROCESSING
 from autotune.simulation.processing.tone_curves import Contrast
+from autotune.simulation.random_fields import Rng
+from autotune.simulation.scene_sampler import SceneSampler
 from autotune.simulation.scenes import DRAWN
-from autotune.simulation.studio import Studio
 from autotune.training.examples import examples_of
 
 RAMP = np.linspace(0.2, 0.8, 96, dtype="f4")[:, None, None].repeat(96, 1)
@@ -27,7 +27,7 @@ def named(module):
 
 @pytest.mark.parametrize("family", DRAWN, ids=named)
 def test_drawings_have_contrast_and_follow_the_seed(family):
-    first, again, other = (family.draw(96, Chance(seed)) for seed in (1, 1, 2))
+    first, again, other = (family.draw(96, Rng(seed)) for seed in (1, 1, 2))
     assert first.shape == (96, 96)
     assert -1e-6 <= first.min() < first.max() <= 1 + 1e-6
     assert (np.array_equal(first, again), np.array_equal(first, other)) == (True, False)
@@ -35,28 +35,28 @@ def test_drawings_have_contrast_and_follow_the_seed(family):
 
 @pytest.mark.parametrize("family", GREY, ids=named)
 def test_the_two_exposures_have_equal_and_independent_noise(family):
-    exposures = family.expose(RAMP, Chance(2))
+    exposures = family.expose(RAMP, Rng(2))
     first, second = (np.diff(each - exposures.clean, axis=0).ravel() for each in exposures.noisy)
     assert first.std() == pytest.approx(second.std(), rel=0.15)
     assert abs(np.corrcoef(first, second)[0, 1]) < 0.15
 
 
 def test_a_sensors_variance_rises_with_the_light():
-    noises = [np.subtract(*sensor.expose(RAMP, Chance(seed)).noisy) for seed in range(15)]
+    noises = [np.subtract(*sensor.expose(RAMP, Rng(seed)).noisy) for seed in range(15)]
     assert np.median([each[-8:].var() / each[:8].var() for each in noises]) > 2
 
 
 @pytest.mark.parametrize("step", PROCESSING, ids=named)
 def test_processing_changes_the_pixels_and_keeps_their_shape(step):
-    exposures = Exposures.of(RAMP, RAMP + 0.05 * Chance(0).white((2, *RAMP.shape)))
-    processed = step.process(exposures, Chance(1))
+    exposures = Exposures.of(RAMP, RAMP + 0.05 * Rng(0).white((2, *RAMP.shape)))
+    processed = step.process(exposures, Rng(1))
     assert processed.pixels.shape == exposures.pixels.shape
     assert not np.array_equal(processed.noisy, exposures.noisy)
 
 
 @given(st.integers(0, 10**6))
 def test_a_contrast_curve_keeps_black_and_white_flattens_highlights_and_can_be_undone(seed):
-    contrast, greys = Contrast(Chance(seed)), np.linspace(0, 1, 50)
+    contrast, greys = Contrast(Rng(seed)), np.linspace(0, 1, 50)
     curved = contrast.applied(greys)
     assert curved[[0, -1]] == pytest.approx([0, 1])
     assert 0 < curved[-1] - curved[-2] < greys[1]
@@ -65,9 +65,9 @@ def test_a_contrast_curve_keeps_black_and_white_flattens_highlights_and_can_be_u
 
 @given(st.integers(0, 10**6), st.booleans())
 def test_any_seed_gives_examples_whose_level_is_the_noises(seed, colour):
-    chance = Chance(seed)
-    exposures = simulate(Studio(PHOTOGRAPHS, chance).scene((64, 64), colour=colour), chance)
-    for example in examples_of(exposures, chance):
+    rng = Rng(seed)
+    exposures = simulate(SceneSampler(PHOTOGRAPHS, rng).scene((64, 64), colour=colour), rng)
+    for example in examples_of(exposures, rng):
         assert example["true_level"].shape == example["counted"].shape == (1, 16)
         assert np.isfinite(example["true_power"]).all()
         # A picture cannot hold much less energy than its noise.

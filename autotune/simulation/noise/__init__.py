@@ -2,12 +2,19 @@
 
 from autotune.simulation.noise import (
     camera,
+    deconvolved,
     faint,
+    film,
     grain,
+    k_space,
     multiplied_gain,
     photomultiplier,
+    raw_mosaic,
+    render,
+    scintillator,
     sensor,
     speckle,
+    thermal,
     tomography,
     white,
 )
@@ -15,13 +22,29 @@ from autotune.simulation.noise import (
 # With each family's share of the grey pictures, and of those in colour.
 GREY = {
     white: 20,
-    grain: 22,
-    sensor: 19,
+    grain: 19,
+    sensor: 18,
     multiplied_gain: 5,
-    photomultiplier: 10,
+    photomultiplier: 9,
     speckle: 9,
     tomography: 6,
-    faint: 7,
-    camera: 11,
+    faint: 9,
+    camera: 10,
+    scintillator: 9,
+    deconvolved: 3,
+    k_space: 3,
+    film: 2,
+    thermal: 2,
+    render: 2,
 }
-COLOUR = {white: 20, grain: 17, sensor: 7, speckle: 2, faint: 5, camera: 49}
+COLOUR = {
+    white: 18,
+    grain: 14,
+    sensor: 7,
+    speckle: 2,
+    faint: 7,
+    camera: 52,
+    render: 10,
+    raw_mosaic: 10,
+    film: 3,
+}

@@ -6,21 +6,21 @@ Rays through more matter are noisier, which makes streaks (Kak and Slaney, 1988,
 import numpy as np
 
 from autotune.core.types import Array
-from autotune.simulation.chance import Chance, filtered, frequencies, standardised
 from autotune.simulation.exposures import Exposures
+from autotune.simulation.random_fields import Rng, filtered, frequencies, standardised
 
 _DIRECTIONS = 4
 
 
-def expose(scene: Array, chance: Chance) -> Exposures:
+def expose(scene: Array, rng: Rng) -> Exposures:
     y, x = frequencies(scene.shape)
-    radius, angle = np.hypot(y, x), np.arctan2(y, x) + chance.uniform(0, np.pi)
-    cutoff = chance.uniform(0.25, 0.9)
-    window = np.cos(np.pi / 2 * np.minimum(radius / cutoff, 1)).clip(0) ** chance.uniform(0.3, 4)
-    ramp, streaks = np.sqrt(radius + 0.004) * window, chance.log_uniform(0.03, 0.5)
+    radius, angle = np.hypot(y, x), np.arctan2(y, x) + rng.uniform(0, np.pi)
+    cutoff = rng.uniform(0.25, 0.9)
+    window = np.cos(np.pi / 2 * np.minimum(radius / cutoff, 1)).clip(0) ** rng.uniform(0.3, 4)
+    ramp, streaks = np.sqrt(radius + 0.004) * window, rng.log_uniform(0.03, 0.5)
     noise = np.zeros((2, *scene.shape), np.float32)
     for index in range(_DIRECTIONS):
         sector = np.cos(angle - np.pi * index / _DIRECTIONS) ** 3
-        level = np.exp(streaks * (chance.normal() + chance.power_law(scene.shape[:2], 3) / 2))
-        noise += level[..., None] * filtered(chance.white(noise.shape), ramp * np.abs(sector))
-    return Exposures.of(scene, scene + chance.log_uniform(0.005, 0.2) * standardised(noise))
+        level = np.exp(streaks * (rng.normal() + rng.power_law(scene.shape[:2], 3) / 2))
+        noise += level[..., None] * filtered(rng.white(noise.shape), ramp * np.abs(sector))
+    return Exposures.of(scene, scene + rng.log_uniform(0.005, 0.2) * standardised(noise))

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from autotune.simulation.chance import Chance
 from autotune.simulation.exposures import Exposures
+from autotune.simulation.random_fields import Rng
 
 
-def process(exposures: Exposures, chance: Chance) -> Exposures:
-    steps = chance.weighted({255: 7, 1023: 1, 4095: 1, 65535: 1})
-    top = 1 if steps == 255 or chance.maybe(0.4) else None
-    bottom = 0 if steps == 255 or chance.maybe(0.4) else None
+def process(exposures: Exposures, rng: Rng) -> Exposures:
+    steps = rng.weighted({255: 7, 1023: 1, 4095: 1, 65535: 1})
+    top = 1 if steps == 255 or rng.maybe(0.4) else None
+    bottom = 0 if steps == 255 or rng.maybe(0.4) else None
     return exposures.with_noisy(np.rint(exposures.noisy * steps) / steps).clipped(bottom, top)

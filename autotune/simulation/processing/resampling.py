@@ -7,21 +7,21 @@ import numpy as np
 from PIL import Image
 
 from autotune.core.types import Array
-from autotune.simulation.chance import Chance
 from autotune.simulation.exposures import Exposures
+from autotune.simulation.random_fields import Rng
 
 _FILTERS = {Image.Resampling.NEAREST: 1, Image.Resampling.BILINEAR: 4, Image.Resampling.BICUBIC: 5}
 
 
-def process(exposures: Exposures, chance: Chance) -> Exposures:
+def process(exposures: Exposures, rng: Rng) -> Exposures:
     height, width = exposures.clean.shape[:2]
-    angle = chance.maybe(0.45) * chance.uniform(-0.8, 0.8)
-    zoom = 1 if angle and chance.maybe(0.7) else 2 if chance.maybe(0.25) else chance.log_uniform(1.1, 3.5)
+    angle = rng.maybe(0.45) * rng.uniform(-0.8, 0.8)
+    zoom = 1 if angle and rng.maybe(0.7) else 2 if rng.maybe(0.25) else rng.log_uniform(1.1, 3.5)
     cosine, sine, margin = math.cos(angle) / zoom, math.sin(angle) / zoom, max(height, width) // 4
-    left = margin + (width - cosine * width - sine * height) / 2 + chance.maybe(0.5) * chance.random()
+    left = margin + (width - cosine * width - sine * height) / 2 + rng.maybe(0.5) * rng.random()
     top = margin + (height + sine * width - cosine * height) / 2
-    matrix, method = (cosine, sine, left, -sine, cosine, top), chance.weighted(_FILTERS)
-    lanczos = not angle and chance.maybe(0.35)
+    matrix, method = (cosine, sine, left, -sine, cosine, top), rng.weighted(_FILTERS)
+    lanczos = not angle and rng.maybe(0.35)
 
     def moved(plane: Array) -> Array:
         image = Image.fromarray(np.pad(plane.astype(np.float32), margin, "symmetric"))

@@ -1,13 +1,19 @@
 """Drawn scenes, one family to a file. Each `draw(side, chance)` gives a grey square within 0..1."""
 
 from autotune.simulation.scenes import (
+    brushed,
     cells,
+    fabric,
     filaments,
+    gratings,
     halftones,
     lattices,
     leaves,
+    mottle,
+    particles,
     phantoms,
     print,
+    solids,
     stars,
     texture,
 )
@@ -23,4 +29,10 @@ DRAWN = {
     print: 4,
     stars: 2.5,
     texture: 5,
+    particles: 3,
+    fabric: 1.5,
+    brushed: 1.5,
+    mottle: 2,
+    gratings: 1,
+    solids: 3.5,
 }

@@ -4,43 +4,43 @@ import numpy as np
 from scipy import spatial
 
 from autotune.core.types import Array
-from autotune.simulation.chance import Chance, blurred, stretched
+from autotune.simulation.random_fields import Rng, blurred, stretched
 from autotune.simulation.scenes import texture
 from autotune.simulation.scenes.canvas import Canvas
 
 
-def draw(side: int, chance: Chance) -> Array:
-    cells = (_tissue if chance.maybe(0.35) else _round)(side, chance)
-    if chance.maybe(0.6):
-        cells = cells * (1 + chance.log_uniform(0.1, 1.9) * (texture.draw(side, chance) - 0.5))
-    return stretched(blurred(cells, chance.log_uniform(0.4, 1.8)))
+def draw(side: int, rng: Rng) -> Array:
+    cells = (_tissue if rng.maybe(0.35) else _round)(side, rng)
+    if rng.maybe(0.6):
+        cells = cells * (1 + rng.log_uniform(0.1, 1.9) * (texture.draw(side, rng) - 0.5))
+    return stretched(blurred(cells, rng.log_uniform(0.4, 1.8)))
 
 
-def _tissue(side: int, chance: Chance) -> Array:
-    size = chance.log_uniform(4, 40)
-    places = np.stack(chance.warped_grid(side, 10), -1)
-    centres = places.reshape(-1, 2)[chance.integers(side**2, size=int((side / size) ** 2) + 2)]
-    distances, nearest = spatial.KDTree(centres + chance.random(centres.shape)).query(places, 2)
-    walls = np.exp(-((np.diff(distances)[..., 0] / chance.log_uniform(0.8, 1 + size / 5)) ** 2))
-    tones = chance.random(len(centres))[nearest[..., 0]] * chance.log_uniform(0.05, 1)
-    return np.asarray(tones + walls * chance.maybe(0.75) * chance.normal(0, 0.6))
+def _tissue(side: int, rng: Rng) -> Array:
+    size = rng.log_uniform(4, 40)
+    places = np.stack(rng.warped_grid(side, 10), -1)
+    centres = places.reshape(-1, 2)[rng.integers(side**2, size=int((side / size) ** 2) + 2)]
+    distances, nearest = spatial.KDTree(centres + rng.random(centres.shape)).query(places, 2)
+    walls = np.exp(-((np.diff(distances)[..., 0] / rng.log_uniform(0.8, 1 + size / 5)) ** 2))
+    tones = rng.random(len(centres))[nearest[..., 0]] * rng.log_uniform(0.05, 1)
+    return np.asarray(tones + walls * rng.maybe(0.75) * rng.normal(0, 0.6))
 
 
-def _round(side: int, chance: Chance) -> Array:
-    canvas, size = Canvas(side, chance.maybe(0.4) * chance.random()), chance.log_uniform(5, 50)
-    count = int(min(chance.log_uniform(0.03, 1.5) * (canvas.side / size) ** 2, 3000)) + 2
-    centres, radii = chance.uniform(0, canvas.side, (count, 2)), size * np.exp(chance.normal(0, 0.35, count))
+def _round(side: int, rng: Rng) -> Array:
+    canvas, size = Canvas(side, rng.maybe(0.4) * rng.random()), rng.log_uniform(5, 50)
+    count = int(min(rng.log_uniform(0.03, 1.5) * (canvas.side / size) ** 2, 3000)) + 2
+    centres, radii = rng.uniform(0, canvas.side, (count, 2)), size * np.exp(rng.normal(0, 0.35, count))
     wall, inside, overlap = (
-        chance.maybe(0.65) * chance.uniform(0.1, 0.45),
-        chance.random() ** 2,
-        chance.maybe(0.4),
+        rng.maybe(0.65) * rng.uniform(0.1, 0.45),
+        rng.random() ** 2,
+        rng.maybe(0.4),
     )
     placed = np.zeros(count, bool)
     for index in np.argsort(-radii):
         (x, y), radius = centres[index], radii[index]
         if overlap or (np.hypot(*(centres[placed] - (x, y)).T) > 0.9 * (radii[placed] + radius)).all():
             placed[index] = True
-            tone, (wide, high) = chance.uniform(0.5, 1), radius * chance.uniform(0.75, 1.1, 2)
+            tone, (wide, high) = rng.uniform(0.5, 1), radius * rng.uniform(0.75, 1.1, 2)
             box = [x - wide, y - high, x + wide, y + high]
             canvas.pen.ellipse(box, fill=tone * inside, outline=tone, width=round(wall * radius))
     return canvas.pixels()

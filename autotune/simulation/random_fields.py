@@ -12,7 +12,7 @@ from autotune.core.types import Array
 Item = TypeVar("Item")
 
 
-class Chance(np.random.Generator):
+class Rng(np.random.Generator):
     """NumPy's generator, with the draws that a simulation needs most."""
 
     def __init__(self, *seed: int) -> None:
