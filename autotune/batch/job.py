@@ -1,6 +1,7 @@
 """The work on one file."""
 
 import json
+import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -13,16 +14,18 @@ import numpy as np
 from autotune import io
 from autotune.assessment.intensity import IntensityChange
 from autotune.batch import video
-from autotune.core.diagnostics import code_of, reworded
+from autotune.core.diagnostics import Diagnostic, code_of, reworded
 from autotune.core.errors import AutotuneError, collected_warnings, warn
 from autotune.core.types import Array
 from autotune.denoisers.base import Unchanged
 from autotune.denoisers.command import Command
 from autotune.denoisers.registry import resolve
+from autotune.image.appearance import Appearance
 from autotune.image.complex_values import is_complex
 from autotune.image.excerpts import Excerpts
 from autotune.image.frames import is_lazy
 from autotune.image.gaps import hide
+from autotune.image.labelled import Labelled
 from autotune.image.layout import Layout
 from autotune.image.pixels import checked_dtype
 from autotune.noise.model import NoiseModel
@@ -34,6 +37,8 @@ from autotune.recipes.transform import Transform
 from autotune.tuning.entry import tune
 from autotune.tuning.result import Result, intensity_of
 
+_MEASURED_VALUES = 1_000_000
+_WORTH_TELLING = 1.0  # dB: a smaller loss lies well within the stated interval
 _LONGEST_RECORD = 60_000  # characters, which a JPEG segment can hold; only maps and large PSFs need more
 
 
@@ -42,7 +47,6 @@ class Done(NamedTuple):
     result: Result | None
     warnings: list[str]
     intensity: IntensityChange | None = None
-    orientation: int = 1
 
 
 @contextmanager
@@ -88,8 +92,8 @@ def tune_picture(picture: io.Picture, options: dict[str, Any]) -> Result:
             raise AutotuneError(
                 f"{odd[0]}= cannot be used with an image this large: tune on a part, and apply the recipe"
             )
-        return tune_excerpts(excerpt(picture), options)
-    return _tune(pixels, picture.working_axes, options)
+        return tune_excerpts(excerpt(picture), options, picture.appearance)
+    return _tune(Labelled(pixels, appearance=picture.appearance), picture.working_axes, options)
 
 
 def _listed(denoiser: Any) -> list[Any]:
@@ -109,7 +113,10 @@ def suited(picture: io.Picture, options: dict[str, Any]) -> tuple[io.Picture, di
     return picture, options | {"denoiser": denoisers}
 
 
-def _suited_recipe(picture: io.Picture, recipe: Recipe) -> tuple[io.Picture, Recipe]:
+def fitted_to(picture: io.Picture, recipe: Recipe, options: dict[str, Any]) -> tuple[io.Picture, Recipe]:
+    """Return the picture as the recipe's denoiser should see it, and the recipe as it holds for this file."""
+    if program_of(recipe).schedule:
+        recipe = _for_this_file(recipe, picture, options)
     program = program_of(recipe)
     picture, options = suited(picture, {"denoiser": [transform.denoiser for transform in program.transforms]})
     pairs = zip(program.transforms, options["denoiser"], strict=True)
@@ -129,25 +136,28 @@ def _tune_video(picture: io.Picture, options: dict[str, Any]) -> Result:
     if reference is not None:
         reference = video.cut_like(excerpts, reference, picture.native)
     peak = options.get("data_range") or 2**picture.native.coding.bits - 1
-    return tune_excerpts(excerpts, options | {"crop": False, "reference": reference, "data_range": peak})
+    return tune_excerpts(
+        excerpts, options | {"crop": False, "reference": reference, "data_range": peak}, picture.appearance
+    )
 
 
-def tune_excerpts(excerpts: Excerpts, options: dict[str, Any]) -> Result:
+def tune_excerpts(excerpts: Excerpts, options: dict[str, Any], appearance: Appearance) -> Result:
     """Find one recipe for pictures of one kind, from their excerpts."""
     axes = excerpts.axes
     if not isinstance(spacing := options.get("spacing"), Mapping | None):
         options = options | {
             "spacing": spacing if len(spacing) != len(axes) else dict(zip(axes, spacing, strict=True))
         }
-    return _tune(excerpts, None, options)
+    return _tune(Labelled(excerpts, appearance=appearance), None, options)
 
 
-def _tune(pixels: Any, axes: str | None, options: dict[str, Any]) -> Result:
-    return tune(
-        pixels,
-        axes=axes,
-        **{name: value for name, value in options.items() if name not in ("axes", "dataset")},
-    )
+def _tune(image: Labelled, axes: str | None, options: dict[str, Any]) -> Result:
+    return tune(image, axes=axes, **for_tuning(options))
+
+
+def for_tuning(options: dict[str, Any]) -> dict[str, Any]:
+    """Leave out the options that are about reading and writing files."""
+    return {name: value for name, value in options.items() if name not in ("axes", "dataset", "quality")}
 
 
 def excerpt(picture: io.Picture, count: int = 8) -> Excerpts:
@@ -174,8 +184,8 @@ def denoise_file(source: Path, target: Path, recipe: Recipe | None, options: dic
         used = recipe or (result and result.recipe)
         assert used
         if program_of(used).schedule:  # which is meant for every level of noise
-            used, options = _for_this_file(used, picture, options), options | {"same": True}
-        picture, used = _suited_recipe(picture, used)
+            options = options | {"same": True}
+        picture, used = fitted_to(picture, used, options)
         if picture.format == "video":
             denoised = video.denoised(picture, used, {} if result else options)
         elif result and not is_lazy(picture.pixels):
@@ -183,9 +193,13 @@ def denoise_file(source: Path, target: Path, recipe: Recipe | None, options: dic
         else:
             denoised = _applied(picture, used, options)
         others = tuple(_denoise_other(other, recipe, options, warnings) for other in picture.others)
-        losses = io.write(
-            target, replace(denoised, others=others, retyped=dtype is not None, record=record_of(used))
+        quality = options.get("quality") if io.is_lossy(target) else None
+        denoised = replace(
+            denoised, others=others, retyped=dtype is not None, record=record_of(used), quality=quality
         )
+        losses = io.write(target, denoised)
+        if result and (message := _coding_loss(denoised, target, result)):
+            losses.append(message)
     intensity = None if is_lazy(picture.pixels) else _intensity(picture, denoised, used, result)
     if (
         intensity
@@ -208,8 +222,24 @@ def denoise_file(source: Path, target: Path, recipe: Recipe | None, options: dic
         result,
         list(dict.fromkeys([*picture.notes, *losses, *warnings])),
         intensity,
-        picture.orientation,
     )
+
+
+def _coding_loss(denoised: io.Picture, target: Path, result: Result) -> str | None:
+    """The stated gain is that of the pixels before a lossy format codes them."""
+    if not (result.estimated_mse and io.is_lossy(target)) or denoised.format in ("video", "raw"):
+        return None
+    written = io.read(target).pixels
+    if written.shape != denoised.pixels.shape:
+        return None
+    rows = np.s_[:: written.size // _MEASURED_VALUES | 1]  # an odd step meets every row of a block
+    added = float(np.mean((written[rows] - denoised.pixels[rows].astype(float)) ** 2))
+    if (loss := 10 * math.log10(1 + added / result.estimated_mse)) < _WORTH_TELLING:
+        return None
+    words = (
+        f"Lossy coding may cost {loss:.1f} dB of the gain. Pass a higher quality=, or write a .png or .tif."
+    )
+    return Diagnostic(words, "lossy-coding", loss=loss)
 
 
 def _for_this_file(recipe: Recipe, picture: io.Picture, options: dict[str, Any]) -> Recipe:

@@ -4,7 +4,9 @@ import os
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from numbers import Integral
 from pathlib import Path
+from typing import Any
 
 from autotune import io
 from autotune.core.errors import AutotuneError
@@ -91,20 +93,39 @@ def names_one_file(inputs: Sequence[PathLike], output: PathLike) -> bool:
     )
 
 
-def pair(inputs: Sequence[PathLike], output: PathLike) -> dict[Path, Path]:
-    """Map each image to an output of its own, which is never an input."""
+def pair(inputs: Sequence[PathLike], output: PathLike, format: str | None = None) -> dict[Path, Path]:
+    """Map each image to an output of its own, which is never an input. `format` is the outputs' extension."""
     folder = Path(output)
+    suffix = format and f".{format.removeprefix('.')}"
+    if suffix and not (io.can_write(Path(f"image{suffix}")) and Path(suffix).name == suffix):
+        raise AutotuneError(
+            f"format= takes the extension of a format that is written, such as tif, not {format!r}"
+        )
     if names_one_file(inputs, output):
+        if suffix and io.format_of(folder) is not io.format_of(Path(f"image{suffix}")):
+            raise AutotuneError(f"{output}: this name says another format than format= does")
         targets = {Path(inputs[0]): folder}
     elif folder.is_file() or (io.format_of(folder) and not is_folder(folder)):
         raise AutotuneError(f"{output}: several images need a folder as their output, not a file")
     else:
-        targets = {source: folder / name for source, name in _names(find(inputs, skip=folder)).items()}
+        targets = {
+            source: folder / name for source, name in _names(find(inputs, skip=folder), suffix).items()
+        }
     protect(targets, targets.values())
     return targets
 
 
-def _names(sources: dict[Path, Path]) -> dict[Path, Path]:
+def check_quality(quality: Any, targets: Iterable[Path]) -> None:
+    """Among outputs of several formats, it holds for the lossy ones."""
+    if quality is None:
+        return
+    if not (isinstance(quality, Integral) and 1 <= int(quality) <= 100):
+        raise AutotuneError(f"quality= must be a whole number from 1 to 100, not {quality!r}")
+    if not any(map(io.is_lossy, targets)):
+        raise AutotuneError("quality= is for JPEG, WebP, AVIF, HEIC and video, but no output is one of those")
+
+
+def _names(sources: dict[Path, Path], suffix: str | None) -> dict[Path, Path]:
     names = {
         path: path.relative_to(given) if path != given else Path(os.path.basename(os.path.abspath(path)))
         for path, given in sources.items()
@@ -114,7 +135,7 @@ def _names(sources: dict[Path, Path]) -> dict[Path, Path]:
         names = {path: Path(os.path.abspath(path)).relative_to(root) for path in sources}
     taken: set[str] = set()
     for path, name in names.items():
-        name = io.output_name(path, name)
+        name = _with_suffix(name, suffix) if suffix else io.output_name(path, name)
         stem, number = name.stem, 1
         while _spelling(name) in taken:
             number += 1
@@ -122,6 +143,13 @@ def _names(sources: dict[Path, Path]) -> dict[Path, Path]:
         taken.add(_spelling(name))
         names[path] = name
     return names
+
+
+def _with_suffix(name: Path, suffix: str) -> Path:
+    found = io.format_of(name)
+    known = found.suffixes + found.read_only_suffixes if found else ()
+    length = max((len(ending) for ending in known if name.name.lower().endswith(ending)), default=0)
+    return name.with_name(name.name[: len(name.name) - length] + suffix)
 
 
 def _spelling(name: Path) -> str:

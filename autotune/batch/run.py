@@ -15,6 +15,7 @@ from autotune.batch.job import Done, denoise_file
 from autotune.batch.journal import Journal
 from autotune.batch.sets import tune_files
 from autotune.batch.workers import run_all
+from autotune.core.bars import progress_bar
 from autotune.core.errors import AutotuneError, warn
 from autotune.core.files import PathLike, remove_drafts
 from autotune.core.plain import plain
@@ -54,9 +55,11 @@ def denoise_files(
     jobs: int = 1,
     executor: Any = None,
     resume: bool = True,
-    progress: Callable[[Row], Any] | None = None,
+    progress: Callable[[Row], Any] | bool | None = None,
     dataset: str | None = None,
     same: bool = False,
+    format: str | None = None,
+    quality: int | None = None,
     **options: Any,
 ) -> list[Row]:
     """Denoise files and folders into the folder `output`, keeping their formats and metadata.
@@ -73,12 +76,17 @@ def denoise_files(
         Run there instead. Workers must see the same paths.
     resume : bool
         Skip the files that an earlier call with the same settings finished.
-    progress : function
-        Called with each file's row as it finishes.
+    progress : function or True
+        Called with each file's row as it finishes. True shows a bar.
     dataset : str
         The image to take from each HDF5 file that has several.
     same : bool
         Give all files one setting, as `tune_set` finds it, or as `recipe` has it whatever their noise.
+    format : str
+        The extension of the outputs, such as "dng" or "jpg". By default each keeps its own, if that can be
+        written, and raw files are developed to TIFF.
+    quality : int
+        From 1 to 100, for lossy outputs. By default a JPEG keeps its input's quality.
     **options
         Arguments of `tune`.
 
@@ -88,7 +96,8 @@ def denoise_files(
         A row for each input, in order. Its "status" is "done", "skipped" (done earlier) or "failed".
     """
     listed = [inputs] if isinstance(inputs, str | os.PathLike) else inputs
-    targets = plan.pair(listed, output)
+    targets = plan.pair(listed, output, format)
+    plan.check_quality(quality, targets.values())
     request_of(**options)
     options |= {"dataset": dataset} if dataset else {}
     if jobs < 1:
@@ -99,6 +108,7 @@ def denoise_files(
         recipe = tune_files(list(targets), options, warn, as_set=True)[0].recipe
         options = {name: options.get(name) for name in ("axes", "nodata", "dataset")}
     options |= {"same": True} if same else {}
+    options |= {"quality": int(quality)} if quality else {}
     if len(targets) > 1 and any(options.get(name) is not None for name in ("storage", "reference", "repeat")):
         raise AutotuneError(
             "a reference, a second exposure or a stored study belongs to one image, not to a batch"
@@ -110,10 +120,14 @@ def denoise_files(
         remove_drafts(folder, members)
     journal, rows = Journal(Path(output), identities(recipe, options)), {}
 
+    bar = progress_bar("denoising", "files", len(targets)) if progress is True else None
+
     def finish(source: Path, row: Row) -> None:
         rows[source] = dict.fromkeys(COLUMNS) | row | {"input": str(source), "output": str(targets[source])}
-        if progress:
+        if callable(progress):
             progress(rows[source])
+        elif bar is not None:
+            bar.update()
 
     pending = {}
     for source, target in targets.items():
@@ -130,6 +144,8 @@ def denoise_files(
                     journal.record(*paths, row)
                 finish(pending[paths], row)
     finally:
+        if bar is not None:
+            bar.close()
         for folder, members in by_folder.items():
             remove_drafts(folder, members)  # of workers that died
     if passed := plan.passed_over(listed, skip=Path(output)):

@@ -11,6 +11,7 @@ import numpy as np
 from autotune import io
 from autotune.batch import job
 from autotune.core.errors import AutotuneError
+from autotune.image.appearance import Appearance
 from autotune.image.excerpts import Excerpts
 from autotune.image.layout import Layout
 from autotune.recipes.fitness import noise_level
@@ -29,6 +30,7 @@ class _Sampled(NamedTuple):
     excerpts: Excerpts
     options: dict[str, Any]  # as they hold for this file
     value: float | None  # of `by`
+    appearance: Appearance
 
 
 def tune_files(
@@ -69,7 +71,7 @@ def tune_files(
         return _scheduled(read, by), failed
     parts = [sampled.excerpts for sampled in read]
     return job.tune_excerpts(
-        excerpts_of_set(parts) if as_set else Excerpts.joined(parts), read[0].options
+        excerpts_of_set(parts) if as_set else Excerpts.joined(parts), read[0].options, read[0].appearance
     ), failed
 
 
@@ -92,16 +94,14 @@ def _sampled(source: Path, options: dict[str, Any], by: str | None) -> _Sampled:
         options = options | {"noise": picture.noise}
     if options.get("spacing") is None and {"Z", "X"} <= picture.spacing.keys():
         options = options | {"spacing": picture.spacing}
-    return _Sampled(source, _kind(picture), excerpts, options, value)
+    return _Sampled(source, _kind(picture), excerpts, options, value, picture.appearance)
 
 
 def _scheduled(read: list[_Sampled], by: str) -> Result:
     values = [sampled.value or 0 for sampled in read]
     groups = grouped(values)
     sets = [excerpts_of_set([read[group[at]].excerpts for at in sample_of(len(group))]) for group in groups]
-    request = request_of(
-        **{name: value for name, value in read[0].options.items() if name not in ("axes", "dataset")}
-    )
+    request = request_of(**job.for_tuning(read[0].options))
     levels = [[values[index] for index in group] for group in groups]
     return finished(tune_schedule(sets, [request] * len(sets), levels, by), request)
 

@@ -11,6 +11,8 @@ _EXAMPLES = {
     "denoise": [
         "noisy.tif -o clean.tif --report report.html",
         "frames -o denoised --same",
+        "shoot -o denoised --format dng",
+        "cells.ome.tif -o clean.ome.tif --channels 0,GFP",
         "clip.mp4 -o clean.mp4",
     ],
     "tune": [
@@ -139,6 +141,13 @@ def _add_output(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "-o", "--output", required=True, metavar="OUT", help="a file, or a folder for several"
     )
+    command.add_argument("--format", metavar="EXT", help="of a folder's outputs, such as dng, jpg or tif")
+    command.add_argument(
+        "--quality",
+        type=int,
+        metavar="N",
+        help="1 to 100, for lossy outputs; by default a JPEG keeps its own",
+    )
     _add_result(command)
     batch = command.add_argument_group("batches")
     batch.add_argument("--jobs", type=int, default=1, metavar="N", help="files to work on at once")
@@ -255,6 +264,7 @@ def _add_tuning(command: argparse.ArgumentParser) -> None:
         choices=["keep", "remove"],
         help="lone bright or dark pixels; kept by default, as they may be stars",
     )
+    add("--channels", metavar="0,GFP", help="denoise only these, by number or name, and copy the others")
     add("--budget", type=int, metavar="N", help="the most trials")
     add("--time-limit", type=float, metavar="SECONDS", help="start no trial after this long")
     add(

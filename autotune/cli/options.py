@@ -56,6 +56,8 @@ def tuning_options(arguments: argparse.Namespace) -> dict[str, Any]:
         for name in ("prepare", "max_runtime", "parallel")
         if (value := getattr(arguments, name)) is not None
     }
+    if arguments.channels is not None:
+        options["channels"] = arguments.channels.split(",")
     if arguments.program and not (arguments.preserve or arguments.hot_pixels == "remove"):
         options.setdefault("prepare", False)  # so that the printed line is all there is to it
     options["space"] = _space(arguments, denoisers_of(denoisers, options.get("psf")))

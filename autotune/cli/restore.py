@@ -3,6 +3,7 @@
 import argparse
 import time
 from collections import Counter
+from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import asdict
 from functools import partial
@@ -32,34 +33,29 @@ from autotune.tuning.result import Result
 
 def run_denoise(arguments: argparse.Namespace) -> int:
     options = tuning_options(arguments)
-    targets = plan.pair(arguments.inputs, arguments.output)
+    targets = _targets(arguments)
     _protect(arguments, list(targets), list(targets.values()))
     if arguments.by or (arguments.same and len(targets) > 1):
         return _run_same(arguments, targets, options)
-    wants_result = any(
-        (
-            arguments.save,
-            arguments.report,
-            arguments.reference,
-            arguments.methods,
-            arguments.fastest_within is not None,
-        )
-    )
+    one_result_options = arguments.save, arguments.reference, arguments.methods
+    wants_result = any(one_result_options) or arguments.fastest_within is not None
     if wants_result and (len(targets) > 1 or arguments.scheduler):
         raise AutotuneError(
-            "--save, --report, --methods, --fastest-within and --reference take one result; --same "
-            "finds one for many files"
+            "--save, --methods, --fastest-within and --reference take one result; --same finds one for "
+            "many files"
         )
-    if not wants_result and (
-        arguments.scheduler or not plan.names_one_file(arguments.inputs, arguments.output)
-    ):
+    if len(targets) > 1 or arguments.scheduler:
+        return _batch(arguments, targets, None, options)
+    if not (wants_result or arguments.report or plan.names_one_file(arguments.inputs, arguments.output)):
         return _batch(arguments, targets, None, options)
     ((source, target),) = targets.items()
     options["reference"] = _reference(arguments)
     remove_drafts(target.parent, [target])
     start, existed = time.perf_counter(), _existing(arguments, target)
     with progress("trials", arguments.budget) as bar, watching(partial(_show_parts, bar)):
-        done = job.denoise_file(source, target, None, options | {"callback": _counter(bar)})
+        done = job.denoise_file(
+            source, target, None, options | {"callback": _counter(bar), "quality": arguments.quality}
+        )
     done = done._replace(warnings=[*map(for_command_line, done.warnings)])
     paths = {"input": str(source), "output": str(target)}
     if arguments.summary:
@@ -77,7 +73,7 @@ def run_denoise(arguments: argparse.Namespace) -> int:
         )
         return 0
     done.result.warnings = done.warnings
-    _present(arguments, done.result, source.name, paths, existed, done.orientation)
+    _present(arguments, done.result, source.name, paths, existed)
     return 0
 
 
@@ -86,7 +82,9 @@ def _run_same(arguments: argparse.Namespace, targets: dict[Path, Path], options:
     with progress("trials", arguments.budget) as bar, collected_warnings():
         options |= {"callback": _counter(bar), "reference": _reference(arguments)}
         result, _ = tune_files(list(targets), options, complain, as_set=True, by=arguments.by)
-    setting = _saved(arguments, result, f"{len(targets)} images", 1)
+    setting = _saved(
+        arguments, result, f"{len(targets)} images", _gallery(arguments, list(targets), result, options)
+    )
     if not arguments.json:
         _print(
             arguments,
@@ -108,13 +106,14 @@ def run_tune(arguments: argparse.Namespace) -> int:
     sources = list(plan.find(arguments.inputs))
     _protect(arguments, sources, [])
     mention_passed(arguments.inputs)
-    failed, orientation, existed = 0, 1, _existing(arguments)
+    failed = 0
+    existed = _existing(arguments)
     with progress("trials", arguments.budget) as bar, collected_warnings():
         options |= {"callback": _counter(bar), "reference": _reference(arguments)}
         if len(sources) == 1 and not arguments.by:
             with job.naming(sources[0]):
                 picture = job.load(sources[0], arguments.axes, arguments.dataset)
-                result, orientation = job.tune_picture(picture, options), picture.orientation
+                result = job.tune_picture(picture, options)
         else:
             result, failed = tune_files(sources, options, complain, as_set=False, by=arguments.by)
     _present(
@@ -123,7 +122,7 @@ def run_tune(arguments: argparse.Namespace) -> int:
         sources[0].name if len(sources) == 1 else f"{len(sources)} images",
         {},
         existed,
-        orientation,
+        _gallery(arguments, sources, result, options),
     )
     return int(failed > 0)
 
@@ -134,10 +133,30 @@ def run_apply(arguments: argparse.Namespace) -> int:
         raise AutotuneError(
             f"{arguments.recipe}: this recipe runs {recipe.denoiser}, so it takes no --denoiser or --command"
         )
-    targets = plan.pair(arguments.inputs, arguments.output)
+    targets = _targets(arguments)
     _protect(arguments, list(targets), list(targets.values()))
     options = {name: getattr(arguments, name) for name in ("axes", "nodata", "dtype", "dataset")}
     return _batch(arguments, targets, recipe, options | {"amount": amount_option(arguments)})
+
+
+def _targets(arguments: argparse.Namespace) -> dict[Path, Path]:
+    targets = plan.pair(arguments.inputs, arguments.output, arguments.format)
+    plan.check_quality(arguments.quality, targets.values())
+    return targets
+
+
+def _gallery(
+    arguments: argparse.Namespace, sources: list[Path], result: Result, options: dict[str, Any]
+) -> list[str]:
+    if not arguments.report or len(sources) < 2:
+        return []
+    from autotune.batch.gallery import recipe_gallery
+
+    return recipe_gallery(sources, result.recipe, options)
+
+
+def _command_line(arguments: argparse.Namespace) -> str:
+    return shell_line(["autotune", *arguments.words])
 
 
 def _runs_own_code(recipe: Recipe) -> bool:
@@ -204,9 +223,9 @@ def _present(
     title: str,
     paths: dict[str, str],
     existed: set[Path],
-    orientation: int,
+    files: Sequence[str] = (),
 ) -> None:
-    document = _saved(arguments, result, title, orientation)
+    document = _saved(arguments, result, title, files)
     if arguments.json:
         print(table.as_json(paths | document | {"replaced": sorted(map(str, existed))}), end="")
     else:
@@ -219,7 +238,7 @@ def _present(
         )
 
 
-def _saved(arguments: argparse.Namespace, result: Result, title: str, orientation: int) -> dict[str, Any]:
+def _saved(arguments: argparse.Namespace, result: Result, title: str, files: Sequence[str]) -> dict[str, Any]:
     """Write the recipe and the report, and return what there is to print."""
     result.warnings = [*map(for_command_line, result.warnings)]
     if arguments.save:
@@ -233,8 +252,8 @@ def _saved(arguments: argparse.Namespace, result: Result, title: str, orientatio
             result,
             arguments.report,
             title=title,
-            command=shell_line(["autotune", *arguments.words]),
-            orientation=orientation,
+            command=_command_line(arguments),
+            files=files,
         )
     document = result.to_dict() if arguments.json else {}
     document |= {"methods": result.methods()} if arguments.methods else {}
@@ -313,12 +332,18 @@ def _batch(
             executor=stack.enter_context(_connect(arguments.scheduler)) if arguments.scheduler else None,
             resume=not arguments.force,
             progress=finished,
+            format=arguments.format,
+            quality=arguments.quality,
             **options,
         )
     rows = [row | {"warnings": [*map(for_command_line, row["warnings"])]} for row in rows]
     replaced = [row["output"] for row in rows if row["status"] == "done" and row["output"] in existed]
     if arguments.summary:
         table.save(arguments.summary, rows)
+    if recipe is None and arguments.report:
+        from autotune.batch.gallery import write_folder_report
+
+        write_folder_report(rows, arguments.report, options, _command_line(arguments))
     passed = plan.passed_over(arguments.inputs, skip=Path(arguments.output))
     counts = Counter(row["status"] for row in rows)
     if arguments.json:

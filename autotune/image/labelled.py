@@ -6,6 +6,7 @@ import numpy as np
 
 from autotune.core.plain import plain
 from autotune.core.space import is_number
+from autotune.image.appearance import Appearance
 
 _LETTERS = {
     "X": ("x", "lon", "longitude", "col", "column", "columns", "easting"),
@@ -24,9 +25,12 @@ class Labelled(NamedTuple):
     nodata: float | None = None
     spacing: dict[str, float] | None = None
     original: Any = None
+    appearance: Appearance = Appearance()
 
     @classmethod
     def of(cls, image: Any) -> "Labelled":
+        if isinstance(image, Labelled):
+            return image
         if not (
             type(image).__module__.startswith("xarray") and hasattr(image, "dims") and hasattr(image, "dtype")
         ):
@@ -42,10 +46,18 @@ class Labelled(NamedTuple):
                 spacing[letter] = float(np.abs(np.diff(image[name].values.astype(float))).mean())
         nodata = image.attrs.get("_FillValue", image.attrs.get("nodata"))
         usable = {letter: size for letter, size in spacing.items() if size > 0}
-        return cls(image.data, axes, plain(nodata) if is_number(nodata) else None, usable or None, image)
+        nodata = plain(nodata) if is_number(nodata) else None
+        return cls(image.data, axes, nodata, usable or None, image, Appearance(_channel_names(image, axes)))
 
     def like(self, pixels: Any) -> Any:
         return pixels if self.original is None else self.original.copy(deep=False, data=pixels)
+
+
+def _channel_names(image: Any, axes: str | None) -> tuple[str, ...]:
+    dimension = image.dims[axes.index("C")] if axes and "C" in axes else None
+    if dimension not in image.coords or image[dimension].dtype.kind not in "UO":
+        return ()
+    return tuple(map(str, image[dimension].values))
 
 
 def axes_from_names(names: list[str], shape: tuple[int, ...]) -> str | None:

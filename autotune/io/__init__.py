@@ -6,6 +6,7 @@ import struct
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -28,6 +29,7 @@ __all__ = [
     "check_writable",
     "format_by_content",
     "format_of",
+    "is_lossy",
     "is_store",
     "output_name",
     "read",
@@ -59,11 +61,19 @@ def can_write(path: Path) -> bool:
     return bool(found and found.writer and path.name.lower().endswith(found.suffixes))
 
 
+def is_lossy(path: Path) -> bool:
+    """Whether a quality can be chosen for an output of this name."""
+    found = format_of(path)
+    return bool(found and found.writer and found.writer.lossy)
+
+
 def output_name(source: Path, name: Path) -> Path:
     """Return a name that can be written, for a source whose own name may not be."""
+    found = format_of(name) or format_by_content(source)
+    if found and found.writer and found.writer.keeps_mosaic:  # it is developed, unless a DNG is asked for
+        return name.with_name(name.name + found.written_as)
     if can_write(name):
         return name
-    found = format_of(name) or format_by_content(source)
     if found and found.writer and not found.suffixes:
         return name
     suffix = (
@@ -150,8 +160,9 @@ def _mask(sidecar: Path, picture: Picture) -> Array:
 
 def check_writable(path: Path, picture: Picture) -> None:
     """Refuse a target that cannot hold the pixels."""
-    picture = picture.developed_as or picture
     found, writer = _writer(path, picture)
+    if picture.format == "raw" and not writer.keeps_mosaic:
+        picture = (picture.developed_as or picture).as_type(_depth_for(writer, picture))
     if picture.format == "video" and found.name != "video":
         raise AutotuneError(
             f"{path}: a video is written as video: name the output with .mkv, .mp4, .mov or .y4m"
@@ -168,6 +179,13 @@ def check_writable(path: Path, picture: Picture) -> None:
             f"{path} is in the way: writing there would delete {names}; {writer.advice.format(path=path)}"
         )
     check_folder(path)
+
+
+def _depth_for(writer: Writer, raw: Picture) -> np.dtype[Any]:
+    """A raw file is developed to 16 bits, or to 8 for a format that holds no more."""
+    developed = raw.developed_as or raw
+    needs_bytes = developed.pixels.dtype == np.uint16 and writer.problem(developed)
+    return np.dtype(np.uint8 if needs_bytes else developed.pixels.dtype)
 
 
 def _would_delete(path: Path, picture: Picture, found: Format, writer: Writer) -> list[str]:
@@ -193,9 +211,11 @@ def write(path: PathLike, picture: Picture) -> list[str]:
 
     The output is read back before it gets its name. One that is wrong is never left behind.
     """
-    path, picture = Path(path), picture.develop(picture) if picture.develop else picture
+    path = Path(path)
     check_writable(path, picture)
     found, writer = _writer(path, picture)
+    if picture.format == "raw" and not writer.keeps_mosaic:
+        picture = picture.developed(_depth_for(writer, picture))
     picture = picture if writer.premultiplies else picture.straight()
     given = picture if picture.format == found.name else replace(picture, native=None)
     with draft_of(path) as draft:

@@ -19,6 +19,8 @@ class Writer:
     problem: Callable[[Picture], str | None]  # what in the picture it cannot hold
     folder: bool = False
     premultiplies: bool = False  # whether it can say that colours are multiplied by alpha
+    lossy: bool = False  # whether it obeys `Picture.quality`
+    keeps_mosaic: bool = False  # a raw file is developed for every other format
     # For a target that can hold more than one image: the names of what is in it, that writing this picture
     # there would delete, and that is not an earlier output.
     would_delete: Callable[[Path, Picture], list[str]] = lambda target, picture: []

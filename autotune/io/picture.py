@@ -10,6 +10,7 @@ import numpy as np
 
 from autotune.core.errors import AutotuneError
 from autotune.core.types import Array
+from autotune.image.appearance import Appearance
 from autotune.image.layout import Layout
 from autotune.image.pixels import cast
 from autotune.io.xmp import with_record
@@ -44,6 +45,7 @@ class Picture:
     noise: str | None = None  # a kind that the file declares
     develop: Callable[["Picture"], "Picture"] | None = None  # from raw data to what is written
     developed_as: "Picture | None" = None  # a stand-in for that, to ask whether a format could hold it
+    mosaic_appearance: Appearance | None = None  # how raw data is shown
     affine: Array | None = None  # from the indices along X, Y and Z to mm right, forward and up in a patient
     interval: float | None = None  # seconds between the frames along T
     cicp: tuple[int, int] | None = None  # primaries and transfer (ITU-T H.273), unless they are sRGB's
@@ -53,6 +55,7 @@ class Picture:
     record: str = ""  # what made the pixels, for the file's own metadata
     relabelled: bool = False  # the user named the axes, otherwise than the file does
     retyped: bool = False  # the user chose the type, so the file's way of storing values no longer holds
+    quality: int | None = None  # from 1 to 100, if the user chose one for a lossy output
 
     @classmethod
     def of(cls, pixels: Array) -> "Picture":
@@ -131,6 +134,17 @@ class Picture:
             (tags := Image.Exif()).load(self.exif or b"")
             return int(tags.get(274, 1))
         return 1
+
+    @property
+    def appearance(self) -> Appearance:
+        return self.mosaic_appearance or Appearance(self.channel_names, self.orientation)
+
+    def developed(self, dtype: np.dtype[Any]) -> "Picture":
+        """Return a raw file as sRGB, in 16 or 8 bits."""
+        picture = self.develop(self) if self.develop else self
+        if dtype != np.uint8 or picture.pixels.dtype != np.uint16:
+            return picture
+        return replace(picture, pixels=cast(picture.pixels / np.float32(257), dtype))
 
     @property
     def iso(self) -> float | None:

@@ -1,13 +1,14 @@
 """The image that is tuned on, with what the user said about it and about its output."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from autotune.core.types import Array
+from autotune.image.appearance import Appearance
 from autotune.image.excerpts import Excerpts
 from autotune.image.gaps import hide
 from autotune.image.labelled import Labelled
@@ -44,6 +45,7 @@ class Source:
     excerpts: Excerpts | None = None  # if `given` is these, and not a whole image
     is_reconstruction: bool = False  # `given` is the output, as there is no input of its shape
     warms_up: bool = False  # a run that is cut from a longer clip is not scored at its ends
+    appearance: Appearance = field(default_factory=Appearance)
 
     @cached_property
     def image(self) -> Array:

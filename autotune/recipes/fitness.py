@@ -28,6 +28,8 @@ _ESSENTIAL = {kind.name for kind in KINDS if issubclass(kind, Separation | Varia
 
 def misfit(transform: Transform, frames: Sequence[Array], sized: bool) -> str | None:
     """Return a warning if the frames' size or noise is not the transform's. The noise is found afresh."""
+    if transform.is_copy:
+        return None
     for step in transform.steps if sized else ():
         if message := step.misfit(Place.of((), frames[0].shape)):
             return f"{message} Tune again."

@@ -34,13 +34,14 @@ class Recipe:
     params : dict
         For separately tuned channels, a dict for each of "channel 0", "channel 1" and so on.
     noise : NoiseModel
-        Of the first channel, if they were tuned separately.
+        Of the first channel that is denoised, if they were tuned separately.
     """
 
     def __init__(self, program: Program) -> None:
         self._program, transforms = program, program.transforms
-        self.denoiser = ", ".join(dict.fromkeys(transform.denoiser.name for transform in transforms))
-        self.noise = transforms[0].described
+        used = [transform for transform in transforms if not transform.is_copy] or transforms
+        self.denoiser = ", ".join(dict.fromkeys(transform.denoiser.name for transform in used))
+        self.noise = used[0].described
         self.params = transforms[0].params
         if "C" in program.layout.axes:
             self.params = {f"channel {index}": transform.params for index, transform in enumerate(transforms)}

@@ -20,6 +20,7 @@ from autotune.prepare.survey import Survey
 from autotune.recipes.amount import TUNED, Amount, at_amount, mixed, stronger
 from autotune.recipes.tiles import Grid
 
+_NOT_CHOSEN = "nothing, as the channel is copied"
 _UNKNOWN_MARGIN = 48  # for a denoiser that does not say how far it looks, on a frame too large for memory
 
 
@@ -36,6 +37,15 @@ class Transform(Stored):
     amount: Amount = TUNED
     amount_map: Array | None = added(None)  # the share of the change at each pixel
     limits: tuple[float, float] | None = added(None)  # at which floats were clipped, and the output is too
+
+    @classmethod
+    def copying(cls) -> "Transform":
+        """For a channel that the user left out."""
+        return cls(Unchanged(), {}, replace(NoiseModel.white(0), evidence=_NOT_CHOSEN))
+
+    @property
+    def is_copy(self) -> bool:
+        return self.noise.evidence == _NOT_CHOSEN
 
     @property
     def described(self) -> NoiseModel:

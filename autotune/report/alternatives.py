@@ -5,6 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from autotune.core.errors import AutotuneError
 from autotune.core.plain import plain
 from autotune.core.space import Choice, Float, Int, is_number, position_of, step_count, value_at
@@ -62,6 +64,22 @@ def weaker_and_stronger(result: Result) -> list[tuple[str, Transform]]:
         for word, each in zip(words, (lower, value, higher), strict=True)
         if word == "chosen" or each != value
     ]
+
+
+def own_call(result: Result) -> str | None:
+    """Return the user's own program or function with the chosen values, if that is all there is to run."""
+    fit = fit_of(result)
+    transform = fit.transform
+    if fit.declined or not transform.is_plain_function:
+        return None
+    if result.command or not isinstance(transform.denoiser, Function):
+        return result.command
+    name = transform.denoiser.name if transform.denoiser.name.isidentifier() else "your_denoiser"
+    arguments = [
+        f"{key}={key if isinstance(value, np.ndarray) else repr(_rounded(value))}"
+        for key, value in transform.params.items()
+    ]
+    return f"{name}({', '.join(['noisy', *arguments])})"
 
 
 def python_line(result: Result, image: str = "noisy") -> str:

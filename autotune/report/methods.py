@@ -6,7 +6,7 @@ from autotune.denoisers.deconvolution import Deconvolution
 from autotune.denoisers.description import describe
 from autotune.recipes.amount import TUNED
 from autotune.recipes.recipe import program_of
-from autotune.tuning.result import Result, evidence_of, fit_of, intensity_of
+from autotune.tuning.result import Result, evidence_of, fit_of, intensity_of, labelled_channels
 
 _SURE = "Stein, Ann. Stat. 9:1135, 1981; Ramani, Blu and Unser, IEEE Trans. Image Process. 17:1540, 2008"
 _GSURE = "Eldar, IEEE Trans. Signal Process. 57:471, 2009"
@@ -34,8 +34,14 @@ _DENOISERS = {
 
 def paragraph(result: Result) -> str:
     sentences = [f"Images were processed with autotune (denoise-autotune {version('denoise-autotune')})."]
-    for index, part in enumerate(result.channels or [result]):
-        sentences += [f"Channel {index} was treated as follows."] * bool(result.channels) + _sentences(part)
+    for label, channel in labelled_channels(result).items():
+        name = label[0].upper() + label[1:]
+        if fit_of(channel).transform.is_copy:
+            sentences.append(f"{name} was left unchanged.")
+        else:
+            sentences += [f"{name} was treated as follows.", *_sentences(channel)]
+    if not result.channels:
+        sentences += _sentences(result)
     return " ".join(sentences)
 
 

@@ -1,12 +1,10 @@
-"""Figures of a result. They are built without pyplot, so no window opens and no backend is chosen."""
+"""Figures of a result."""
 
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from matplotlib import ticker
-from matplotlib.figure import Figure
 
 from autotune.assessment.amount import AmountRisk
 from autotune.core.errors import AutotuneError
@@ -14,11 +12,21 @@ from autotune.core.numbers import short
 from autotune.core.space import is_number, is_numeric
 from autotune.denoisers.description import is_blend
 from autotune.noise.model import NoiseModel
+from autotune.report import search_plots
+from autotune.report.landscape import Landscape
+from autotune.report.style import BAND, CHOSEN, LINE, RING, Figure, log_axis, tidy
 from autotune.search.study import Trial
 from autotune.tuning.costs import losses
-from autotune.tuning.result import Result, assessment_of, denoised_of, fit_of, members_of, source_of
+from autotune.tuning.result import (
+    Result,
+    assessment_of,
+    denoised_channels,
+    denoised_of,
+    fit_of,
+    members_of,
+    source_of,
+)
 
-_LINE, _CHOSEN, _BAND = "#1f5fa8", "#c2410c", "#fde8d7"
 _TITLES = {
     "sure": "Estimated MSE",
     "pseudo-reference": "Error by the pseudo-reference",
@@ -28,22 +36,55 @@ _TITLES = {
     "h": "H",
     "mse": "MSE against the reference",
 }
-_MOST_ROWS = 12
+_MOST_ROWS, _MOST_OVERVIEWS = 12, 4
+_ROW_HEIGHT = 2.7  # inches
 
 
-def curves(result: Result) -> Figure:
-    """A row for each tuned parameter, and a column for each measure."""
+Search = tuple[str, Result]  # with the prefix of its labels
+
+
+def search_figure(result: Result) -> Figure:
+    """An overview of each search with several parameters, and then the curves of those with one."""
     if result.levels:
         return schedule_figure(result)
-    rows = [(label, part, name) for label, part in searches(result) for name in fit_of(part).ranges][
-        :_MOST_ROWS
-    ]
-    if not rows:
+    several = landscapes(result)[:_MOST_OVERVIEWS]
+    single = [search for search in searches(result) if not Landscape.of(search[1])]
+    if not several:
+        return curves(single)
+    heights = [search_plots.overview_height(landscape) for _, landscape in several]
+    if rows := _rows(single):
+        heights.append(_ROW_HEIGHT * len(rows))
+    figure = Figure(figsize=(search_plots.WIDTH, sum(heights)), layout="constrained")
+    parts = figure.subfigures(len(heights), height_ratios=heights, squeeze=False)[:, 0]
+    for part, (label, landscape) in zip(parts, several, strict=False):
+        search_plots.draw_overview(part, landscape, label)
+    if rows:
+        _draw_rows(parts[-1], rows)
+    return figure
+
+
+def landscapes(result: Result) -> list[tuple[str, Landscape]]:
+    return [(label, landscape) for label, part in searches(result) if (landscape := Landscape.of(part))]
+
+
+def curves(found: Sequence[Search]) -> Figure:
+    """A row for each tuned parameter, and a column for each measure."""
+    if not (rows := _rows(found)):
         figure = Figure(figsize=(6, 1))
         figure.text(0.5, 0.5, "No parameter was searched.", ha="center")
         return figure
     columns = max(len(_measures(part)) for _, part, _ in rows)
-    figure = Figure(figsize=(3.1 * columns + 0.6, 2.7 * len(rows) + 0.3), layout="constrained")
+    figure = Figure(figsize=(3.1 * columns + 0.6, _ROW_HEIGHT * len(rows) + 0.3), layout="constrained")
+    _draw_rows(figure, rows)
+    return figure
+
+
+def _rows(found: Sequence[Search]) -> list[tuple[str, Result, str]]:
+    return [(label, part, name) for label, part in found for name in fit_of(part).ranges][:_MOST_ROWS]
+
+
+def _draw_rows(figure: Any, rows: Sequence[tuple[str, Result, str]]) -> None:
+    columns = max(len(_measures(part)) for _, part, _ in rows)
     grid = figure.subplots(len(rows), columns, squeeze=False)
     for (label, part, name), panels in zip(rows, grid, strict=True):
         measures = _measures(part)
@@ -60,7 +101,6 @@ def curves(result: Result) -> Figure:
         for handle, text in zip(*axes.get_legend_handles_labels(), strict=True)
     }
     figure.legend(entries.values(), entries, loc="outside lower center", ncols=4, frameon=False)
-    return figure
 
 
 def schedule_figure(result: Result) -> Figure:
@@ -81,27 +121,27 @@ def schedule_figure(result: Result) -> Figure:
         def shown(params: dict[str, Any], name: str = name, numeric: bool = is_numeric(values)) -> Any:
             return params.get(name, np.nan) if numeric else str(params.get(name, "unused"))[:24]
 
-        axes.plot(schedule.values, [*map(shown, schedule.rows)], color=_LINE, label="schedule")
+        axes.plot(schedule.values, [*map(shown, schedule.rows)], color=LINE, label="schedule")
         axes.plot(
             schedule.levels,
             [shown(trial.params) for trial in best],
             "o",
-            color=_CHOSEN,
+            color=CHOSEN,
             markersize=4,
             label="best at each level",
         )
         axes.set_xlabel({"iso": "ISO", "noise": "noise level (sigma)"}.get(schedule.by, schedule.by))
         axes.set_title(name, fontsize=9, parse_math=False)
         if schedule.values[0] > 0:
-            _log_axis(axes)
-        _tidy(axes)
+            log_axis(axes)
+        tidy(axes)
     figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False)
     return figure
 
 
-def searches(result: Result, label: str = "") -> list[tuple[str, Result]]:
+def searches(result: Result, label: str = "") -> list[Search]:
     """Return the single searches behind a result, each with a label."""
-    parts = [(f"{label}channel {index}: ", part) for index, part in enumerate(result.channels)]
+    parts = [(f"{label}{name}: ", part) for name, part in denoised_channels(result).items()]
     parts += [(f"{label}level {index}: ", part) for index, part in enumerate(result.levels)]
     parts += [(f"{label}{part.denoiser}: ", part) for part in (*result.stages, *members_of(result))]
     if not parts:
@@ -135,27 +175,25 @@ def _draw(axes: Any, result: Result, name: str, measure: str, *, first: bool) ->
     axes.plot(
         *zip(*sorted(map(point, trials)), strict=True),
         "o-" if joined else "o",
-        color=_LINE,
+        color=LINE,
         markersize=4,
         linewidth=1.2,
     )
-    axes.plot(
-        *point(best), "o", color=_CHOSEN, markersize=9, fillstyle="none", markeredgewidth=2, label="chosen"
-    )
+    axes.plot(*point(best), "o", label="chosen", **RING)
     if joined and result.good_range:
-        axes.axvspan(*result.good_range, color=_BAND, zorder=0, label="about as good")
+        axes.axvspan(*result.good_range, color=BAND, zorder=0, label="about as good")
     if measure == "mse" and result.best_mse_trial:
         axes.plot(*point(result.best_mse_trial), "x", color="black", markersize=7, label="best by MSE")
     if not numeric:
         axes.set_xticks(range(len(kinds)), kinds, parse_math=False, fontsize=7)
         axes.set_xlim(-0.5, len(kinds) - 0.5)
     elif getattr(fit.ranges[name], "log", False):
-        _log_axis(axes)
+        log_axis(axes)
     higher = fit.maximize if first else measure != "mse"
     better = "higher is better" if higher else "lower is better"
     title = f"{_TITLES.get(measure, measure)}{' (objective)' * first}\n{better}"
     axes.set_title(title, fontsize=9, parse_math=False)
-    _tidy(axes)
+    tidy(axes)
 
 
 def _text(name: str, trial: Trial) -> str:
@@ -168,19 +206,6 @@ def _text(name: str, trial: Trial) -> str:
     return f"{value[0]['method']}\n{short(strength, 3)}" if is_number(strength) else str(value[0]["method"])
 
 
-def _log_axis(axes: Any) -> None:
-    axes.set_xscale("log")
-    wide = np.log10(np.divide(*axes.get_xlim()[::-1])) > 2
-    axes.xaxis.set_major_locator(ticker.LogLocator(subs=(1,) if wide else (1, 2, 5)))
-    axes.xaxis.set_major_formatter("{x:g}")
-    axes.xaxis.set_minor_formatter(ticker.NullFormatter())
-
-
-def _tidy(axes: Any) -> None:
-    axes.spines[["top", "right"]].set_visible(False)
-    axes.tick_params(labelsize=8)
-
-
 def signal_figure(result: Result) -> Figure:
     """The input with the output over it, and what was removed."""
     figure = Figure(figsize=(9, 4), layout="constrained")
@@ -189,12 +214,12 @@ def signal_figure(result: Result) -> Figure:
         np.ravel(values).astype(float) for values in (source_of(result).image, denoised_of(result))
     )
     both.plot(noisy, color="0.7", linewidth=0.6, label="input")
-    both.plot(denoised, color=_LINE, linewidth=1.2, label="output")
+    both.plot(denoised, color=LINE, linewidth=1.2, label="output")
     both.legend(frameon=False, fontsize=8)
     removed.plot(noisy - denoised, color="0.4", linewidth=0.6)
     removed.set(xlabel="sample", ylabel="removed")
     for axes in (both, removed):
-        _tidy(axes)
+        tidy(axes)
     return figure
 
 
@@ -203,15 +228,15 @@ def noise_figure(noise: NoiseModel, low: float, high: float) -> Figure:
     figure = Figure(figsize=(7, 2.5), layout="constrained")
     level, spectrum = figure.subplots(1, 2)
     brightness, power = np.linspace(low, high, 100), noise.spectrum((64, 64))
-    level.plot(brightness, noise.level(brightness), color=_LINE)
+    level.plot(brightness, noise.level(brightness), color=LINE)
     level.set(xlabel="brightness", ylabel="sigma", ylim=(0, 1.15 * noise.level(brightness).max() or 1))
     frequency = np.arange(33) / 64
-    spectrum.plot(frequency, power[0, :33], color=_LINE, label="along rows")
-    spectrum.plot(frequency, power[:33, 0], "--", color=_CHOSEN, label="along columns")
+    spectrum.plot(frequency, power[0, :33], color=LINE, label="along rows")
+    spectrum.plot(frequency, power[:33, 0], "--", color=CHOSEN, label="along columns")
     spectrum.set(xlabel="cycles per pixel", ylabel="relative power", ylim=(0, max(2, 1.15 * power.max())))
     spectrum.legend(frameon=False, fontsize=8)
     for axes in (level, spectrum):
-        _tidy(axes)
+        tidy(axes)
     return figure
 
 
@@ -232,18 +257,15 @@ def amount_figure(points: Sequence[tuple[float, float]], amount: float) -> Figur
     """One small panel: the error against the amount, with a ring at the one in use."""
     figure = Figure(figsize=(3.2, 2.1), layout="constrained")
     axes, (amounts, errors) = figure.subplots(), np.array(points).T
-    axes.plot(amounts, errors, "o-", color=_LINE, markersize=4, linewidth=1.2)
+    axes.plot(amounts, errors, "o-", color=LINE, markersize=4, linewidth=1.2)
     axes.plot(
         amount,
         np.interp(amount, amounts, errors),
         "o",
-        color=_CHOSEN,
-        markersize=9,
-        fillstyle="none",
-        markeredgewidth=2,
+        **RING,
     )
     axes.set(xlabel="amount", ylabel="estimated error", ylim=(0, None))
-    _tidy(axes)
+    tidy(axes)
     return figure
 
 
@@ -260,13 +282,7 @@ def time_figure(result: Result) -> Figure:
             least = np.minimum.accumulate(lost)
             axes.step(seconds, least, where="post", color=dots.get_color(), linewidth=1)
             unbeaten = lost < np.r_[np.inf, least[:-1]]
-            ring: dict[str, Any] = {
-                "color": _CHOSEN,
-                "markersize": 9,
-                "fillstyle": "none",
-                "markeredgewidth": 1.5,
-            }
-            axes.plot(seconds[unbeaten], lost[unbeaten], "o", label="none is both quicker and better", **ring)
+            axes.plot(seconds[unbeaten], lost[unbeaten], "o", label="none is both quicker and better", **RING)
     if not axes.lines:
         axes.text(0.5, 0.5, "No trial was scored by squared error.", ha="center")
         axes.set_axis_off()
@@ -277,5 +293,5 @@ def time_figure(result: Result) -> Figure:
     handles, labels = axes.get_legend_handles_labels()
     entries = dict(zip(labels, handles, strict=True))
     axes.legend(entries.values(), entries, frameon=False, fontsize=8)
-    _tidy(axes)
+    tidy(axes)
     return figure

@@ -7,7 +7,16 @@ from autotune.denoisers.ensemble import Ensemble
 from autotune.image.layout import Layout
 from autotune.recipes.amount import TUNED
 from autotune.recipes.recipe import program_of
-from autotune.tuning.result import Result, evidence_of, fit_of, intensity_of, source_of
+from autotune.report.landscape import Landscape
+from autotune.tuning.result import (
+    Result,
+    denoised_channels,
+    evidence_of,
+    fit_of,
+    intensity_of,
+    labelled_channels,
+    source_of,
+)
 
 _OBJECTIVES = {
     "sure": "the estimated error (sure)",
@@ -20,11 +29,12 @@ def facts(result: Result) -> list[tuple[str, str]]:
     """Return labelled lines, without the ranking and the warnings."""
     lines = []
     if result.channels:
-        for index, channel in enumerate(result.channels):
-            lines += [
-                (f"channel {index}", f"{channel.denoiser}: {describe(channel.params)}"),
-                ("  noise", str(channel.noise)),
-            ]
+        for label, channel in labelled_channels(result).items():
+            if fit_of(channel).transform.is_copy:
+                lines.append((label, "copied unchanged"))
+            else:
+                lines.append((label, f"{channel.denoiser}: {describe(channel.params)}"))
+                lines.append(("  noise", str(channel.noise)))
     elif schedule := fit_of(result).program.schedule:
         lines.append(("denoiser", result.denoiser))
         for value, level in zip(schedule.levels, result.levels, strict=True):
@@ -48,7 +58,7 @@ def facts(result: Result) -> list[tuple[str, str]]:
         lines.append(
             (
                 "stack",
-                "; ".join(dict.fromkeys(_across(part, layout) for part in result.channels or [result])),
+                "; ".join(dict.fromkeys(_across(part, layout) for part in _parts(result).values())),
             )
         )
     for stage in result.stages or [result]:
@@ -59,6 +69,10 @@ def facts(result: Result) -> list[tuple[str, str]]:
             if stage.against:
                 measure += f" against {stage.against}"
             lines.append(("chosen by", f"{step}{measure}, in {count}"))
+        if (landscape := None if result.levels else Landscape.of(stage)) and (
+            gain := landscape.gain_in_words()
+        ):
+            lines.append(("tuning", gain))
         if stage.good_range and not result.levels and stage.good_range[0] < stage.good_range[1]:
             low, high = stage.good_range
             lines.append(
@@ -77,9 +91,9 @@ def facts(result: Result) -> list[tuple[str, str]]:
         most, least = (short(before / 10 ** (gain / 10), 2) for gain in result.estimated_gain)
         after = most if most == least else f"{least} to {most}"
         lines.append(("estimated MSE", f"about {short(before, 2)} before and {after} after"))
-    for index, part in enumerate(result.channels or [result]):
+    for prefix, part in _parts(result, ": ").items():
         if intensity := intensity_of(part):
-            lines.append(("intensities", f"channel {index}: " * bool(result.channels) + str(intensity)))
+            lines.append(("intensities", f"{prefix}{intensity}"))
     if clean := source_of(result).reference:
         measured = f"MSE {short(result.mse or 0)}"
         if not source_of(result).is_reconstruction and not result.levels:
@@ -97,6 +111,11 @@ def facts(result: Result) -> list[tuple[str, str]]:
     return lines
 
 
+def _parts(result: Result, separator: str = "") -> dict[str, Result]:
+    """The denoised channels by the prefix of their lines, or else the result without one."""
+    return {label + separator: part for label, part in denoised_channels(result).items()} or {"": result}
+
+
 def _across(result: Result, layout: Layout) -> str:
     axis = layout.depth
     transform = program_of(result.recipe).transforms[0]
@@ -112,8 +131,7 @@ def _across(result: Result, layout: Layout) -> str:
 
 def _ranks(result: Result) -> list[tuple[str, str]]:
     lines = []
-    for index, part in enumerate(result.channels or [result]):
-        channel = f"channel {index}, " if result.channels else ""
+    for channel, part in _parts(result, ", ").items():
         for place, entry in enumerate(part.ranking, 1):
             score = "" if entry.score is None else f"{entry.objective} {short(entry.score)}, "
             lines.append((f"rank {place}", f"{channel}{entry.denoiser}: {score}{describe(entry.params)}"))
@@ -122,4 +140,4 @@ def _ranks(result: Result) -> list[tuple[str, str]]:
 
 def summary(result: Result) -> str:
     lines = [*facts(result), *_ranks(result), *(("warning", message) for message in result.warnings)]
-    return "\n".join(f"{label:<15}{text}" for label, text in lines)
+    return "\n".join(f"{label + ' ':<15}{text}" for label, text in lines)

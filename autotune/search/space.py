@@ -62,7 +62,8 @@ class SearchSpace:
             for name, value in (defaults or {}).items()
             if name in self.ranges and contains(self.ranges[name], value)
         }
-        self.start = [self._checked_start(setting) for setting in start]
+        self.given_start = [self._checked_start(setting) for setting in start]
+        self.start = list(self.given_start)
         if self.defaults and self.allows(setting := self.completed({})):
             self.start.append(setting)
         if not self.start and not len(self.sample(np.random.default_rng(0), 1)):

@@ -106,6 +106,7 @@ class Study:
         self.store = store
         self.stopped_by: Stop | None = None
         self.first_error: Exception | None = None
+        self.on_trial: Callable[[], None] | None = None  # for whoever only watches
         self._evaluate = evaluate
         self._callback = callback
         self._correction: Callable[[float, Array], float] | None = None
@@ -143,6 +144,9 @@ class Study:
 
     def has_tried(self, setting: Params) -> bool:
         return self._key(setting) in self._trials
+
+    def trial_at(self, setting: Params) -> Trial | None:
+        return self._trials.get(self._key(setting))
 
     def optimize(self, optimizer: Optimizer) -> None:
         with self.interruptible(), suppress(Stopped):
@@ -232,6 +236,8 @@ class Study:
 
     def _report(self, trial: Trial, residual: Array | None) -> None:
         trial = self._keep(trial, residual)
+        if self.on_trial:
+            self.on_trial()
         if self._callback and self._callback(trial) is True:
             self.stopped_by = Stop.CALLBACK
 

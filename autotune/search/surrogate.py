@@ -70,6 +70,16 @@ class Surrogate:
         size = np.sqrt(np.maximum(self._scale + self._excess_at(weights), 0)) - optimism * np.sqrt(variance)
         return np.asarray(size * np.abs(size) - self._scale)
 
+    def upper_bound(self, points: Array) -> Array:
+        """Return `excess` with a standard deviation added.
+
+        What the model cannot predict of a residual is nearly orthogonal to the rest, so its square adds.
+        """
+        weights, variance = self._process.predict(points)
+        if self._distances is None:
+            return np.asarray(self._scale * np.expm1(weights @ self._warped + np.sqrt(variance)))
+        return np.asarray(self._excess_at(weights) + variance)
+
     def importances(self) -> dict[str, float]:
         """Return each parameter's total effect on the predicted loss, as shares (Sobol, 2001; Jansen, 1999).
 

@@ -19,21 +19,29 @@ _SQUARED_ERRORS = (
 )
 
 
+def remaining_error(fit: Fit, assessment: Assessment) -> float | None:
+    """The chosen setting's squared error, by which differences of score become dB, if it has one."""
+    if fit.best is None:
+        return None
+    if fit.objective == "ssim":  # 1 - SSIM is much like a squared error
+        return 1 - fit.best.score
+    if fit.objective not in _SQUARED_ERRORS:
+        return None
+    # A blind score may be off by a constant, so the assessment's error is used where there is one.
+    return assessment.mse[1] if assessment.mse else abs(fit.best.score)
+
+
 def losses(fit: Fit, assessment: Assessment) -> list[tuple[Trial, float]]:
     """Return each trial that worked, with the dB that it is estimated to lose against the best."""
-    if fit.objective == "ssim" and fit.best:  # 1 - SSIM is much like a squared error
-        best = fit.best.score
-        return [
-            (trial, _decibels_lost(best - trial.score, 1 - best)) for trial in fit.trials if not trial.error
-        ]
-    if fit.objective not in _SQUARED_ERRORS or not fit.best:
+    error = remaining_error(fit, assessment)
+    if error is None or fit.best is None:
         return []
-    # A blind score may be off by a constant, so differences are added to the error that the verdict found.
-    best, error = fit.best.score, assessment.mse[1] if assessment.mse else abs(fit.best.score)
+    sign = -1 if fit.maximize else 1
     worked = [trial for trial in fit.trials if not trial.error]
-    if fit.best.seconds < max((trial.seconds for trial in worked if trial.score < best), default=0):
-        best = min(trial.score for trial in worked)  # a better one was too slow to be chosen
-    return [(trial, _decibels_lost(trial.score - best, error)) for trial in worked]
+    best = sign * fit.best.score
+    if any(sign * trial.score < best and trial.seconds > fit.best.seconds for trial in worked):
+        best = min(sign * trial.score for trial in worked)  # a better one was too slow to be chosen
+    return [(trial, _decibels_lost(sign * trial.score - best, error)) for trial in worked]
 
 
 def _decibels_lost(excess: float, error: float) -> float:

@@ -1,7 +1,8 @@
 """Divide a request into single searches, by channel, denoiser, stage and member, and join their results."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any
 
 from autotune.assessment.assessment import Assessment
 from autotune.core.diagnostics import Diagnostic, code_of, within
@@ -12,8 +13,10 @@ from autotune.denoisers.base import Denoiser, Unchanged
 from autotune.denoisers.blend import WEIGHTS, Blend
 from autotune.denoisers.chain import Chain, Stages
 from autotune.denoisers.composite import labelled
+from autotune.image.appearance import check_single_channel
 from autotune.objectives import NoStructureError
 from autotune.problems.source import Source
+from autotune.recipes.transform import Transform
 from autotune.search.study import Trial
 from autotune.tuning.blending import mixed
 from autotune.tuning.conclusion import concluded
@@ -28,34 +31,53 @@ from autotune.tuning.spaces import of_part, search_space
 _NEVER = 1e3  # times the input's error, which keeps it out of a blend
 
 
-def by_channel(source: Source, options: Options, tune_channel: Callable[[Source, Options], Result]) -> Result:
+def by_channel(
+    source: Source,
+    options: Options,
+    tune_channel: Callable[[Source, Options], Result],
+    wanted: Sequence[Any] | None = None,
+) -> Result:
+    """`wanted` are the channels to denoise, by number or name; by default all."""
     if "C" not in source.layout.axes:
+        check_single_channel(source.layout, source.appearance, wanted)
         return tune_channel(source, options)
     channels = source.channels()
+    chosen = source.appearance.chosen(wanted, len(channels)) if wanted else set(range(len(channels)))
     if max_runtime := options.limits.max_runtime:
-        options = replace(options, limits=replace(options.limits, max_runtime=max_runtime / len(channels)))
-    results = {}
-    for index, channel in enumerate(channels):
-        label = f"channel {index}"
+        options = replace(options, limits=replace(options.limits, max_runtime=max_runtime / len(chosen)))
+    results, tuned = [], {}
+    for index, (label, channel) in enumerate(
+        zip(source.appearance.labels(len(channels)), channels, strict=True)
+    ):
+        if index not in chosen:
+            results.append(_copied(channel))
+            continue
         try:
-            results[label] = tune_channel(channel, options.for_part(label))
+            tuned[label] = tune_channel(channel, options.for_part(f"channel {index}"))
         except AutotuneError as error:
             raise type(error)(f"{label}: {error}") from error
-    fits = [fit_of(result) for result in results.values()]
+        results.append(tuned[label])
+    fits = [fit_of(result) for result in tuned.values()]
     fit = Fit(
         ", ".join(dict.fromkeys(own.denoiser for own in fits)),
-        {label: result.params for label, result in results.items()},
-        source.program([own.transform for own in fits]),
+        {f"channel {index}": result.params for index, result in enumerate(results)},
+        source.program([fit_of(result).transform for result in results]),
         fits[0].objective,
         fits[0].against,
         search=fits[0].search,
         trials=tuple(trial for own in fits for trial in own.trials),
         diagnostics=tuple(
-            within(label, words) for label, result in results.items() for words in result.warnings
+            within(label, words) for label, result in tuned.items() for words in result.warnings
         ),
     )
-    assessment = Assessment.of_channels([assessment_of(result) for result in results.values()])
-    return Result(fit, assessment, source, channels=list(results.values()))
+    assessment = Assessment.of_channels([assessment_of(result) for result in tuned.values()])
+    return Result(fit, assessment, source, channels=results)
+
+
+def _copied(channel: Source) -> Result:
+    transform = Transform.copying()
+    fit = Fit(transform.denoiser.name, {}, channel.program([transform]), "none", declined=True)
+    return Result(fit, Assessment(), channel)
 
 
 def compare(denoisers: list[Denoiser], requests: list[Space], task: Task) -> Result:

@@ -18,6 +18,7 @@ from autotune.search.study import Trial
 from autotune.tuning.advice import on_reference, on_steps
 from autotune.tuning.divide import by_channel, compare
 from autotune.tuning.inputs import blur_by, source_of_image
+from autotune.tuning.progress import showing_parts
 from autotune.tuning.reconstruction import reconstruct
 from autotune.tuning.request import Options, Request
 from autotune.tuning.result import Result, fit_of
@@ -62,6 +63,8 @@ def tune(
     preserve: Literal["flux"] | None = None,
     prepare: bool | None = None,
     max_runtime: float | None = None,
+    channels: Sequence[int | str] | None = None,
+    progress: bool = False,
 ) -> Result:
     """Find a denoiser's best parameters for an image, without a clean reference.
 
@@ -143,6 +146,11 @@ def tune(
         always does, if the noise calls for any. By default a function that is made for the noise gets none.
     max_runtime : float
         Choose only among settings that denoise the whole image within these seconds.
+    channels : list of int or str
+        Denoise only these channels of the C axis, and copy the others. Numbers count from 0. Names are those
+        of the file, or the coordinates of a `DataArray`.
+    progress : bool
+        Show a bar with the number of trials and the best score so far.
 
     Returns
     -------
@@ -201,7 +209,7 @@ def _tuned(image: Any, request: Request) -> Result:
         result.warnings += on_steps(fit_of(result).transform)
         return result
 
-    result = by_channel(source, options, tune_channel)
+    result = by_channel(source, options, tune_channel, request.channels)
     if request.axes.letters is None and source.layout.axes == "YXZ":
         shape = source.given.shape
         words = (
@@ -230,4 +238,5 @@ def denoise(image: Any, denoiser: Any = "auto", **options: Any) -> Any:
     >>> clean.dtype, bool(clean.std() < noisy.std() / 3)
     (dtype('uint8'), True)
     """
-    return tune(image, denoiser, **options).image
+    result = tune(image, denoiser, **options)
+    return showing_parts(lambda: result.image) if options.get("progress") else result.image

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 from autotune.core.space import Ranges
 from autotune.core.types import Array, Params
@@ -10,6 +11,15 @@ from autotune.recipes.transform import Transform
 from autotune.search.space import SearchSpace
 from autotune.search.study import Trial
 from autotune.search.surrogate import Surrogate
+
+
+class Baseline(NamedTuple):
+    """What the user would run without tuning."""
+
+    name: str
+    params: Params
+    transform: Transform
+    trial: Trial | None  # None if it lies outside the space
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +36,8 @@ class Fit:
     residuals: tuple[Array | None, ...] = ()  # of the trials
     best: Trial | None = None
     good_range: tuple[float, float] | None = None
+    tolerance: float = 0.0  # the largest difference from the best score that does not matter
+    baseline: Baseline | None = None
     declined: bool = False  # the denoiser is left out, as the input is better without it
     members: tuple["Fit", ...] = ()  # of a blend
     diagnostics: tuple[str, ...] = ()

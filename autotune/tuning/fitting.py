@@ -1,6 +1,8 @@
 """Run one study: find one denoiser's best parameters on a sample."""
 
 import math
+from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -13,7 +15,7 @@ from autotune.core.space import Choice, Space
 from autotune.core.threads import thread_count
 from autotune.core.types import Params
 from autotune.denoisers.base import Denoiser
-from autotune.denoisers.calls import takes_user_dtype
+from autotune.denoisers.calls import own_defaults, takes_user_dtype
 from autotune.denoisers.chain import Chain, Stages
 from autotune.denoisers.description import describe
 from autotune.denoisers.ensemble import Ensemble
@@ -32,7 +34,8 @@ from autotune.tuning import advice, studies
 from autotune.tuning.blending import ConvexAggregation
 from autotune.tuning.correction import correct_by_stein
 from autotune.tuning.evaluator import Candidate, Evaluator
-from autotune.tuning.fit import Fit
+from autotune.tuning.fit import Baseline, Fit
+from autotune.tuning.progress import showing_trials
 from autotune.tuning.runtime import Runtime
 from autotune.tuning.selection import Task, automatic_objective, choose_search, make_objective
 from autotune.tuning.spaces import search_space
@@ -101,13 +104,9 @@ def fit_denoiser(denoiser: Denoiser, request: Space, task: Task, earlier: Stages
         workers=thread_count() if (is_safe if options.parallel is None else options.parallel) else 1,
         store=store,
     )
-    best = _optimize(
-        study,
-        ConvexAggregation(evaluator) if is_ensemble else _optimizer(search, objective, task),
-        evaluator,
-        task,
-        pipeline,
-    )
+    optimizer = ConvexAggregation(evaluator) if is_ensemble else _optimizer(search, objective, task)
+    with showing_trials(study, denoiser.name, objective.name) if options.progress else nullcontext():
+        best = _optimize(study, optimizer, evaluator, task, pipeline)
     if best is None:
         raise _nothing_worked(study, denoiser, task) from study.first_error
     fit = replace(
@@ -118,6 +117,8 @@ def fit_denoiser(denoiser: Denoiser, request: Space, task: Task, earlier: Stages
         residuals=tuple(study.residuals),
         best=best,
         good_range=advice.good_range(study, best),
+        tolerance=objective.tolerance(best.score),
+        baseline=_baseline(denoiser, study, fit_at),
     )
     notes += advice.on_search(fit, study, denoiser, options)
     return Search(
@@ -129,6 +130,19 @@ def fit_denoiser(denoiser: Denoiser, request: Space, task: Task, earlier: Stages
         study,
         evaluator,
     )
+
+
+def _baseline(denoiser: Denoiser, study: Study, fit_at: Callable[[Params], Fit]) -> Baseline | None:
+    """The denoiser's defaults, if it has one for everything that is searched, or else the user's start."""
+    space = study.space
+    defaults = space.defaults | own_defaults(denoiser)
+    if defaults.keys() >= set(space.names):
+        name, params = "the defaults", space.setting(defaults)
+    elif space.given_start:
+        name, params = "the starting values", space.given_start[0]
+    else:
+        return None
+    return Baseline(name, params, fit_at(params).transform, study.trial_at(params))
 
 
 def _optimizer(search: str, objective: Objective, task: Task) -> Optimizer:

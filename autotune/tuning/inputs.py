@@ -34,10 +34,14 @@ def source_of_image(image: Any, request: Request) -> Source:
     reference, data_range = request.reference, output.data_range
     if request.options.objective == "mse" and reference is None:
         raise AutotuneError("the objective 'mse' needs a reference image")
+    given = Labelled.of(image)
+    if given.original is None:  # a file's pixels come with its appearance
+        image = given.pixels
     if (row := as_row(image)) is not image:
         return _source_of_signal(row, request)
     excerpts = image if isinstance(image, Excerpts) else None
-    given = Labelled.of(excerpts.pixels if excerpts else image)
+    if excerpts:
+        given = given._replace(pixels=excerpts.pixels)
     output = replace(output, nodata=checked_nodata(given.nodata) if output.nodata is None else output.nodata)
     pixels, letters, channel_axis, labelled = given.pixels, axes.letters, axes.channel_axis, None
     # Other images and a region must be compared with this one pixel by pixel, so then it is read whole.
@@ -81,7 +85,9 @@ def source_of_image(image: Any, request: Request) -> Source:
         evidence, repeat=repeat, region=checked_region(evidence.region, layout.axes, pixels.shape)
     )
     aspect = aspect_of(given.spacing if axes.spacing is None else axes.spacing, layout)
-    source = Source(pixels, layout, evidence, output, None, aspect, labelled, excerpts)
+    source = Source(
+        pixels, layout, evidence, output, None, aspect, labelled, excerpts, appearance=given.appearance
+    )
     if reference is None:
         return source
     peak = 255 if data_range is None and pixels.dtype == np.uint8 else data_range
@@ -98,6 +104,7 @@ def _source_of_signal(row: Any, request: Request) -> Source:
         "crop=": isinstance(options.crop, tuple),
         "noise_region=": evidence.region,
         "repeat=": evidence.repeat is not None,
+        "channels=": request.channels,
         "psf=": request.psf is not None,
         "preserve=": output.preserve,
         "hot_pixels=": output.hot_pixels == "remove",

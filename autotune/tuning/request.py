@@ -1,7 +1,7 @@
 """What the caller of `tune` asked for, checked before any work."""
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from numbers import Integral, Real
 from types import SimpleNamespace
@@ -50,6 +50,7 @@ class Options:
     prepare: bool | None = None
     may_decline: bool = True  # False where the result must be the denoiser's own output
     image_digest: str = ""
+    progress: bool = False
 
     @property
     def runs_own_objective(self) -> bool:
@@ -83,6 +84,7 @@ class Request:
     amount: Any
     forward: Any
     psf: Any
+    channels: tuple[Any, ...] | None  # those to denoise, by number or name
     notes: tuple[str, ...] = ()  # on what was made of the arguments
 
     @property
@@ -118,12 +120,26 @@ class Request:
             1 if given.amount is None else given.amount,
             given.forward,
             psf,
+            _listed_channels(given.channels),
             tuple(notes),
         )
         checked_amount(request.amount)
         if request.reconstructs:
             _check_reconstruction(denoisers, given)
         return request
+
+
+def _listed_channels(channels: Any) -> tuple[Any, ...] | None:
+    if channels is None:
+        return None
+    listed = (
+        (channels,) if isinstance(channels, str) or not isinstance(channels, Iterable) else tuple(channels)
+    )
+    if not listed or not all(
+        isinstance(channel, str | Integral) and not isinstance(channel, bool) for channel in listed
+    ):
+        raise AutotuneError(f"channels= takes one or more numbers or names, not {channels!r}")
+    return listed
 
 
 def _check_values(given: SimpleNamespace) -> None:
@@ -181,7 +197,7 @@ def _check_reconstruction(denoisers: list[Denoiser], given: SimpleNamespace) -> 
         )
     unused = [
         name
-        for name in ("repeat", "noise_region", "nodata", "dtype", "preserve")
+        for name in ("repeat", "noise_region", "nodata", "dtype", "preserve", "channels")
         if getattr(given, name) is not None
     ]
     if given.forward is not None:  # a PSF uses these to tell which axes it blurs
@@ -229,6 +245,7 @@ def _options(given: SimpleNamespace) -> Options:
         seed=given.seed,
         prepare=True if _step_asked_for(given) else prepare,
         may_decline=prepare is not False,
+        progress=bool(given.progress),
     )
 
 

@@ -216,7 +216,9 @@ class Result:
         channels = [channel.with_amount(amount) for channel in tuned.channels]
         levels = [level.with_amount(amount) for level in tuned.levels]
         if channels or levels:
-            assessment = Assessment.of_channels([assessment_of(part) for part in channels or levels])
+            assessment = Assessment.of_channels(
+                [assessment_of(part) for part in channels or levels if not fit_of(part).transform.is_copy]
+            )
         else:
             assessment = AmountRisk(assessment_of(tuned), fit.transform, source).at(
                 checked_amount(amount), shares
@@ -251,6 +253,8 @@ class Result:
             data["command"] = command
         if schedule := self._fit.program.schedule:
             data["schedule"] = schedule.table()
+        if self.channels and (names_of_channels := self._source.appearance.channel_names):
+            data["channel_names"] = names_of_channels
         if self.against:
             data["against"] = self.against
         if (amount := program_of(self.recipe).transforms[0].amount) != TUNED:
@@ -292,13 +296,15 @@ class Result:
         return time_figure(self)
 
     def plot(self) -> "Figure":
-        """Return a Matplotlib figure of the objective, Qpro, H and MSE against the parameters.
+        """Return a Matplotlib figure of the search.
 
-        For a schedule it shows the parameters against `by`.
+        For one parameter it shows the objective, Qpro, H and MSE against that. For several it shows the
+        gain over the defaults, the search's progress, the importances, a map of two parameters and each one's
+        leeway. For a schedule it shows the parameters against `by`.
         """
-        from autotune.report.plots import curves
+        from autotune.report.plots import search_figure
 
-        return curves(self)
+        return search_figure(self)
 
     def report(self, path: PathLike, *, title: str = "Denoising report") -> None:
         """Write one self-contained HTML page that shows why these parameters were chosen."""
@@ -340,6 +346,16 @@ def denoised_of(result: Result) -> Array:
     return result._valid  # noqa: SLF001
 
 
+def labelled_channels(result: Result) -> dict[str, Result]:
+    return dict(zip(source_of(result).appearance.labels(len(result.channels)), result.channels, strict=True))
+
+
+def denoised_channels(result: Result) -> dict[str, Result]:
+    """By their labels, and without those that were only copied."""
+    channels = labelled_channels(result).items()
+    return {label: channel for label, channel in channels if not fit_of(channel).transform.is_copy}
+
+
 def middle_level(result: Result) -> Result:
     """The level of a schedule that stands for the others in pictures, or else the result itself."""
     return result.levels[(len(result.levels) - 1) // 2] if result.levels else result
@@ -356,7 +372,7 @@ def intensity_of(result: Result) -> IntensityChange | None:
     if source_of(result).is_reconstruction or (known and "_pixels" not in vars(result)):
         return known
     whole = result._intensity  # noqa: SLF001
-    parts = [intensity_of(channel) for channel in result.channels] or [known or whole]
+    parts = [intensity_of(channel) for channel in denoised_channels(result).values()] or [known or whole]
     spots = sorted((each for part in parts if part for each in part.spots), key=lambda each: -each.flux_kept)
     # Of several channels, the one that keeps the least stands for each class.
     worst = {each.brightness: each for each in spots}
@@ -365,7 +381,9 @@ def intensity_of(result: Result) -> IntensityChange | None:
 
 def evidence_of(result: Result) -> str:
     """What the noise was found from, and the second exposure if that was the objective."""
-    found = [part.noise.evidence or "the stated noise" for part in result.channels or [result]]
+    found = [
+        part.noise.evidence or "the stated noise" for part in denoised_channels(result).values() or [result]
+    ]
     if assessment_of(result).is_measured:
         found.append("a second exposure")
     return ", and ".join(dict.fromkeys(found))

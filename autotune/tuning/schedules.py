@@ -17,6 +17,7 @@ from autotune.denoisers.calls import plan_search
 from autotune.denoisers.chain import Chain
 from autotune.denoisers.ensemble import Ensemble
 from autotune.denoisers.registry import resolve
+from autotune.image.appearance import check_single_channel
 from autotune.image.excerpts import Excerpts
 from autotune.recipes.schedule import Schedule, on_scale
 from autotune.search.curves import Curve, fitted_curve
@@ -62,6 +63,7 @@ def tune_schedule(
     ]
     if "C" in sources[0].layout.axes:
         raise AutotuneError("by= gives one setting for a whole image, so it cannot tune channels separately")
+    check_single_channel(sources[0].layout, sources[0].appearance, requests[0].channels)
     tasks = [task_for(source, [denoiser], options) for source in sources]
     levels = np.array([np.median(own) for own in values], float)
     space = _common_space(denoiser, requests[0].spaces[0], tasks)

@@ -14,9 +14,10 @@ import scenes
 import tifffile
 from PIL import Image
 
-from autotune import AutotuneError, io
+from autotune import io
 from autotune.io import readback
-from autotune.io.formats import nd2, raw
+from autotune.io.formats import nd2
+from autotune.io.formats.raw import reading as raw
 
 PHOTO = scenes.as_bytes(scenes.astronaut(64)[:48])
 DEEP = PHOTO.astype("u2") * 4
@@ -124,8 +125,6 @@ def test_a_raw_files_brightness_does_not_depend_on_its_brightest_pixel():
     np.testing.assert_array_equal(*(developed(1000 + top * corner)[40, 40] for top in (2000, 2300)))
     with tifffile.TiffFile("out.tif") as file:
         assert b"acsp" in file.pages.first.tags["InterColorProfile"].value
-    with pytest.raises(AutotuneError, match="cannot hold uint16"):
-        io.check_writable(Path("out.jpg"), io.read("in.dng"))
 
 
 @pytest.mark.parametrize("orientation", [1, 3, 6, 8])

@@ -1,6 +1,5 @@
 import html
 import re
-import shutil
 from pathlib import Path
 
 import numpy as np
@@ -27,7 +26,10 @@ CASES = {
         scenes.white(scenes.blur(scenes.camera(64), 2)),
         {"denoiser": autotune.Chain("auto", "unsharp"), "noise": 15},
     ),
-    "function": (GREY, {"denoiser": scenes.blur, "space": {"sigma": [0.5, 1, 2]}, "objective": "qpro"}),
+    "function": (
+        GREY,
+        {"denoiser": scenes.blur, "space": {"sigma": [0.5, 1, 2]}, "objective": "qpro", "prepare": False},
+    ),
     "holes": (np.where(GREY > 220, np.nan, GREY), {"denoiser": ["median", "tv"]}),
     "constant": (np.ones((16, 16)), {}),
 }
@@ -40,10 +42,12 @@ def test_the_reports_line_reproduces_the_result(case):
     result.report("report.html")
     page = Path("report.html").read_text()
     assert ("Weaker and stronger" in page) == (case != "constant")
-    line = html.unescape(re.search("<code>(.*)</code>", page)[1])
-    assert not re.search(r"\d{7}", line)
-    again = eval(line, {"autotune": autotune, "np": np, "noisy": image, "blur": scenes.blur})
-    assert scenes.mse(again, result.image) <= 1e-3 * scenes.mse(image, result.image)
+    lines = [html.unescape(line) for line in re.findall("<code>(.*?)</code>", page)]
+    assert len(lines) == (2 if case == "function" else 1)
+    for line in lines:
+        assert not re.search(r"\d{7}", line)
+        again = eval(line, {"autotune": autotune, "np": np, "noisy": image, "blur": scenes.blur})
+        assert scenes.mse(again, result.image) <= 1e-3 * scenes.mse(image, result.image)
 
 
 def test_plot_and_notebook(clean, noisy):
@@ -61,12 +65,7 @@ def test_24_megapixels_of_noise_stay_under_5_megabytes():
     assert Path("report.html").stat().st_size < 5e6
 
 
-def test_in_a_browser(clean, noisy):
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
-    if not chromium:
-        pytest.skip("needs Chromium on the PATH")
-    from playwright.sync_api import sync_playwright
-
+def test_in_a_browser(clean, noisy, opened):
     def hostile(image, sigma):
         return scenes.blur(image, sigma)
 
@@ -74,23 +73,14 @@ def test_in_a_browser(clean, noisy):
     tune(noisy, [hostile, "median"], space={"sigma": (0.3, 3.0)}, reference=clean).report(
         "report.html", title=attack
     )
-    with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=chromium, args=["--disable-quic"]).new_page(
-            offline=True
-        )
-        trouble = []
-        page.on("pageerror", lambda error: trouble.append(error))
-        page.on(
-            "request", lambda request: request.url.startswith(("data:", "file:")) or trouble.append(request)
-        )
-        page.goto(Path("report.html").resolve().as_uri())
-        assert page.title() == page.inner_text("h1") == attack
-        assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
-        views = set()
-        for control, value in ((".split", "0"), (".split", "100"), (".zoom", "4")):
-            page.locator(control).fill(value)
-            views.add(page.locator(".pane").first.screenshot())
-    assert (len(views), trouble) == (3, [])
+    page = opened("report.html")
+    assert page.title() == page.inner_text("h1") == attack
+    assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
+    views = set()
+    for control, value in ((".split", "0"), (".split", "100"), (".zoom", "4")):
+        page.locator(control).fill(value)
+        views.add(page.locator(".pane").first.screenshot())
+    assert len(views) == 3
 
 
 def test_each_channel_shows_its_ranking_in_whole_counts():

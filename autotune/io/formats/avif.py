@@ -87,13 +87,15 @@ def write(file: BinaryIO, picture: Picture, target: Path) -> None:
     pixels, buffer = picture.plane(), io.BytesIO()
     if pixels.itemsize == 1:
         options = {"xmp": picture.xmp()} | pillow_options(picture)
-        Image.fromarray(pixels).save(buffer, "avif", quality=QUALITY, subsampling="4:4:4", **options)
+        Image.fromarray(pixels).save(
+            buffer, "avif", quality=picture.quality or QUALITY, subsampling="4:4:4", **options
+        )
     else:
         import imagecodecs
 
         bits = picture.bits or MOST_BITS
         values = np.rint(pixels * ((2**bits - 1) / 65535)).astype(np.uint16)
-        buffer.write(imagecodecs.avif_encode(values, 100, bitspersample=bits))
+        buffer.write(imagecodecs.avif_encode(values, picture.quality or 100, bitspersample=bits))
     # Pillow cannot be told the colour space, and what the container says overrides the coded stream.
     for kind, at, body in _properties(buffer.getvalue()) if picture.cicp else ():
         if kind == b"colr" and body[:4] == b"nclx":
@@ -106,5 +108,7 @@ def _recognises(path: Path, start: bytes) -> bool:
     return start[4:8] == b"ftyp" and (b"avif" in start[8:32] or b"avis" in start[8:32])
 
 
-_WRITER = Writer(write, lambda picture: plane_problem(picture, ("uint8", "uint16"), (1, 3, 4), 16_384))
+_WRITER = Writer(
+    write, lambda picture: plane_problem(picture, ("uint8", "uint16"), (1, 3, 4), 16_384), lossy=True
+)
 FORMATS = [Format("avif", (".avif",), _recognises, read, _WRITER)]

@@ -76,7 +76,7 @@ def _write_heic(file: BinaryIO, picture: Picture, target: Path) -> None:
         if each.cicp:
             space = dict(zip(("color_primaries", "transfer_characteristics"), each.cicp, strict=True))
             image.info["nclx_profile"] = space | {"matrix_coefficients": 6, "full_range_flag": 1}
-    output.save(file, quality=QUALITY, chroma=444)
+    output.save(file, quality=picture.quality or QUALITY, chroma=444)
 
 
 FORMATS = [
@@ -85,6 +85,6 @@ FORMATS = [
         (".heic", ".heif", ".hif"),
         lambda path, start: start[4:8] == b"ftyp" and start[8:12] in _HEIC_BRANDS,
         _read_heic,
-        Writer(_write_heic, _heic_problem, premultiplies=True),
+        Writer(_write_heic, _heic_problem, premultiplies=True, lossy=True),
     ),
 ]

@@ -3,9 +3,10 @@
 import io
 import re
 import struct
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import BinaryIO, NamedTuple
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 from PIL import Image, JpegImagePlugin
@@ -15,7 +16,9 @@ from autotune.io.format import Format, Writer, starts_with
 from autotune.io.formats.photo import from_pillow, pillow_options, with_pillow_facts
 from autotune.io.picture import Picture, check_size, plane_problem
 
-_QUALITY, _SIDE = 97, 65_500
+_SIDE = 65_500
+_HALVED = 2  # Pillow's code for 4:2:0
+_USUAL_CODING = {"quality": 97, "subsampling": 0}  # for an image that was no JPEG
 _BEST_RATIO = 1024  # a JPEG spends at least a bit on each 8 x 8 block
 _MARKER = re.compile(rb"\xff[^\x00\x01\xd0-\xd8\xff]")
 _FRAMES = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
@@ -40,6 +43,7 @@ class _Native(NamedTuple):
     segments: list[_Segment]
     end: int  # of the first image
     trailer: bytes
+    coding: Mapping[str, Any] = _USUAL_CODING  # Pillow's options that code as the file was coded
 
 
 def _parse(data: bytes) -> tuple[list[_Segment], int]:
@@ -58,8 +62,10 @@ def read(path: Path) -> Picture:
     frame = next(each for each in segments if each.marker in _FRAMES)
     bits, height, width = struct.unpack_from(">BHH", frame.body)
     check_size((height, width), most_in_file=_BEST_RATIO * len(data))
+    coding = _USUAL_CODING
     if bits == 8 and frame.marker in _PILLOW_FRAMES:
         with JpegImagePlugin.JpegImageFile(io.BytesIO(data)) as image:
+            coding = _coding_of(image)
             picture = from_pillow(image, "jpeg")
     else:
         import imagecodecs
@@ -86,11 +92,24 @@ def read(path: Path) -> Picture:
     return replace(
         picture,
         format="jpeg",
-        native=_Native(kept, end, trailer),
+        native=_Native(kept, end, trailer, coding),
         extras=picture.extras - ({"comment"} if all(each.marker != _COMMENT for each in kept) else set())
         | {*["other JPEG metadata"] * bool(kept), *[appended] * bool(trailer)},
         notes=(f"Only the main picture is denoised, not the file's {appended}.",) * bool(trailer),
     )
+
+
+def _coding_of(image: JpegImagePlugin.JpegImageFile) -> dict[str, Any]:
+    """The quantisation table of each component, and the subsampling."""
+    tables = [image.quantization[table] for *_, table in image.layer]
+    if len(tables) == 3 and tables[1] == tables[2]:
+        tables.pop()
+    # Pillow cannot write the rarer kinds, such as 4:4:0 and 4:1:1.
+    subsampling = JpegImagePlugin.get_sampling(image)
+    if subsampling == -1:
+        is_subsampled = len({(across, down) for _, across, down, _ in image.layer}) > 1
+        subsampling = _HALVED if is_subsampled and len(image.layer) == 3 else 0
+    return {"qtables": tables, "subsampling": subsampling}
 
 
 def problem(picture: Picture) -> str | None:
@@ -103,7 +122,7 @@ def problem(picture: Picture) -> str | None:
 def write(file: BinaryIO, picture: Picture, target: Path) -> None:
     native: _Native = picture.native or _Native([], 0, b"")
     native = native._replace(segments=_with_record(native.segments, picture.record))
-    encoded = _encode(picture)
+    encoded = _encode(picture, native.coding)
     segments, _ = _parse(encoded)
     split = next(each.start - 4 for each in segments if not _APP0 <= each.marker < _APP0 + 16)
     size = len(encoded) + sum(len(each.body) + 4 for each in native.segments)
@@ -122,7 +141,9 @@ def _with_record(segments: list[_Segment], record: str) -> list[_Segment]:
     return [*segments, _Segment(_COMMENT, 0, body)] if record and len(body) < 2**16 - 2 else segments
 
 
-def _encode(picture: Picture) -> bytes:
+def _encode(picture: Picture, coding: Mapping[str, Any]) -> bytes:
+    if picture.quality:
+        coding = {**coding, "qtables": None, "quality": picture.quality}
     pixels, buffer = picture.plane(), io.BytesIO()
     deep = pixels.dtype != np.uint8
     shallow = np.zeros((1, 1), np.uint8) if deep else pixels
@@ -131,13 +152,15 @@ def _encode(picture: Picture) -> bytes:
         if picture.colours
         else Image.fromarray(shallow)
     )
-    image.save(buffer, "jpeg", quality=_QUALITY, subsampling=0, **pillow_options(picture))
+    image.save(buffer, "jpeg", **coding, **pillow_options(picture))
     if not deep:
         return buffer.getvalue()
     import imagecodecs
 
     facts = [each.encoded() for each in _parse(buffer.getvalue())[0] if each.marker in (_APP0, _APP1, _APP2)]
-    encoded = bytes(imagecodecs.jpeg8_encode(pixels, 100, bitspersample=12, subsampling="444"))
+    encoded = bytes(
+        imagecodecs.jpeg8_encode(pixels, picture.quality or 100, bitspersample=12, subsampling="444")
+    )
     start = next(each.start - 4 for each in _parse(encoded)[0] if each.marker != _APP0)
     return encoded[:2] + b"".join(facts) + encoded[start:]
 
@@ -155,4 +178,4 @@ def _moved_index(index: bytes, size: int, moved: int) -> bytes:
 
 
 _SUFFIXES = (".jpg", ".jpeg", ".jpe", ".jfif", ".mpo")
-FORMATS = [Format("jpeg", _SUFFIXES, starts_with(b"\xff\xd8\xff"), read, Writer(write, problem))]
+FORMATS = [Format("jpeg", _SUFFIXES, starts_with(b"\xff\xd8\xff"), read, Writer(write, problem, lossy=True))]

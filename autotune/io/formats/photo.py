@@ -97,9 +97,12 @@ def _read_gif(path: Path) -> Picture:
 def _writer(name: str, samples: tuple[int, ...], side: int, **options: Any) -> Writer:
     def write(file: BinaryIO, picture: Picture, target: Path) -> None:
         native = (picture.native or {}) | {"xmp": picture.xmp()}
-        Image.fromarray(picture.plane()).save(file, name, **options, **native, **pillow_options(picture))
+        coding = {"quality": picture.quality} if picture.quality else options
+        Image.fromarray(picture.plane()).save(file, name, **coding, **native, **pillow_options(picture))
 
-    return Writer(write, lambda picture: plane_problem(picture, ("uint8",), samples, side))
+    return Writer(
+        write, lambda picture: plane_problem(picture, ("uint8",), samples, side), lossy=name == "webp"
+    )
 
 
 def _is_webp(path: Path, start: bytes) -> bool:

@@ -14,5 +14,13 @@ def _recognises(path: Path, start: bytes) -> bool:
 
 
 FORMATS = [
-    Format("video", tuple(CONTAINERS), _recognises, read, Writer(write, problem), (".webm", ".m4v"), ".mkv")
+    Format(
+        "video",
+        tuple(CONTAINERS),
+        _recognises,
+        read,
+        Writer(write, problem, lossy=True),
+        (".webm", ".m4v"),
+        ".mkv",
+    )
 ]

@@ -54,15 +54,20 @@ def problem(picture: Picture) -> str | None:
 
 
 def _encoder(
-    source_codec: str, coding: Coding, container: str, size: tuple[int, ...]
+    source_codec: str, coding: Coding, container: str, size: tuple[int, ...], quality: int | None
 ) -> tuple[str, str, dict[str, str]]:
-    """Return the codec, its pixel format and its options. What was lossless stays so."""
-    is_lossless = source_codec in _LOSSLESS
+    """Return the codec, its pixel format and its options. What was lossless stays so, by default."""
+    is_lossless = source_codec in _LOSSLESS and not quality
     if container == "yuv4mpegpipe":
+        if quality:
+            raise AutotuneError("Y4M is not compressed, so it takes no quality")
         if not (coding.is_yuv or coding.is_grey):
             raise AutotuneError("Y4M cannot hold RGB: write a .mkv instead")
         return "rawvideo", coding.pixel_format, {}
     x264, x265 = _X264, _X265
+    if quality:
+        rate_factor = {"crf": f"{(100 - quality) / 2:g}"}
+        x264, x265 = x264 | rate_factor, x265 | rate_factor
     if is_lossless:
         x264, x265 = (
             {"qp": "0", "preset": "fast"},
@@ -73,9 +78,9 @@ def _encoder(
         choices = []
     elif source_codec == "hevc":
         choices.reverse()
-    if source_codec == "prores" and container != "mp4":
+    if source_codec == "prores" and container != "mp4" and not quality:
         choices.insert(0, ("prores_ks", {"profile": "3"} if "422" in coding.pixel_format else {}))
-    if container == "matroska":
+    if container == "matroska" and not quality:
         choices.insert(0 if is_lossless else len(choices), ("ffv1", {}))
     av = library()
     for codec, options in choices:
@@ -87,13 +92,14 @@ def _encoder(
         for name in (coding.pixel_format, *_PACKED.get(coding.pixel_format, ())):
             if name in formats:
                 return codec, name, options
-    raise AutotuneError(
-        f"this container has no codec for {coding.pixel_format} of this size: write a .mkv instead"
-    )
+    advice = "write a .mkv, and leave the quality out" if quality else "write a .mkv instead"
+    raise AutotuneError(f"this container has no codec for {coding.pixel_format} of this size: {advice}")
 
 
-def _add_video(output: Any, source_codec: str, coding: Coding, size: tuple[int, ...]) -> Any:
-    codec, pixel_format, options = _encoder(source_codec, coding, output.format.name, size)
+def _add_video(
+    output: Any, source_codec: str, coding: Coding, size: tuple[int, ...], quality: int | None = None
+) -> Any:
+    codec, pixel_format, options = _encoder(source_codec, coding, output.format.name, size, quality)
     stream = output.add_stream(codec, coding.rate, options)
     stream.height, stream.width = size
     stream.pix_fmt = pixel_format
@@ -131,7 +137,11 @@ def write(file: BinaryIO, picture: Picture, target: Path) -> None:
         try:
             with _create(file, target.suffix) as output:
                 stream = _add_video(
-                    output, video.codec_context.codec.canonical_name, clip.coding, clip.shape[1:3]
+                    output,
+                    video.codec_context.codec.canonical_name,
+                    clip.coding,
+                    clip.shape[1:3],
+                    picture.quality,
                 )
                 _describe(stream, video, first)
                 output.metadata.update(source.metadata)

@@ -1,4 +1,4 @@
-"""Camera raw files and DNG, through rawpy. The mosaic is denoised, and then developed to 16-bit sRGB."""
+"""Read a raw file's mosaic, and develop it to 16-bit sRGB."""
 
 import io
 import struct
@@ -7,36 +7,28 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from autotune.core.errors import AutotuneError, import_extra
+from autotune.image.appearance import Appearance
 from autotune.image.pixels import cast
-from autotune.io.format import Format
+from autotune.io.formats.raw.colour import RawColour
 from autotune.io.picture import Picture
 
-_SUFFIXES = (
-    ".dng",
-    ".nef",
-    ".nrw",
-    ".cr2",
-    ".cr3",
-    ".crw",
-    ".arw",
-    ".raf",
-    ".orf",
-    ".rw2",
-    ".pef",
-    ".srw",
-    ".3fr",
-    ".iiq",
-)
 _ORIENTATION = 274
+_EXIF_CODES = {0: 1, 1: 2, 2: 4, 3: 3, 4: 5, 5: 8, 6: 6, 7: 7}  # of LibRaw's flips
+
+
+class RawFile(NamedTuple):
+    path: Path
+    colour: RawColour | None
+    orientation: int  # EXIF's code
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[Any]:
+def opened(path: Path) -> Iterator[Any]:
     rawpy = import_extra("rawpy", "photo")
     try:
         with rawpy.imread(str(path)) as raw:
@@ -46,15 +38,20 @@ def _opened(path: Path) -> Iterator[Any]:
 
 
 def read(path: Path) -> Picture:
-    with _opened(path) as raw:
+    with opened(path) as raw:
         if raw.raw_image.ndim == 2 and raw.raw_pattern.shape == (2, 2):
             mosaic = np.array(raw.raw_image_visible)
             colour = Picture.of(np.broadcast_to(np.uint16(0), (*mosaic.shape, 3)))
+            source = RawFile(path, RawColour.of(raw), _EXIF_CODES.get(raw.sizes.flip, 1))
             return Picture(
                 mosaic,
                 "YX",
                 format="raw",
+                native=source,
                 noise="mosaic",
+                mosaic_appearance=Appearance(
+                    (), source.orientation, source.colour.developed if source.colour else None
+                ),
                 develop=partial(_developed, path),
                 developed_as=replace(colour, exif=_exif(raw, path)),
             )
@@ -63,9 +60,9 @@ def read(path: Path) -> Picture:
 
 
 def _developed(path: Path, mosaic: Picture) -> Picture:
-    with _opened(path) as raw:
+    with opened(path) as raw:
         raw.raw_image_visible[...] = cast(np.asarray(mosaic.pixels, float), raw.raw_image.dtype)
-        return replace(_rendered(raw, path), record=mosaic.record)
+        return replace(_rendered(raw, path), record=mosaic.record, quality=mosaic.quality)
 
 
 def _rendered(raw: Any, path: Path) -> Picture:
@@ -79,10 +76,8 @@ def _rendered(raw: Any, path: Path) -> Picture:
         gamma=(2.4, 12.92),
         user_flip=0,
     )
-    top, left = sizes.crop_top_margin - sizes.top_margin, sizes.crop_left_margin - sizes.left_margin
-    crop = pixels[max(top, 0) :, max(left, 0) :][: sizes.crop_height, : sizes.crop_width]
-    if min(top, left) >= 0 and crop.size and pixels.shape[:2] == (sizes.height, sizes.width):
-        pixels = crop
+    if pixels.shape[:2] == (sizes.height, sizes.width):
+        pixels = pixels[crop_of(raw)]
     # LibRaw's flags mirror the columns, mirror the rows, and then exchange them.
     pixels = pixels[:: -1 if sizes.flip & 2 else 1, :: -1 if sizes.flip & 1 else 1]
     pixels = np.ascontiguousarray(pixels.swapaxes(0, 1) if sizes.flip & 4 else pixels)
@@ -94,6 +89,16 @@ def _rendered(raw: Any, path: Path) -> Picture:
         exif=exif,
         extras=frozenset(["camera metadata"] * (exif is None)),
     )
+
+
+def crop_of(raw: Any) -> tuple[slice, slice]:
+    """The rows and columns of the visible area that the camera means to be shown."""
+    sizes = raw.sizes
+    top, left = sizes.crop_top_margin - sizes.top_margin, sizes.crop_left_margin - sizes.left_margin
+    bottom, right = min(top + sizes.crop_height, sizes.height), min(left + sizes.crop_width, sizes.width)
+    if 0 <= top < bottom and 0 <= left < right:
+        return slice(top, bottom), slice(left, right)
+    return slice(0, sizes.height), slice(0, sizes.width)
 
 
 def _srgb_profile() -> bytes:
@@ -121,13 +126,3 @@ def _exif(raw: Any, path: Path) -> bytes | None:
             if tags:
                 return tags.tobytes().removeprefix(b"Exif\0\0")
     return None
-
-
-def _recognises(path: Path, start: bytes) -> bool:
-    """Most are built like TIFF, with a thumbnail first, so only the name tells."""
-    return (
-        path.suffix.lower() in _SUFFIXES and bool(start) and not start.startswith((b"\xff\xd8", b"\x89PNG"))
-    )
-
-
-FORMATS = [Format("raw", (), _recognises, read, None, _SUFFIXES)]
