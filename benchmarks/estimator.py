@@ -1,4 +1,4 @@
-"""The noise estimator on pictures that it never saw: its level, its faint noise, and the stated gain.
+"""The noise estimator on pictures that it never saw: its level, and its faint noise.
 
 The photographs are scikit-image's samples, which are not trained on.
 """
@@ -58,18 +58,9 @@ def middles(folder: Path | None) -> list[np.ndarray]:
     return [np.asarray(each.convert(mode), float) for each in crops for mode in ("L", "RGB")]
 
 
-def stated(seed: int) -> tuple[float, float, float]:
-    exposures = simulated(seed)
-    result = autotune.tune(exposures.noisy[0])
-    before, after = (
-        np.nanmean((each - exposures.clean) ** 2) + 1e-12 for each in (exposures.noisy[0], result.image)
-    )
-    return 10 * np.log10(before / after), *result.estimated_gain
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=["level", "faint", "gain"])
+    parser.add_argument("--only", choices=["level", "faint"])
     parser.add_argument("--photographs", type=Path, help="the training folder, for the faint noise")
     args = parser.parse_args()
     only = args.only
@@ -94,13 +85,6 @@ def main() -> None:
             losses = common.on_all_cores(faint_loss, [(clean, sigma) for clean in pictures])
             rows.append([sigma, np.mean(losses), np.max(losses)])
         common.table(["sigma", "mean dB lost against the true sigma", "worst"], rows)
-    if only in (None, "gain"):
-        true, low, high = np.array(common.on_all_cores(stated, range(1000, 1100))).T
-        counts = (true < low - 1).sum(), (true > high + 1).sum(), (true < -0.3).sum()
-        row = [len(true), f"{np.mean((low <= true) & (true <= high)):.0%}", *counts, np.median(high - low)]
-        common.table(
-            ["pairs", "inside", "over 1 dB under", "over 1 dB above", "made worse", "median width"], [row]
-        )
 
 
 if __name__ == "__main__":

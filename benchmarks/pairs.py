@@ -46,7 +46,7 @@ def picture(name: str, *, grey: bool = True, size: int = 256) -> np.ndarray:
     return np.array(image[top : top + size, left : left + size])
 
 
-def _photograph(scene: np.ndarray, gain: float, rng: np.random.Generator) -> np.ndarray:
+def photograph(scene: np.ndarray, gain: float, rng: np.random.Generator) -> np.ndarray:
     """A plain camera: shot noise on a Bayer mosaic, interpolation, gamma, chroma smoothing, JPEG."""
     light = (scene / 255) ** 2.2
     raw = rng.poisson(light / gain) * gain + rng.normal(0, 1.5 * gain, light.shape)
@@ -77,7 +77,7 @@ def synthetic(seed: int = 0) -> Iterator[Pair]:
         clean = picture(name, grey=False)
         noisy = clean + rng.normal(0, (12, 30)[index % 2], clean.shape)
         yield Pair("colour", name, noisy.round().clip(0, 255).astype(np.uint8), clean)
-        shots = [_photograph(clean, (0.002, 0.005)[index % 2], rng) for _ in range(41)]
+        shots = [photograph(clean, (0.002, 0.005)[index % 2], rng) for _ in range(41)]
         yield Pair("camera", name, shots[0], np.mean(shots[1:], axis=0))
     for index, name in enumerate(SPECIMENS):
         clean = ndimage.gaussian_filter(picture(name), 1.5)

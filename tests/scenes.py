@@ -38,7 +38,8 @@ def halved(name):
 
 def assert_stated(result, clean, noisy, slack=1.5):
     low, high = result.estimated_gain
-    assert low - slack < gain(clean, noisy, result.image) < high + slack
+    true = gain(clean, noisy, result.image)
+    assert low - slack < true < high + slack, (low, true, high)
 
 
 def as_bytes(image):

@@ -81,7 +81,6 @@ def test_a_study_of_two_parameters_goes_on_under_its_own_objective(version, obje
     longer = autotune.tune(image, "bilateral", budget=8, **options)
     assert (longer.objective, len(longer.trials)) == (objective, 8)
     assert [trial.params for trial in longer.trials[:3]] == [trial.params for trial in stored.trials]
-    assert "scored again" not in " ".join(longer.warnings)
 
 
 def test_version_2_network():

@@ -7,7 +7,7 @@ import numpy as np
 
 from autotune.assessment.assessment import Assessment
 from autotune.assessment.intensity import IntensityChange
-from autotune.assessment.risk import Errors, RiskTerms
+from autotune.assessment.risk import COVERAGE, Errors, RiskTerms
 from autotune.core.diagnostics import Diagnostic
 from autotune.core.types import Array
 from autotune.denoisers.base import Unchanged
@@ -80,9 +80,11 @@ def by_stein(problem: Problem, output: Array, final: Array, divergence: Array) -
     with np.errstate(invalid="ignore"):  # infinite pixels are not counted
         added = sample.mean((final - denoised) ** 2) + _rounding_error(problem, final)
     terms = RiskTerms.of(tuned, output, denoised, sample.variance, divergence, added)
+    errors = terms.errors()
     return replace(
-        _stated(terms.errors(), terms.whole_residual, terms.left),
-        helps=terms.lowers_risk,
+        _stated(errors, terms.whole_residual, terms.left),
+        helps=terms.lowers_risk and not (_may_be_texture(terms) and errors.expected_gain < 0),
+        terms=terms,
         diagnostics=(*_on_the_noise(sample, output, terms), *_harmed_images(sample, output, divergence)),
     )
 
@@ -166,6 +168,11 @@ def _is_faint(sample: Sample) -> bool:
     return bool(noise.sigma * math.sqrt(1 + noise.doubt) < _FAINT * (high - low))
 
 
+def _may_be_texture(terms: RiskTerms) -> bool:
+    """Whether that is likely enough for the stated interval to include it."""
+    return terms.texture_risk > (1 - COVERAGE) / 2
+
+
 def _is_grain_alone(sample: Sample, output: Array) -> bool:
     """However sure the estimate is, a texture that fills the frame looks the same as grain on nothing."""
     noise = sample.context.noise
@@ -188,7 +195,7 @@ def _on_the_noise(sample: Sample, output: Array, terms: RiskTerms) -> list[str]:
             )
         ]
     doubtful = noise.doubt > _UNSETTLED and noise.evidence in ("the picture alone", "the stack's own frames")
-    if doubtful or _is_grain_alone(sample, output):
+    if doubtful or _may_be_texture(terms) or _is_grain_alone(sample, output):
         return [
             Diagnostic(
                 "This picture alone cannot settle how much of its grain is noise and how much is texture, so "

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from autotune.assessment.intensity import IntensityChange
-from autotune.assessment.risk import Errors, joint_gain
+from autotune.assessment.risk import Errors, RiskTerms, joint_gain
 
 
 @dataclass(frozen=True)
@@ -20,6 +20,7 @@ class Assessment:
     left_by_steps: float = 0.0  # the part of the error that they leave
     intensity: IntensityChange | None = None  # on the sample
     diagnostics: tuple[str, ...] = ()
+    terms: RiskTerms | None = None  # what `errors` was worked out from
 
     @classmethod
     def of_channels(cls, channels: Sequence["Assessment"]) -> "Assessment":

@@ -8,11 +8,17 @@ That is a small difference of large terms, so 2% of error in k can swamp it. For
 the error also equals k times the divergence (Tweedie's formula; Efron, 2011), and a tuned one stays within a
 small ratio of that. Each k implies one ratio, so the doubts about the two combine into one distribution of
 the gain.
+
+That argument fails if the denoiser was tuned to remove the scene's own texture. So the estimator's
+probability of that mistake is kept apart, and given to small values of k whatever ratio they imply.
 """
 
+import json
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
+from importlib.resources import files
 from typing import NamedTuple
 
 import numpy as np
@@ -30,26 +36,34 @@ from autotune.prepare.step import (
 )
 from autotune.problems.problem import Problem
 
-
-class _Prior(NamedTuple):
-    """Of the logarithms of k and of the ratio. benchmarks/estimator.py measures how well it holds."""
-
-    # The ratio's median and its Laplace scale, at four shares of the noise that passes. Where almost none
-    # does, the error is mostly faint detail and coarse noise, which the divergence does not show.
-    passing: tuple[float, ...] = (0.01, 0.03, 0.08, 0.25)
-    ratio: tuple[float, ...] = (2.2, 1.1, 0.72, 0.9)
-    white_scale: tuple[float, ...] = (0.5, 0.35, 0.27, 0.2)
-    correlated_scale: tuple[float, ...] = (0.15, 0.18, 0.3, 0.22)
-    unseen: float = 4.0  # times the squared doubt: error that the model may lack, as from a codec or blotches
-    too_strong: float = 0.02  # the share of denoisers that are far from their best, with any ratio up to 1000
-    least_doubt: float = 0.015  # no model holds more exactly, even one that was given
-    coverage: float = 0.8  # of the stated interval
+PASSING = (0.01, 0.03, 0.08, 0.25)  # shares of the noise that pass the denoiser
+COVERAGE = 0.8  # of the stated interval
 
 
-_PRIOR = _Prior()
+class Prior(NamedTuple):
+    """Of the logarithms of k and of the ratio. benchmarks/fit_prior.py makes the values in prior.json."""
+
+    # The ratio's median and its Laplace scale, at each share in PASSING. Where almost no noise passes, the
+    # error is mostly faint detail and coarse noise, which the divergence does not show.
+    ratio: Sequence[float]
+    white_scale: Sequence[float]
+    correlated_scale: Sequence[float]
+    unseen: float  # times the squared doubt: error that the model may lack, as from a codec or blotches
+    too_strong: float  # the share of denoisers that are far from their best, with any ratio up to 1000
+    least_doubt: float  # no model holds more exactly, even one that was given
+    doubt_scale: float  # the Laplace scale of log k, over log(1 + doubt)
+    sampling: float  # dB: the probe is one draw of the noise, and the sample only part of the image
+
+
+@cache
+def fitted_prior() -> Prior:
+    return Prior(**json.loads((files("autotune.assessment") / "prior.json").read_text()))
+
+
+_RATIOS = np.geomspace(0.1, 1000, 400)
+_IF_TEXTURE = np.geomspace(0.02, 0.5, 30)  # k: the estimator counts twice the truth as a mistake
 _LEFT_DOUBT = 1.5  # the factor to which a step knows the error that it leaves
 _LEAST_LEFT = 1e-4  # of the error before: a step is never believed to gain over 40 dB
-_SAMPLING = 0.3  # dB: the probe is one draw of the noise, and the sample only part of the image
 
 
 class Errors(NamedTuple):
@@ -60,6 +74,7 @@ class Errors(NamedTuple):
     before: Array
     after: Array
     unseen: float  # may be there both before and after
+    sampling: float  # as in `Prior`
 
     def quantile(self, values: Array, share: float) -> float:
         order = np.argsort(values)
@@ -69,6 +84,11 @@ class Errors(NamedTuple):
         before = self.quantile(self.before, 0.5)
         return before, before * self.quantile(self.after / self.before, 0.5)
 
+    @property
+    def expected_gain(self) -> float:
+        """In dB, so that a small chance of great harm can outweigh a likely small gain."""
+        return float(self.probability @ (10 * np.log10(self.before / self.after)))
+
     def gain(self, left: float = 0.0) -> tuple[float, float]:
         """Return the lowest and highest gain in dB. `left` is the part of the error that steps leave."""
         ends = []
@@ -77,8 +97,8 @@ class Errors(NamedTuple):
             gains = 10 * np.log10(
                 (self.before + unseen) / (self.after + unseen + left * (_LEFT_DOUBT**-sign - 1))
             )
-            end = self.quantile(gains, (1 + sign * _PRIOR.coverage) / 2)
-            ends.append(end + sign * _SAMPLING * math.tanh(abs(end)))
+            end = self.quantile(gains, (1 + sign * COVERAGE) / 2)
+            ends.append(end + sign * self.sampling * math.tanh(abs(end)))
         return ends[0], ends[1]
 
 
@@ -94,6 +114,7 @@ class RiskTerms:
     left: float = 0.0  # what the steps leave of impulses and stripes
     rounding: float = 0.0  # what is added after the denoiser: by the output's type, and by giving back flux
     correlated: bool = False
+    texture_risk: float = 0.0  # as in `NoiseModel`
 
     @classmethod
     def of(
@@ -122,8 +143,9 @@ class RiskTerms:
                 left += step.error_left(
                     prepared(problem.steps[:index], finite_or_nan(sample.original), place)[0], noise
                 )
+        correlated = bool(noise.correlation_length)
         return cls(
-            own, residual, through, doubt, sample.mean(whole), left, rounding, bool(noise.correlation_length)
+            own, residual, through, doubt, sample.mean(whole), left, rounding, correlated, noise.texture_risk
         )
 
     @property
@@ -131,53 +153,68 @@ class RiskTerms:
         """Whether Stein's estimate is under the noise's variance."""
         return self.residual + 2 * self.divergence < 2 * self.variance
 
-    def errors(self) -> Errors:
+    def errors(self, prior: Prior | None = None) -> Errors:
+        prior = prior or fitted_prior()
+        unseen = min(prior.unseen * self.doubt**2, max(self.doubt, 1)) * self.variance
         if not (self.residual and self.variance):
-            return self._errors_of_steps()
-        divergence = max(self.divergence, 1e-3 * self.variance)
-        scale = math.hypot(math.log1p(self.doubt) / 2, _PRIOR.least_doubt)
-        unexplained = self.variance - 2 * divergence  # residual = k (unexplained + error / k)
-        # The ratio is sensitive to k where much is removed, and k to the ratio where little is.
-        by_factor = (self.residual / np.exp(scale * np.linspace(-12, 12, 200)) - unexplained) / divergence
-        ratios = np.unique(np.r_[np.geomspace(0.1, 1000, 400), by_factor].clip(0.1, 1000))
-        ratios = ratios[unexplained + ratios * divergence > 0]
-        factor = self.residual / (unexplained + ratios * divergence)
-        passing = math.log(divergence / max(self.variance, divergence))
-        ratios_and_scales = _PRIOR.ratio, _PRIOR.correlated_scale if self.correlated else _PRIOR.white_scale
-        median, spread = (
-            float(np.interp(passing, np.log(_PRIOR.passing), each)) for each in ratios_and_scales
-        )
-        # A crude denoiser is far from the best even when tuned, which shows as a residual beyond what a
-        # likely k explains. A median above 1 already holds some of that.
-        own = max((self.residual / math.exp(scale / 2) - unexplained) / divergence, 1)
-        median = max(median * own**0.5, min(median, 1) * own)
-        tuned = np.exp(-np.abs(np.log(ratios / median)) / spread) / (2 * spread)
-        prior = (tuned + _PRIOR.too_strong * (ratios > 1) / math.log(1000)) * np.gradient(np.log(ratios))
-        surprise = np.abs(np.log(factor)) / scale
-        probability = prior * np.exp(surprise.min() - surprise)
-        after = factor * ratios * divergence
-        before = np.maximum(
-            self.whole_residual + 2 * factor * divergence - after,
-            (self.whole_residual or self.residual) / 1e3,
-        )
+            return self._errors_of_steps(unseen, prior.sampling)
+        factor, probability = self._factors_if_noise(prior)
+        # Stein's estimate cannot be under zero, so a denoiser that removes little rules out a large k.
+        if_texture = _IF_TEXTURE[_IF_TEXTURE * self._unexplained < self.residual]
+        if if_texture.size and (texture := self.texture_risk):
+            factor = np.r_[factor, if_texture]
+            probability = np.r_[
+                (1 - texture) * probability, np.full(if_texture.size, texture / if_texture.size)
+            ]
+        after = self.residual - factor * self._unexplained
+        before = self.whole_residual + 2 * factor * self._divergence - after
+        before = np.maximum(before, (self.whole_residual or self.residual) / 1e3)
         return Errors(
-            probability / probability.sum(),
-            factor,
-            before + self.left,
-            after + self.left + self.rounding,
-            self._unseen,
+            probability, factor, before + self.left, after + self.left + self.rounding, unseen, prior.sampling
         )
 
     @property
-    def _unseen(self) -> float:
-        return min(_PRIOR.unseen * self.doubt**2, max(self.doubt, 1)) * self.variance
+    def _divergence(self) -> float:
+        """A probe can give zero or less, but some noise always passes."""
+        return max(self.divergence, 1e-3 * self.variance)
 
-    def _errors_of_steps(self) -> Errors:
+    @property
+    def _unexplained(self) -> float:
+        """The residual is k times this, plus the error."""
+        return self.variance - 2 * self._divergence
+
+    def _factors_if_noise(self, prior: Prior) -> tuple[Array, Array]:
+        """Return values of k and their probabilities, given that the model describes noise."""
+        scale = math.hypot(prior.doubt_scale * math.log1p(self.doubt), prior.least_doubt)
+        # The ratio is sensitive to k where much is removed, and k to the ratio where little is.
+        by_factor = self._ratio_at(np.exp(scale * np.linspace(-12, 12, 200)))
+        ratios = np.unique(np.r_[_RATIOS, by_factor].clip(_RATIOS[0], _RATIOS[-1]))
+        ratios = ratios[self._unexplained + ratios * self._divergence > 0]
+        factor = self.residual / (self._unexplained + ratios * self._divergence)
+        passing = math.log(min(self._divergence / self.variance, 1))
+        spreads = prior.correlated_scale if self.correlated else prior.white_scale
+        median = float(np.interp(passing, np.log(PASSING), prior.ratio))
+        spread = float(np.interp(passing, np.log(PASSING), spreads))
+        # A crude denoiser is far from the best even when tuned, which shows as a residual beyond what a
+        # likely k explains. A median above 1 already holds some of that.
+        crudeness = max(float(self._ratio_at(np.exp(scale / 2))), 1)
+        median = max(median * crudeness**0.5, min(median, 1) * crudeness)
+        if_tuned = np.exp(-np.abs(np.log(ratios / median)) / spread) / (2 * spread)
+        if_too_strong = prior.too_strong * (ratios > 1) / math.log(_RATIOS[-1])
+        surprise = np.abs(np.log(factor)) / scale
+        probability = (if_tuned + if_too_strong) * np.gradient(np.log(ratios))
+        probability *= np.exp(surprise.min() - surprise)
+        return factor, probability / probability.sum()
+
+    def _ratio_at(self, factor: Array) -> Array:
+        return (self.residual / factor - self._unexplained) / self._divergence
+
+    def _errors_of_steps(self, unseen: float, sampling: float) -> Errors:
         """Nothing was denoised, or there was no noise. The noise stays, and only the steps gain."""
         before = self.whole_residual + self.variance + self.left
         after = max(self.variance + self.residual + self.left + self.rounding, _LEAST_LEFT * before)
         one = np.ones(1)
-        return Errors(one, one, before * one, after * one, self._unseen)
+        return Errors(one, one, before * one, after * one, unseen, sampling)
 
 
 def _stretch(steps: Sequence[Step]) -> bool:

@@ -10,9 +10,7 @@ _FILTER = "--command 'ffmpeg -y -i {input} -vf hqdn3d={s:.1f} -c:v ffv1 {output}
 _EXAMPLES = {
     "denoise": [
         "noisy.tif -o clean.tif --report report.html",
-        "frames -o denoised --same",
-        "shoot -o denoised --format dng",
-        "cells.ome.tif -o clean.ome.tif --channels 0,GFP",
+        "frames -o denoised --same --channels 0,GFP",
         "clip.mp4 -o clean.mp4",
     ],
     "tune": [

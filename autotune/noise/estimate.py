@@ -35,23 +35,20 @@ def estimate(planes: Sequence[Array], scenes: Sequence[Array] | None = None) -> 
         return np.stack([pictures[index][window] for index, window in windows]).astype(float)
 
     tiles = Tiles(cut(planes), None if scenes is None else cut(scenes))
-    components, opponent, doubt, blocks = fit_tiles(tiles, predict)
-    return Estimate(
-        NoiseModel(components, opponent, doubt=doubt, evidence="the picture alone"), windows, tiles, blocks
+    fit = fit_tiles(tiles, predict)
+    model = NoiseModel(
+        fit.components,
+        fit.opponent,
+        doubt=fit.doubt,
+        texture_risk=fit.texture,
+        scatter=fit.scatter,
+        evidence="the picture alone",
     )
+    return Estimate(model, windows, tiles, fit.blocks)
 
 
 def estimate_of_mosaic(planes: Sequence[Array]) -> Estimate:
-    """Coloured detail looks like noise in a mosaic, but not under one filter. Raw noise is white."""
-    found = estimate(
-        [
-            plane[y::2, x::2][: len(plane) // 2, : plane.shape[1] // 2]
-            for plane in planes
-            for y, x in np.ndindex(2, 2)
-        ]
-    )
-    parts = tuple(
-        replace(part.scaled(float(part.power(16, 16)[4:13, 4:13].mean())), spectrum=None)
-        for part in found.model.components
-    )
+    """Raw noise is white, so any spectrum that is seen in it is the scene's."""
+    found = estimate(planes)
+    parts = tuple(replace(part, spectrum=None) for part in found.model.components)
     return replace(found, model=replace(found.model, components=parts))

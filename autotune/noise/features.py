@@ -34,10 +34,6 @@ class Features:
     context: Array  # (tile, statistic)
     counted: Array  # (tile, block)
 
-    @property
-    def is_luminance(self) -> bool:
-        return not self.context[0, -4]
-
     def transposed(self) -> "Features":
         """The statistics do not depend on direction, so only the bands move."""
         order = bands.TRANSPOSED

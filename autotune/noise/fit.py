@@ -30,6 +30,7 @@ class BlockNoise:
     skewness: float = 0.0
     speckle: float = 0.0  # the probability that it is in proportion to the brightness
     uneven: float = 0.0  # the probability that its level varies with position alone
+    texture: float = 0.0  # the probability that most of it is the scene's own texture
 
     @classmethod
     def none(cls, blocks: int) -> "BlockNoise":
@@ -41,6 +42,8 @@ class Fit(NamedTuple):
     opponent: bool
     doubt: float
     blocks: BlockNoise | None  # of the first component, if all components share their blocks
+    texture: float = 0.0
+    scatter: float = 0.0
 
 
 def fit_tiles(
@@ -52,15 +55,30 @@ def fit_tiles(
             (NoiseComponent.white(masked_mad_sigma(tiles.given, ~tiles.missing)),), True, _ROUGH_DOUBT, None
         )
     opponent = prefers_opponent(tiles.pixels) if opponent is None else opponent
-    parts, found = [], []
+    parts, found, scatters = [], [], []
     for own in [tiles] if opponent else tiles.channels():
         noises = measure(own) if own.counted.any() else [BlockNoise.none(1)]
         # Skew belongs to a channel, and opponent colours are mixtures of them.
         parts += [_component(each if len(noises) == 1 else replace(each, skewness=0), own) for each in noises]
         found += noises
+        scatters += [
+            _scatter(noise, part, own) for noise, part in zip(noises, parts[-len(noises) :], strict=True)
+        ]
     variances = [part.sigma**2 for part in parts]
-    doubt = np.average([each.doubt for each in found], weights=variances if any(variances) else None)
-    return Fit(tuple(parts), opponent, float(doubt), found[0] if opponent and parts[0].sigma else None)
+    weights = variances if any(variances) else None
+    doubt = np.average([noise.doubt for noise in found], weights=weights)
+    texture = np.average([noise.texture for noise in found], weights=weights)
+    scatter = np.average(scatters, weights=weights)
+    shared_blocks = found[0] if opponent and parts[0].sigma else None
+    return Fit(tuple(parts), opponent, float(doubt), shared_blocks, float(texture), float(scatter))
+
+
+def _scatter(noise: BlockNoise, component: NoiseComponent, tiles: Tiles) -> float:
+    """By what share the noise exceeds the level curve, on average over the noise's own power."""
+    if not component.sigma:
+        return 0.0
+    modelled = np.interp(tiles.brightness, component.brightness, component.variance).mean(1)
+    return max(float(np.average(noise.variance / modelled, weights=noise.variance)) - 1, 0)
 
 
 def _component(noise: BlockNoise, tiles: Tiles) -> NoiseComponent:

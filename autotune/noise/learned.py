@@ -1,5 +1,6 @@
-"""The noise of a single picture, as the trained network sees it. docs/estimator.md is its model card."""
+"""The noise of a single image, as the trained network sees it. docs/estimator.md is its model card."""
 
+import math
 from functools import cache
 from importlib.resources import files
 
@@ -12,62 +13,32 @@ from autotune.noise.features import FLOOR, Features, describe
 from autotune.noise.fit import BlockNoise
 from autotune.noise.network import INPUTS, Network
 from autotune.noise.tiles import Tiles
+from autotune.noise.weights import read_weights
 
-_SLACK = 2.0  # noise may exceed the room that a picture leaves by this factor, as that room is a sample too
+_SLACK = 2.0  # noise may exceed the room that an image leaves by this factor, as that room is a sample too
 _LEAST_DOUBT = 0.025  # real noise is never quite like the simulated noise that the network is sure of
-_COARSE = 0.015  # of the mean power, in the weakest bands: sensors and demosaicing leave more than this
-_MOST_COLOUR = 8.0  # times the luminance's variance: twice what a strong colour matrix gives
-_PLAINLY_SEEN = 0.3  # of a quiet block's energy
-_USUAL_DOUBT = 0.3  # of the log variance: up to here, erring high costs no more than erring low
+_QUIETEST, _PLAINLY_SEEN = 0.98, 0.5  # noise is plainly seen if it is half of the energy in 2% of the blocks
 
 
 @cache
 def trained_network() -> Network:
-    with (files("autotune.noise") / "weights.npz").open("rb") as file, np.load(file) as stored:
-        return Network({name: each.astype(np.float32) for name, each in stored.items()})
+    return Network(read_weights(files("autotune.noise") / "weights.npz").arrays)
 
 
 def predict(tiles: Tiles) -> list[BlockNoise]:
     """Return the noise of the luminance and of each colour difference."""
-    described, nothing = describe(tiles), BlockNoise.none(tiles.counted.sum())
-    found = [_predict(features) if features else nothing for features in described]
-    if described[0] and _may_be_the_scene(found[0], described[0]):
-        return list(map(_white_floor, found))
-    # Grain in colour alone comes from no sensor: it is a scene with a stain to each channel.
-    most = _MOST_COLOUR * found[0].variance.mean() * (1 + found[0].doubt)
-    return [_white_floor(each) if each.variance.mean() > most else each for each in found]
-
-
-def _may_be_the_scene(noise: BlockNoise, features: Features) -> bool:
-    """Packed beads or a brushed surface look just like coarse grain on nothing, and nobody pictures nothing.
-
-    Grain this coarse has a floor far beneath it, so removing it wrongly would ruin the picture. The less
-    it leaves for a scene, the surer the network must be. Speckle is always most of its picture.
-    """
-    energy = features.unit * float(np.mean(np.exp(features.energy[features.counted]) @ bands.SHARES))
-    left_for_scene = 1 - noise.variance.mean() / energy * (noise.speckle < 0.5)
-    return bool(np.quantile(noise.power, 0.1) < _COARSE and noise.doubt > left_for_scene)
-
-
-def _white_floor(noise: BlockNoise) -> BlockNoise:
-    floor = np.quantile(noise.power, 0.1) * noise.variance
-    return BlockNoise(np.ones(bands.COUNT), floor, doubt=max(noise.doubt, 3))
+    nothing = BlockNoise.none(tiles.counted.sum())
+    return [_predict(features) if features else nothing for features in describe(tiles)]
 
 
 def _predict(features: Features) -> BlockNoise:
     views = features, features.transposed()  # their mean is steadier, and favours no direction
     inputs = (np.array([getattr(view, name) for view in views], np.float32) for name in INPUTS)
-    spectra, levels, traits = (each.astype(float) for each in trained_network()(*inputs))
+    spectra, levels, traits = (output.astype(float) for output in trained_network()(*inputs))
     spectrum, level = _capped((spectra[0] + spectra[1][bands.TRANSPOSED]) / 2, levels.mean(0), features)
     power = np.exp(spectrum)
-    below, above, skew, _, speckle, uneven = traits.mean(0).tolist()
-    # Too high an estimate removes the scene, so where the truth may be far lower, a lower one is used.
-    # That holds the more if even the quiet blocks are mostly scene, as the noise was then never seen alone.
-    hidden = 1 - min(float(np.exp(level[features.counted]).mean()) / _PLAINLY_SEEN, 1)
-    caution = features.is_luminance * (
-        2 * max(np.exp(below) - _USUAL_DOUBT, 0) + 2 * hidden * min(np.exp(below), 1) ** 1.5
-    )
-    variance = np.exp(level[features.counted] - caution) * (power @ bands.SHARES)
+    below, above, skew, _, speckle, uneven, texture = traits.mean(0).tolist()
+    variance = np.exp(level[features.counted]) * (power @ bands.SHARES)
     return BlockNoise(
         power / (power @ bands.SHARES),
         variance * features.unit * (variance.mean() > 10 * FLOOR),
@@ -75,7 +46,19 @@ def _predict(features: Features) -> BlockNoise:
         skewness=float(np.sinh(skew)),
         speckle=float(special.expit(speckle)),
         uneven=float(special.expit(uneven)),
+        texture=max(float(special.expit(texture)), _risk_if_hidden(variance, features, np.exp(below))),
     )
+
+
+def _risk_if_hidden(variance: Array, features: Features, below: float) -> float:
+    """Noise that fills no block was never seen alone, so its level rests on what scenes are usually like.
+
+    Real textures have more of the finest detail than simulated ones. So the network's scale for being
+    too high is doubled here. Its Laplace distribution then gives the probability of twice the true variance.
+    """
+    energy = np.exp(features.energy[features.counted]) @ bands.SHARES
+    hidden = 1 - min(float(np.quantile(variance / energy, _QUIETEST)) / _PLAINLY_SEEN, 1)
+    return hidden * 0.5 * math.exp(-math.log(2) / (2 * below))
 
 
 def _capped(spectrum: Array, level: Array, features: Features) -> tuple[Array, Array]:

@@ -38,6 +38,8 @@ class NoiseModel(Stored):
     evidence: str = field(default="", compare=False, metadata={"added": True})
     calibration: Calibration | None = added(None)
     slanted: bool = added(False)  # smeared along a diagonal, which the spectrum cannot show
+    texture_risk: float = added(0.0)  # the probability that most of it is really the scene's texture
+    scatter: float = added(0.0)  # the relative variance of the level from place to place, beyond the curve
 
     @classmethod
     def white(cls, sigma: float) -> "NoiseModel":
@@ -137,7 +139,16 @@ class NoiseModel(Stored):
             }
             | {
                 name: value
-                for name in ("doubt", "quantum", "kinds", "fixed_share", "evidence", "slanted")
+                for name in (
+                    "doubt",
+                    "quantum",
+                    "kinds",
+                    "fixed_share",
+                    "evidence",
+                    "slanted",
+                    "texture_risk",
+                    "scatter",
+                )
                 if (value := getattr(self, name))
             }
             | (
@@ -176,6 +187,8 @@ class NoiseModel(Stored):
             if (camera := data.get("calibration"))
             else None,
             bool(data.get("slanted")),
+            float(data.get("texture_risk", 0)),
+            float(data.get("scatter", 0)),
         )
 
     @property

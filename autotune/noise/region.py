@@ -36,7 +36,7 @@ def from_region(planes: Sequence[Array], blind: NoiseModel) -> tuple[NoiseModel,
         )
     brightness = float(np.nanmean(values))
     if tiles.counted.any():
-        parts, opponent, doubt, _ = fit_tiles(tiles, measure, blind.opponent)
+        parts, opponent, doubt, *_ = fit_tiles(tiles, measure, blind.opponent)
     else:
         parts, opponent, doubt = (
             (NoiseComponent.white(float(np.nanstd(tiles.given))),),

@@ -21,6 +21,7 @@ from autotune.objectives.sample import Sample
 _SMALL_STEP, _WIDE_STEP, _ROUNDED_STEP = 0.02, 0.1, 0.25
 _ENOUGH_SAMPLES, _MOST_PROBES = 16_000, 4
 _THINNED = 0.1  # the share of photons that a probe takes: few enough to leave the denoiser as it was
+_TOLERATED_RISK = 0.1  # of removing texture: up to here, the stated interval promises a gain
 SEARCH, ASSESSMENT = 1, 4  # streams of random numbers, so that a choice is assessed with other probes
 
 
@@ -44,7 +45,8 @@ class Sure(Objective):
         self._sample = sample
         self._smooth = probing.smooth
         noise, dtype = sample.context.noise, sample.context.dtype
-        self.input_error = sample.mean(sample.variance)
+        self._share = cautious_share(noise.texture_risk)
+        self.input_error = self._share * sample.mean(sample.variance)
         stein = sample.by_part(lambda own: stein_map(own, sample.filled)) * sample.noisy_pixels[..., None]
         rng = sample.rng(stream)
         count = min(math.ceil(_ENOUGH_SAMPLES / sample.independent_values), most_probes)
@@ -73,7 +75,7 @@ class Sure(Objective):
 
     def risk(self, output: Array, divergence: Array) -> float:
         residual = self._sample.mean(_minus(output, self._sample.image) ** 2)
-        return residual - self.input_error + 2 * self._sample.mean(divergence)
+        return residual - self.input_error + 2 * self._share * self._sample.mean(divergence)
 
     def residual(self, output: Array) -> Array:
         return self._sample.change(output)
@@ -129,6 +131,14 @@ class Sure(Objective):
         if max(energy, other) > 1.5 * min(energy, other):  # a stopping rule flipped on one side
             return (_SMALL_STEP, forward) if energy < other else (-_SMALL_STEP, backward)
         return _ROUNDED_STEP, responses(2, _ROUNDED_STEP)
+
+
+def cautious_share(texture_risk: float) -> float:
+    """The share of the variance that a choice counts as noise.
+
+    On simulated images with a risk near 0.2, counting a quarter ends most harms and costs 0.5 dB on average.
+    """
+    return (_TOLERATED_RISK / max(texture_risk, _TOLERATED_RISK)) ** 2
 
 
 def _minus(a: Array, b: Array) -> Array:

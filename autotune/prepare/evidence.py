@@ -194,7 +194,7 @@ def at_level(blind: NoiseModel, seen: float, sigma: float) -> NoiseModel | None:
     )
     # The level is now known, but not the spectrum of what the picture did not show.
     doubt = max(factor - 1, blind.doubt if blind.correlation_length else 0)
-    return replace(blind, components=components, doubt=doubt, evidence=STATED_SIGMA)
+    return replace(blind, components=components, doubt=doubt, texture_risk=0.0, evidence=STATED_SIGMA)
 
 
 def _calibrated(noise: NoiseModel, pixels: Array) -> NoiseModel:

@@ -11,6 +11,7 @@ from autotune.core.types import Array
 from autotune.image.crops import Crop, scattered
 from autotune.image.local import local_mean
 from autotune.image.place import Place
+from autotune.noise.clipping import sigma_before_clipping
 from autotune.noise.counts import photon_quantum, poisson_model
 from autotune.noise.estimate import Estimate, estimate, estimate_of_mosaic
 from autotune.noise.mad import mad_sigma
@@ -118,6 +119,12 @@ class Inspection:
         return self.given or self.estimate.model
 
     @cached_property
+    def clipped_sigmas(self) -> tuple[float, float]:
+        """Of noise that was clipped at the lowest value, and at the highest; 0 where there is none."""
+        low, high = np.nanmin(self.pixels), np.nanmax(self.pixels)
+        return sigma_before_clipping(self.pixels - low), sigma_before_clipping(high - self.pixels)
+
+    @cached_property
     def rough_sigma(self) -> float:
-        """A quick level that outliers do not move."""
-        return mad_sigma(np.moveaxis(self.pixels, -1, 0))
+        """A quick level that outliers do not move. Clipping narrows noise, but leaves its other tail."""
+        return max(mad_sigma(np.moveaxis(self.pixels, -1, 0)), *self.clipped_sigmas)

@@ -194,5 +194,6 @@ def estimate_noise(
         opponent=False,
         evidence=models[0].evidence,
         doubt=max(model.doubt for model in models),
+        texture_risk=max(model.texture_risk for model in models),
         kinds=tuple(dict(kind for model in models for kind in model.kinds).items()),
     )

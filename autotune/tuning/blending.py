@@ -8,6 +8,7 @@ import numpy as np
 from autotune.core.types import Array
 from autotune.objectives.base import Objective
 from autotune.objectives.sample import Sample
+from autotune.objectives.sure import cautious_share
 from autotune.search.aggregation import convex_weights
 from autotune.search.study import Evaluation, Study, Trial
 from autotune.search.sweep import Sweep
@@ -17,7 +18,7 @@ from autotune.tuning.evaluator import Candidate, Evaluator
 _WORTH_RUNNING, _WORTH_RUNNING_LARGE = 0.002, 0.01
 _PHOTOGRAPH, _WORTH_WAITING = 2_000_000, 0.025  # from this many pixels, 0.1 dB to double the wait
 # Shares of the variance.
-_CORRELATED_MARGIN, _SMOOTH_MARGIN = 0.25, 1.0
+_CORRELATED_MARGIN, _SMOOTH_MARGIN = 0.2, 1.0
 _SMOOTH = 0.004  # the share of the noise that passes, under which only blotches and specks are left
 
 
@@ -62,15 +63,17 @@ def _margins(divergences: list[Array], sample: Sample) -> Array:
     """Count the noise that passes as somewhat stronger than an estimated model says.
 
     What passes is the coarsest and the rarest of it, which the model knows least well, and too little
-    smoothing costs several times as many dB as too much.
+    smoothing costs several times as many dB as too much. Where the level is scattered, most of it passes
+    where the model is too low.
     """
     noise = sample.context.noise
     if not noise.doubt:
         return np.zeros(len(divergences) + 1)
     passing = np.array([sample.mean(divergence) for divergence in (*divergences, sample.variance)])
     share = max(passing.min(), 0) / (passing[-1] or 1)
-    margin = _CORRELATED_MARGIN / (1 + noise.doubt) if noise.correlation_length else 0.0
-    return np.asarray(2 * (margin + _SMOOTH_MARGIN * np.exp(-share / _SMOOTH)) * passing)
+    margin = min(noise.scatter, 1) + (_CORRELATED_MARGIN if noise.correlation_length else 0.0)
+    margin += _SMOOTH_MARGIN * np.exp(-share / _SMOOTH)
+    return np.asarray(2 * margin * cautious_share(noise.texture_risk) * passing)
 
 
 class ConvexAggregation:

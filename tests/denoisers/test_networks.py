@@ -71,7 +71,7 @@ def tiny(path="model.onnx", channels=1, level="channel", output="image", side=No
 @pytest.mark.parametrize("clean", [scenes.camera(67), scenes.astronaut(45)], ids=["grey", "colour"])
 def test_conventions_are_found_and_the_strength_is_tuned(convention, clean):
     noisy = scenes.white(clean) * 40 + 1000
-    result = tune(noisy, Network(tiny(**convention)), reference=clean * 40 + 1000, noise=600)
+    result = tune(noisy, Network(tiny(**convention)), reference=clean * 40 + 1000)
     assert scenes.gain(clean * 40 + 1000, noisy, result.image) > 2
     assert result.best_mse_trial.metrics["psnr"] - result.psnr < 0.3
 

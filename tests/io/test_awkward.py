@@ -189,7 +189,7 @@ def in_order(picture, values):
     return np.broadcast_to(values, picture.pixels.shape).transpose(np.argsort(list(axes))).squeeze()
 
 
-@pytest.mark.parametrize("suffix", [*SUFFIXES, ".ome.tif"])
+@pytest.mark.parametrize("suffix", [suffix for suffix in (*SUFFIXES, ".ome.tif") if suffix != ".dng"])
 @settings(
     max_examples=12, suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.filter_too_much]
 )

@@ -22,13 +22,14 @@ def test_grain_under_texture_is_found_in_every_component(name, width):
     noisy = scenes.correlated(small(getattr(data, name)()), 5, (width, width, 0))
     luminance, *colours = [part.sigma for part in estimate_noise(scenes.as_bytes(noisy)).components]
     assert colours == pytest.approx([5, 5], rel=0.15)
-    assert 2.5 < luminance < 7.5  # texture hides it there, and the estimate errs low
+    assert 4 < luminance < 7.5  # some of the texture passes for grain
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_foliage_is_not_stronger_noise_in_the_shadows(seed):
     clean = small(load_sample_image("china.jpg"))
     noisy = scenes.as_bytes(scenes.white(clean, 3, seed))
+    assert estimate_noise(noisy).components[0].sigma < 4
     blind, told = (tune(noisy, "auto-fast", noise=noise).image for noise in (None, 3))
     assert scenes.gain(clean, noisy, blind) > scenes.gain(clean, noisy, told) - 0.6
 

@@ -54,7 +54,7 @@ def test_heavy_grain_on_a_smooth_scene_is_still_noise(width):
 
 def test_a_picture_of_nothing_but_grain_warns():
     assert "cannot settle" in " ".join(
-        tune(scenes.correlated(np.zeros((128, 128)), 10, 1.2), "gaussian").warnings
+        tune(scenes.correlated(np.zeros((128, 128)), 10, 0.7), "gaussian").warnings
     )
 
 

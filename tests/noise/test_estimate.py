@@ -55,7 +55,7 @@ def test_no_data_value_in_a_border():
 
 def test_shot_noise_of_bright_spots_on_a_dark_ground():
     spots = 5 + scenes.blur((np.random.default_rng(0).random((256, 256)) < 0.002) * 3000.0, 1.5)
-    assert estimate_noise(scenes.shot(spots, 1)).level([5, 200]) == pytest.approx(np.sqrt([5, 200]), rel=0.3)
+    assert estimate_noise(scenes.shot(spots, 1)).level([5, 200]) == pytest.approx(np.sqrt([5, 200]), rel=0.25)
 
 
 def test_skew_of_photon_noise():
@@ -102,9 +102,9 @@ def test_pixels_that_are_not_noise_are_ignored(spoil):
     else:
         noisy[rng.random(noisy.shape) < 0.001] = 65535
     model = estimate_noise(noisy)
-    assert model.level([100]) == pytest.approx([10], rel=0.15)
+    assert model.level([100]) == pytest.approx([10], rel=0.12)
     if spoil != "clipped":  # clipping truly lowers the noise of the whole picture
-        assert model.sigma == pytest.approx(10, rel=0.15)
+        assert model.sigma == pytest.approx(10, rel=0.12)
 
 
 @pytest.mark.parametrize("name", ["grass", "gravel", "brick"])

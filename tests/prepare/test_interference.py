@@ -68,7 +68,7 @@ def test_outliers_are_reported_never_spread_and_removed_on_request(height):
     assert 'hot_pixels="remove"' in kept.warnings[-1]
     assert np.mean(kept.image[struck] == noisy[struck]) > 0.9
     assert scenes.mse(*(each[ndimage.binary_dilation(struck) & ~struck] for each in (kept.image, clean))) < 9
-    assert np.mean(np.abs(removed - clean)[struck] < 15) > 0.9
+    assert np.mean(np.abs(removed - clean)[struck] < 15) > 0.95
 
 
 def test_fireflies_are_no_salt_and_pepper():

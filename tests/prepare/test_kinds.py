@@ -11,8 +11,8 @@ from skimage import data
 
 import autotune
 from autotune import AutotuneError, estimate_noise, tune
+from autotune.noise.clipping import clipped_mean
 from autotune.prepare.kinds import KINDS
-from autotune.prepare.kinds.clipped import clipped_mean
 from autotune.prepare.kinds.rician import rician_mean
 
 SCENE = data.camera()[:320:2, 100:420:2].astype(float)
@@ -98,8 +98,7 @@ def test_found_mended_and_stored(kind):
     assert {kind} <= set(names(result.noise)) <= {kind} | outliers
     gain, (low, high) = scenes.gain(clean, noisy, result.image), result.estimated_gain
     assert gain > least
-    # A nearly empty scene gains more than is usual.
-    assert low - 1.5 < gain < high + (3 if gain > 17 else 1.5)
+    assert low - 1.5 < gain < high + 1.5
     result.recipe.save("recipe.json")
     for recipe in (autotune.load("recipe.json"), pickle.loads(pickle.dumps(result.recipe))):
         np.testing.assert_array_equal(recipe(noisy), result.image)
@@ -155,7 +154,7 @@ def test_texture_is_not_noise(texture):
     clean = texture()[:192, :192].astype(float)
     noisy = scenes.white(clean, 2)
     result = tune(noisy)
-    assert scenes.gain(clean, noisy, result.image) > -1.5  # the photographs' own grain goes too
+    assert scenes.gain(clean, noisy, result.image) > -0.3
     assert result.estimated_gain[0] < 0.5
     assert "cannot settle" in " ".join(result.warnings)
 
@@ -189,7 +188,7 @@ def test_a_steep_bias_does_not_hide_the_gain():
     noisy = scenes.as_bytes(255 * linear.clip(0) ** (1 / 2.2))
     result = tune(noisy)
     assert "tone curve" in dict(result.noise.kinds)
-    assert result.estimated_gain[1] > scenes.gain(clean, noisy, result.image) - 3 > 5
+    assert result.estimated_gain[1] > scenes.gain(clean, noisy, result.image) - 1 > 5
 
 
 def test_means_agree_with_the_distributions():

@@ -41,7 +41,7 @@ def test_only_noise_passes_for_noise_in_a_stack(trouble):
         frame *= 0.85**time if trouble == "bleaching" else 1
         frame += (trouble == "flashes") * scenes.blur(3000.0 * (RNG(time).random(frame.shape) < 0.002), 1.5)
     model = estimate_noise(scenes.white(clean, 4), axes="TYX")
-    assert (model.sigma, model.fixed_share) == (pytest.approx(4, rel=0.15), 0)
+    assert (model.sigma, model.fixed_share) == (pytest.approx(4, rel=0.1), 0)
     assert model.evidence == ("the picture alone" if trouble == "motion" else "the stack's own frames")
 
 
@@ -74,7 +74,7 @@ def test_a_calibration_gives_its_formula():
     noisy = 100 + scenes.shot(GRAVEL, 2) + RNG(1).normal(0, 3, GRAVEL.shape)
     result = tune(noisy, noise=model)
     assert result.noise.sigma == pytest.approx(np.sqrt(2 * GRAVEL.mean() + 9), rel=0.01)
-    scenes.assert_stated(result, GRAVEL + 100, noisy, 0.3)
+    scenes.assert_stated(result, GRAVEL + 100, noisy, 0.2)
 
 
 @pytest.mark.parametrize("subtracted", [False, True])

@@ -107,7 +107,7 @@ def test_the_built_in_methods_deconvolve_without_ringing():
         assert gain(clean[edge], noisy[edge], result.image[edge]) > 0.5
         result.recipe.save("r.json")
         np.testing.assert_array_equal(autotune.load("r.json")(noisy), result.image)
-    assert gains["auto"] > gains["wiener"] + 0.4 > 2
+    assert gains["auto"] > gains["wiener"] + 0.7 > 2
 
 
 def test_a_lopsided_psf_is_not_mirrored_in_colour_with_shot_noise_and_tiles(monkeypatch):

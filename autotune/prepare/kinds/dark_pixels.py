@@ -9,6 +9,7 @@ from autotune.core.stored import added
 from autotune.core.types import Array
 from autotune.image.local import interpolated, neighbours
 from autotune.image.place import Place
+from autotune.noise.model import NoiseModel
 from autotune.prepare.guard import Undo, unchanged
 from autotune.prepare.inspection import Inspection
 from autotune.prepare.kinds.hot_pixels import REMOVE
@@ -37,7 +38,7 @@ class DarkPixels(Separation):
         excess = 2 if remove else 4  # someone who asks for removal has seen faults
         common = dark.sum() >= max(_RAREST * dark.size, 12, excess * _dark(-pixels, sigma).sum())
         deep = _dark(pixels, 1.3 * sigma).sum() > dark.sum() / 4  # the tail of skewed noise falls faster
-        if common and deep and (remove or not inspection.estimate.model.correlation_length):
+        if common and deep and (remove or _beyond_the_noise(pixels, dark, inspection.estimate.model)):
             return cls(sigma, float(dark.mean()), remove, amid_detail=remove)
         # A few are faults only if they are darker than the scene itself gets.
         if remove and (dead := _dark(pixels, 3 * sigma)).any():
@@ -62,6 +63,13 @@ class DarkPixels(Separation):
             'hot_pixels="remove".'
         )
         return None if self.remove else message
+
+
+def _beyond_the_noise(pixels: Array, dark: Array, noise: NoiseModel) -> bool:
+    """Where the level differs from place to place, one sigma for the whole image is too low in some."""
+    sigma = noise.level(interpolated(pixels, dark).mean(-1, keepdims=True))
+    depth = (interpolated(pixels, dark) - pixels) / np.maximum(sigma, noise.sigma)
+    return not noise.correlation_length and bool(np.median(depth[dark]) > _BELOW)
 
 
 def _darker_than_detail(frame: Array, sigma: float) -> Array:
