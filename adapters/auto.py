@@ -5,14 +5,20 @@ import numpy as np
 from autotune import Ensemble, NoiseModel, thread_map
 
 from . import _stack
+from ._bm3d.haste import HURRIED
 from ._types import Array, Params
 from .bm3d_fast import FastBM3D
 from .tv import TotalVariation
 
 # By pixels: from 0.4 million the wait matters more than 0.03 dB, and from 2 million more than 0.15 dB.
 _HASTE_FROM = {0: 0, 400_000: 1, 2_000_000: 3}
+_HURRIED_STRENGTHS = (0.9, 1.07)  # a strength between them would gain under 0.05 dB
 _CUBE = 8  # slices, as many as a block has rows
 _THICK = 3  # slices this many pixels apart have less in common, so cubes take half as many
+
+
+def _bm3d(sigma: float, scales: int = 1) -> Params:
+    return {"method": FastBM3D.name, "sigma": sigma, "level": True, "spectrum": True, "scales": scales}
 
 
 class Auto(Ensemble):
@@ -23,24 +29,14 @@ class Auto(Ensemble):
     smooth = False
     thread_safe = True
     _most_stack_haste = 2
+    _hurried = HURRIED
 
     def candidates(self, noise: NoiseModel) -> list[Params]:
-        def bm3d(sigma: float, scales: int = 1) -> Params:
-            return {
-                "method": FastBM3D.name,
-                "sigma": sigma,
-                "level": True,
-                "spectrum": True,
-                "scales": scales,
-            }
-
         first = noise.components[0]
         # White noise that is as strong at the coarse scales, where it competes with the picture.
         coarse = (first.sigma or noise.sigma) * float(np.sqrt(first.power(16, 16)[:3, :3].mean()))
         tv = {"method": TotalVariation.name, "strength": 0.7 * coarse}
-        usual = [bm3d(noise.sigma), bm3d(1.5 * noise.sigma, scales=3)]
-        if noise.correlation_length:  # in a hurry this member mostly runs alone, undiluted by the other
-            usual[1]["hurried_sigma"] = 1.25 * noise.sigma
+        usual = [_bm3d(noise.sigma), _bm3d(1.5 * noise.sigma, scales=3)]
         # TV leaves single photons as specks.
         return usual if noise.quantum else [*usual, tv]
 
@@ -58,14 +54,17 @@ class Auto(Ensemble):
         # The pixels of a stack soon add up, but its slices are small.
         if candidate["method"] in _stack.METHODS:
             haste = min(haste, self._most_stack_haste)
-        candidate = dict(candidate)
-        if (sigma := candidate.pop("hurried_sigma", None)) and haste == max(_HASTE_FROM.values()):
-            candidate["sigma"] = sigma
-        return (
-            {**candidate, "haste": haste}
-            if haste and candidate["method"] != TotalVariation.name
-            else candidate
-        )
+        if haste and candidate["method"] != TotalVariation.name:
+            return {**candidate, "haste": haste}
+        return candidate
+
+    def candidates_for_size(self, noise: NoiseModel, pixels: int) -> list[Params]:
+        """In a hurry only one member can run, so each is made to do a blend's work."""
+        if self._haste(pixels) < max(_HASTE_FROM.values()):
+            return super().candidates_for_size(noise, pixels)
+        return [
+            _bm3d(factor * noise.sigma, scales=3) | {"haste": self._hurried} for factor in _HURRIED_STRENGTHS
+        ]
 
     def _haste(self, pixels: int) -> int:
         return max(haste for least, haste in _HASTE_FROM.items() if pixels >= least)

@@ -4,6 +4,7 @@ import numpy as np
 
 from autotune import Choice, Denoiser, Float, Int, NoiseModel, Parameter
 
+from ._bm3d.haste import HURRIED
 from ._types import Array, Params
 
 
@@ -28,10 +29,12 @@ class FastBM3D(Denoiser):
         }
 
     def margin(self, params: Params) -> int:
+        if params.get("haste", 0) >= HURRIED:  # the coarser scales count for less, and matches lie nearer
+            return 48
         return 48 * min(int(params["scales"]), 2)
 
     def denoise(self, image: Array, noise: NoiseModel, params: Params) -> Array:
-        from ._bm3d import pyramid
+        from ._bm3d import passes, pyramid
 
         sigma, channels = params["sigma"], image.shape[-1]
         if sigma == 0:
@@ -41,23 +44,29 @@ class FastBM3D(Denoiser):
         if not (noise.sigma and (params["level"] or params["spectrum"])):
             noise = NoiseModel.white(noise.sigma or sigma)
         parts, basis = noise.components_for(channels), noise.basis(channels)
-        own = np.array([part.sigma**2 for part in parts])
-        variance = noise.variance_map(image) if params["level"] else np.broadcast_to(own, image.shape)
+        variance = _variance(image, noise, params["level"])
         side = pyramid.GRID * 2 ** (params["scales"] - 1)
         if params["spectrum"]:
             spectra = np.stack([part.power(side, side) for part in parts])
         else:
             spectra = np.ones((channels, side, side))
             if noise.opponent:  # one sigma for every colour, as in the classic algorithm
-                variance = np.broadcast_to(variance.mean(-1, keepdims=True), image.shape)
-        planes, variance = np.tensordot(basis, image, (1, 2)), np.moveaxis(variance, -1, 0)
+                variance = variance.mean(0, keepdims=True).repeat(channels, 0)
+        planes = passes.to_planes(image, basis)
+        strength, haste = sigma / noise.sigma, params.get("haste", 0)
         for group in [slice(None)] if noise.opponent else [slice(c, c + 1) for c in range(channels)]:
             if variance[group].any():
                 planes[group] = pyramid.denoise(
-                    planes[group],
-                    variance[group],
-                    spectra[group],
-                    sigma / noise.sigma,
-                    params.get("haste", 0),
+                    planes[group], variance[group], spectra[group], strength, haste
                 )
-        return np.asarray(np.tensordot(planes, basis, (0, 0)))
+        return np.asarray(passes.from_planes(planes, basis))
+
+
+def _variance(image: Array, noise: NoiseModel, follows_brightness: bool) -> Array:
+    """Return (component, row, column), or one value for each component where that says it all."""
+    parts = noise.components_for(image.shape[-1])
+    if not follows_brightness:
+        return np.reshape([part.sigma**2 for part in parts], (-1, 1, 1))
+    if not noise.calibration and all(len(part.variance) == 1 for part in parts):
+        return np.reshape([part.variance[0] for part in parts], (-1, 1, 1))
+    return np.ascontiguousarray(np.moveaxis(noise.variance_map(image), -1, 0))

@@ -85,18 +85,17 @@ def write_clip(path: Path, frames: np.ndarray, sigma: float) -> None:
         "-",
         given=frames.tobytes(),
     )
-    noisy = np.random.default_rng(0).normal(np.frombuffer(planes, np.uint8), sigma).round().clip(0, 255)
-    ffmpeg(
-        *size, "-pix_fmt", "yuv420p", "-i", "-", "-c:v", "ffv1", path, given=noisy.astype(np.uint8).tobytes()
-    )
+    rng, clean = np.random.default_rng(0), np.frombuffer(planes, np.uint8).reshape(len(frames), -1)
+    noisy = np.array([rng.normal(frame, sigma).round().clip(0, 255).astype(np.uint8) for frame in clean])
+    ffmpeg(*size, "-pix_fmt", "yuv420p", "-i", "-", "-c:v", "ffv1", path, given=noisy.tobytes())
 
 
-def samples(path: Path) -> np.ndarray:
+def samples(path: Path, frames: int = 10**6) -> np.ndarray:
     if path.suffix == ".png":
         return np.asarray(Image.open(path).convert("RGB"), float).ravel()
-    return np.frombuffer(ffmpeg("-i", path, "-pix_fmt", "yuv420p", "-f", "rawvideo", "-"), np.uint8).astype(
-        float
-    )
+    return np.frombuffer(
+        ffmpeg("-i", path, "-frames:v", frames, "-pix_fmt", "yuv420p", "-f", "rawvideo", "-"), np.uint8
+    ).astype(float)
 
 
 def make_cases(folder: Path) -> list[tuple[Path, Path]]:

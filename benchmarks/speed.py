@@ -121,44 +121,57 @@ def large_images() -> list[list]:
     return rows
 
 
-def photograph(phone: bool) -> list[list]:
-    """White noise of sigma 12, or a phone's: correlated, and stronger in the light."""
-    clean = np.tile(data.coffee(), (5, 5, 1))
-    noise = RNG.normal(0, 12, clean.shape)
-    if phone:
+PHOTOGRAPHS = {
+    "astronaut": 12,
+    "immunohistochemistry": 5,
+    "chelsea": 25,
+    "rocket": "shot",
+    "coffee": "phone",
+    "hubble_deep_field": 8,
+}
+
+
+def photograph(name: str) -> tuple[np.ndarray, np.ndarray]:
+    """A sample tiled to 6 megapixels, with white noise of some sigma, shot noise or a phone's noise."""
+    tile, kind = getattr(data, name)(), PHOTOGRAPHS[name]
+    clean = np.tile(tile, (2048 // len(tile) + 1, 3072 // tile.shape[1] + 1, 1))[:2048, :3072]
+    noise = np.random.default_rng(0).standard_normal(clean.shape, np.float32)
+    if kind == "phone":
         noise = ndimage.gaussian_filter(noise, (0.7, 0.7, 0))
-        noise *= np.sqrt(40 + 1.2 * clean) / noise.std()
-    noisy = (clean + noise).round().clip(0, 255).astype(np.uint8)
-    middle = np.s_[:400, :600]  # one tile of the picture is enough to find OpenCV's best h
+    sigma = np.sqrt(40 + 1.2 * clean) if isinstance(kind, str) else kind
+    return clean, (clean + sigma / noise.std() * noise).round().clip(0, 255).astype(np.uint8)
+
+
+def against_opencv(name: str) -> list:
+    """OpenCV is timed at h = 7. Its PSNR is that of its best h. All PSNRs are of one part of the image."""
+    (clean, noisy), part = photograph(name), np.s_[:512, :768]
+    theirs = seconds(lambda: cv2.fastNlMeansDenoisingColored(noisy, None, 7, 7), 1)
     best = max(
-        range(2, 11),
-        key=lambda h: psnr(clean[middle], cv2.fastNlMeansDenoisingColored(noisy[middle], None, h, h)),
+        psnr(clean[part], cv2.fastNlMeansDenoisingColored(noisy[part], None, h, h))
+        for h in (2, 3, 5, 7, 10, 14)
     )
-    rows, times = [], []
-    for name, run in {
-        "OpenCV's `fastNlMeansDenoisingColored`, h = 7": lambda: cv2.fastNlMeansDenoisingColored(
-            noisy, None, 7, 7
-        ),
-        f"the same at its best h, {best}": lambda: cv2.fastNlMeansDenoisingColored(noisy, None, best, best),
-        "`autotune.denoise`": lambda: autotune.denoise(noisy),
-        'the same with `"auto-fast"`': lambda: autotune.denoise(noisy, "auto-fast"),
-    }.items():
+    row = [f"{name}, {PHOTOGRAPHS[name]}", f"{theirs:.1f} s", best]
+    for denoiser in ("auto", "auto-fast"):
         start = time.perf_counter()
-        output = run()
-        times.append(time.perf_counter() - start)
-        rows.append([name, f"{times[-1]:.1f} s", f"{times[-1] / times[0]:.2f}", psnr(clean, output)])
-    if phone:
-        return rows
-    peak, duration = in_new_process(PEAK_MEMORY)
-    return [
-        *rows,
-        [
-            "`autotune.denoise`, 24 megapixels",
-            f"{duration:.0f} s",
-            f"{duration / times[2]:.1f} times that of 6",
-            f"{peak / 1e9:.2f} GB",
-        ],
+        output = autotune.denoise(noisy, denoiser)
+        row += [(time.perf_counter() - start) / theirs, psnr(clean[part], output[part])]
+    return row
+
+
+def photographs() -> None:
+    autotune.denoise(photograph("coffee")[1][:400, :400])  # loads the compiled loops
+    header = [
+        "6 megapixels",
+        "OpenCV",
+        "PSNR",
+        "`auto` over OpenCV",
+        "PSNR",
+        "`auto-fast` over OpenCV",
+        "PSNR",
     ]
+    common.table(header, map(against_opencv, PHOTOGRAPHS))
+    peak, duration = in_new_process(PEAK_MEMORY)
+    common.table(["", "measured"], [["24 megapixels", f"{duration:.0f} s, {peak / 1e9:.2f} GB"], start_up()])
 
 
 def start_up() -> list:
@@ -187,17 +200,16 @@ def against_package(pair) -> float:
 
 
 def main() -> None:
-    white = [
-        pair
-        for pair in common.chosen_pairs(common.pair_parser(__doc__).parse_args())
-        if pair.suite == "white"
-    ]
+    parser = common.pair_parser(__doc__)
+    parser.add_argument("--photographs", action="store_true", help="only these, the memory and the start-up")
+    arguments = parser.parse_args()
+    photographs()
+    if arguments.photographs:
+        return
+    white = [pair for pair in common.chosen_pairs(arguments) if pair.suite == "white"]
     autotune.denoise(RNG.normal(size=(64, 64)))  # compiles
     common.table(["512 x 512 grey", "ours", "theirs", "times faster"], ratios())
-    for noise in ("white", "phone-like"):
-        header = [f"6 megapixels of colour, {noise} noise", "time", "over OpenCV's", "PSNR"]
-        common.table(header, photograph(noise != "white"))
-    rows = [start_up(), *large_images()]
+    rows = large_images()
     if white:
         lead = np.mean([against_package(pair) for pair in white])
         rows.append(["`bm3d-fast` against the package, white suite, true sigma", f"{lead:+.3f} dB"])

@@ -64,7 +64,7 @@ def test_version_3_recipes(name):
 
 
 @pytest.mark.parametrize(
-    ("name", "options"), [("signal", {}), ("fixed-pattern", {}), ("schedule", {"by": 800})]
+    ("name", "options"), [("signal", {}), ("fixed-pattern", {}), ("hurried", {}), ("schedule", {"by": 800})]
 )
 def test_version_4_recipes(name, options):
     for each in (autotune.load(FIXTURES / f"recipe-v4-{name}.json"), unpickle("recipes-v4.pickle")[name]):

@@ -173,7 +173,7 @@ def collaborate(
 ) -> None:
     """Filter the groups of channels with one spectrum, and add them to `sums`, whose row 0 is row `top`.
 
-    `offsets` gives each tag's row offset. `weights` gets each block's weight at its corner; the caller
+    `offsets` gives each tag's row offset. `weights` gets each block's weight at its corner; `normalise`
     spreads it with the window.
     """
     stride = noisy.shape[2]
@@ -214,10 +214,10 @@ def collaborate(
 
 
 @compiled
-def spread(corners: Array, window: Array) -> Array:
-    """Spread each block's weight from its corner over its pixels."""
+def normalise(sums: Array, corners: Array, estimate: Array, window: Array) -> None:
+    """Spread each block's weight from its corner over its pixels, and divide `sums` by the total."""
     height, width = corners.shape
-    weights, line = np.empty((height, width), np.float32), np.empty(width + 7, np.float32)
+    line = np.empty(width + 7, np.float32)
     for y in range(height):
         for x in range(width + 7):
             line[x] = 0
@@ -228,5 +228,4 @@ def spread(corners: Array, window: Array) -> Array:
             total = np.float32(0)
             for k in range(8):
                 total += window[k] * line[x + 7 - k]
-            weights[y, x] = total
-    return weights
+            estimate[y, x] = sums[y, x] / total if total > 0 else sums[y, x]

@@ -37,8 +37,8 @@ class Search(NamedTuple):
     def offsets(self) -> Array:
         return np.asarray(self.slices * self.period + self.rows)
 
-    @property
-    def order(self) -> Array:
-        """(tag, offset), nearest first."""
+    def order(self, reach: int) -> Array:
+        """(tag, offset) up to `reach` rows away, nearest first."""
         tags = np.lexsort((-self.rows, np.abs(self.slices), np.abs(self.rows)))
+        tags = tags[np.abs(self.rows[tags]) <= reach]
         return np.stack([tags, self.offsets[tags]], axis=1)

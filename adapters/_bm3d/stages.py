@@ -1,17 +1,20 @@
 """The two stages of BM3D around the compiled loops."""
 
 import hashlib
+import math
 import threading
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft, ndimage
+from scipy import fft
 
 from autotune import thread_count, thread_map
 
 from .._types import Array
-from . import kernels
+from . import kernels, passes
+from .haste import HASTE, Stage
 from .kernels import GROUP, REACH, STEP
 from .search import Search
 from .transforms import COSINE, WAVELET
@@ -22,52 +25,33 @@ _KAISER = np.kaiser(8, 2.0).astype(np.float32)
 _REMEMBERED_PIXELS, _REMEMBERED_MATCHES = 160_000, 12
 
 
-class _Stage(NamedTuple):
-    size: int  # blocks in a group
-    gain: float  # the squared hard threshold, or the Wiener filter's weight on the noise
-    penalty: float  # against matching blocks by the noise that they share
-    wiener: bool  # in the cosine transform; otherwise thresholding in the wavelet one
-    sparseness: int = 1  # one reference block in this many is used: 1, 2 or 4
-
-
 class _Groups(NamedTuple):
     keys: Array
     counts: Array
     search: Search
 
 
-_THRESHOLD = _Stage(16, gain=8.0, penalty=2.0, wiener=False)
-_WIENER = _Stage(32, gain=0.5, penalty=0.3, wiener=True)
-# Neighbouring groups overlap so much that most can go. docs/benchmarks.md has what each level costs.
-HASTE = [
-    (_THRESHOLD, _WIENER),
-    (_THRESHOLD._replace(sparseness=2), _WIENER._replace(sparseness=2)),
-    (_THRESHOLD._replace(sparseness=4), _WIENER._replace(sparseness=2)),
-    (_THRESHOLD._replace(sparseness=4), _WIENER._replace(sparseness=4, size=16)),
-]
-
 _matches: dict[bytes, Array] = {}
 _lock = threading.Lock()
 
 
-def denoise(image: Array, variance: Array, spectra: Array, strength: float, haste: int = 0) -> Array:
+def denoise(
+    image: Array, variance: Array, spectra: Array, strength: float, haste: int = 0, power: Array | None = None
+) -> Array:
     """Denoise (channel, [slice,] row, column) data, matching blocks on the first channel.
 
-    The noise has `strength ** 2 * variance` at each pixel, and each channel one of the square
-    `spectra`, with mean 1. `haste` indexes `HASTE`.
+    The noise has `strength ** 2 * power * variance` at each pixel, and each channel one of the square
+    `spectra`, with mean 1. `power` has one value for each channel, and `variance` may have only that.
+    `haste` indexes `HASTE`.
     """
     *_, height, width = image.shape
     spatial = tuple(range(1, image.ndim))
-    unit, mean = np.sqrt(variance.mean()), image.mean(spatial, keepdims=True)
-    padding = [(0, 0)] * (image.ndim - 2) + [
-        (0, max(8 - size, (8 - size) % STEP)) for size in (height, width)
-    ]
-    noisy = np.pad(((image - mean) / unit).astype(np.float32), padding, "symmetric")
-    level = np.pad((variance / unit**2).astype(np.float32), padding, "symmetric")
-    for plane in level:  # each block's mean variance, stored at its corner
-        if plane.min() < plane.max():
-            ndimage.uniform_filter(plane, 8, plane, origin=-4, axes=(-2, -1))
-    np.maximum(level, np.float32(1e-8), out=level)
+    power = np.ones(len(image)) if power is None else power
+    mean_variances = power * variance.mean(spatial)
+    unit, mean = np.sqrt(mean_variances.mean()), image.mean(spatial)
+    padded = (*image.shape[:-2], *(size + max(8 - size, (8 - size) % STEP) for size in (height, width)))
+    noisy = _standardised(image, mean, np.full(len(image), unit), padded)
+    level = _block_levels(variance, unit**2 / power, padded)
     search, between = Search.in_plane(), np.zeros(noisy.shape[-2], bool)
     if image.ndim == 4:
         # One spare row keeps blocks within a slice, and the slices on the grid of reference blocks.
@@ -77,34 +61,76 @@ def denoise(image: Array, variance: Array, spectra: Array, strength: float, hast
             np.pad(each, [(0, 0), (0, 0), (0, 1), (0, 0)], "edge").reshape(len(each), -1, each.shape[-1])
             for each in (noisy, level)
         )
-    estimate = noisy
-    for stage in HASTE[haste]:
-        keys = _match(estimate[0], level[0], spectra[0], stage, search, between)
-        # Groups are full, unless the image is too small to hold that many blocks.
-        counts = np.ones(keys.shape[:2], np.int32)
-        for size in 2 ** np.arange(1, stage.size.bit_length()):
-            counts[keys[..., size - 1] < _FAR] = size
-        counts[keys[..., 0] == 0] = 0
-        counts[sliding_window_view(between, 8)[::STEP].any(1)] = 0
-        pilot, estimate = estimate, noisy.copy()
-        for run in _runs(spectra, variance):
-            estimate[run] = _filter(
-                noisy[run],
-                pilot[run],
-                level[run],
-                spectra[run.start],
-                _Groups(keys, counts, search),
-                stage,
-                strength,
-            )
+    plan, runs = HASTE[haste], _runs(spectra, mean_variances)
+    groups = _grouped(noisy[0], level[0], spectra[0], plan.first, search, between)
+    pilot = _filtered(noisy, noisy, level, spectra, runs, groups, plan.first, strength)
+    if plan.second.reach:
+        groups = _grouped(pilot[0], level[0], spectra[0], plan.second, search, between)
+    estimate = _filtered(noisy, pilot, level, spectra, runs, groups, plan.second, strength)
     estimate = estimate.reshape(*image.shape[:-2], -1, estimate.shape[-1])
-    return np.asarray(estimate[..., :height, :width] * unit + mean)
+    result: Array = estimate[..., :height, :width] * unit
+    result += np.expand_dims(mean, spatial)
+    return result
 
 
-def _runs(spectra: Array, variance: Array) -> list[slice]:
+def _standardised(values: Array, offsets: Array, units: Array, padded: tuple[int, ...]) -> Array:
+    planes = np.ascontiguousarray(values, float).reshape(-1, *values.shape[-2:])
+    slices = len(planes) // len(values)
+    return passes.standardised(planes, offsets.repeat(slices), units.repeat(slices), *padded[-2:]).reshape(
+        padded
+    )
+
+
+def _block_levels(variance: Array, units: Array, padded: tuple[int, ...]) -> Array:
+    """Each block's mean variance, stored at its corner."""
+    level = np.empty(padded, np.float32)
+    if variance[0].size == 1:
+        level.reshape(len(level), -1)[...] = (variance.ravel() / units)[:, None]
+    else:
+        planes = _standardised(variance, np.zeros(len(variance)), units, padded).reshape(-1, *padded[-2:])
+        for plane, means in zip(planes, level.reshape(planes.shape), strict=True):
+            passes.block_means(plane, means)
+    return np.maximum(level, np.float32(1e-8), out=level)
+
+
+def _grouped(
+    guide: Array, level: Array, spectrum: Array, stage: Stage, search: Search, between: Array
+) -> _Groups:
+    keys = _match(guide, level, spectrum, stage, search, between)
+    # Groups are full, unless the image is too small to hold that many blocks.
+    counts = np.ones(keys.shape[:2], np.int32)
+    for size in 2 ** np.arange(1, stage.size.bit_length()):
+        counts[keys[..., size - 1] < _FAR] = size
+    counts[keys[..., 0] == 0] = 0
+    counts[sliding_window_view(between, 8)[::STEP].any(1)] = 0
+    return _Groups(keys, counts, search)
+
+
+def _filtered(
+    noisy: Array,
+    pilot: Array,
+    level: Array,
+    spectra: Array,
+    runs: list[slice],
+    groups: _Groups,
+    stage: Stage,
+    strength: float,
+) -> Array:
+    estimate = np.empty_like(noisy)
+    without_noise = np.ones(len(noisy), bool)
+    for run in runs:
+        _filter(
+            noisy[run], pilot[run], level[run], spectra[run.start], groups, stage, strength, estimate[run]
+        )
+        without_noise[run] = False
+    estimate[without_noise] = noisy[without_noise]
+    return estimate
+
+
+def _runs(spectra: Array, variances: Array) -> list[slice]:
     """Neighbouring channels with one spectrum share the work on it. Those without noise are left out."""
     runs: list[slice] = []
-    for channel in (index for index in range(len(spectra)) if variance[index].any()):
+    for channel in np.flatnonzero(variances).tolist():
         if runs and runs[-1].stop == channel and np.array_equal(spectra[channel], spectra[channel - 1]):
             runs[-1] = slice(runs[-1].start, channel + 1)
         else:
@@ -117,7 +143,7 @@ def _bands(rows: int, size: int = _BAND) -> list[tuple[int, int]]:
 
 
 def _match(
-    guide: Array, level: Array, spectrum: Array, stage: _Stage, search: Search, between: Array
+    guide: Array, level: Array, spectrum: Array, stage: Stage, search: Search, between: Array
 ) -> Array:
     shared = 2 * 64 * fft.ifft2(spectrum).real[np.ix_(search.rows, np.arange(-REACH, REACH))]
     shared[search.slices != 0] = 0
@@ -139,7 +165,7 @@ def _match(
     keys[~_wanted(rows, columns, stage.sparseness, search.period)] = 0
     framed = np.pad(guide, REACH, constant_values=_FAR)
     framed[REACH:-REACH][between] = _FAR
-    order = search.order
+    order = search.order(stage.reach)
     thread_map(
         lambda band: kernels.match(framed, level, penalty, order, stage.size, keys, *band), _bands(rows)
     )
@@ -164,26 +190,43 @@ def _wanted(rows: int, columns: int, sparseness: int, period: int) -> Array:
 
 
 def _filter(
-    noisy: Array, pilot: Array, level: Array, spectrum: Array, groups: _Groups, stage: _Stage, strength: float
-) -> Array:
+    noisy: Array,
+    pilot: Array,
+    level: Array,
+    spectrum: Array,
+    groups: _Groups,
+    stage: Stage,
+    strength: float,
+    estimate: Array,
+) -> None:
     channels, height, width = noisy.shape
     offsets, covariance = groups.search.offsets, (COSINE if stage.wiener else WAVELET).covariance(spectrum)
     window, gain, reach = np.outer(_KAISER, _KAISER), float(stage.gain * strength**2), int(offsets.max())
     shared = noisy, pilot, level, covariance, groups.keys, offsets, window, groups.counts, gain, stage.wiener
 
-    def run(band: tuple[int, int]) -> Array:
-        part = np.zeros((2, channels, (band[1] - band[0]) * STEP + 2 * reach + 8, width), np.float32)
+    bands = _bands(len(groups.keys), max(_BAND, reach))
+
+    def rows_of(band: tuple[int, int]) -> int:
+        return (band[1] - band[0]) * STEP + 2 * reach + 8
+
+    def run(band: tuple[int, int], room: Array | None = None) -> Array:
+        shape = 2, channels, rows_of(band), width
+        part = np.empty(shape, np.float32) if room is None else room[: math.prod(shape)].reshape(shape)
+        part.fill(0)
         kernels.collaborate(*shared, *band, band[0] * STEP - reach, *part)
         return part
 
-    bands = _bands(len(groups.keys), max(_BAND, reach))
-    totals = np.zeros((2, channels, height + 2 * reach + 8, width), np.float32)
-    # A tile has one thread, and adding each part as it comes spares memory twice the tile's size.
-    parts = thread_map(run, bands) if thread_count() > 1 else map(run, bands)
+    parts: Iterable[Array]
+    if thread_count() > 1:
+        parts = thread_map(run, bands)
+    else:  # a tile has one thread, so each part is added as it comes, and all use the same memory
+        room = np.empty(2 * channels * rows_of(bands[0]) * width, np.float32)
+        parts = (run(band, room) for band in bands)
+    totals = np.full(
+        (2, channels, height + 2 * reach + 8, width), 0, np.float32
+    )  # `zeros` gets no huge pages
     for (first, _), part in zip(bands, parts, strict=True):
         totals[:, :, first * STEP : first * STEP + part.shape[2]] += part
     sums, weights = totals[:, :, reach : reach + height]
-    for plane, corners in zip(sums, weights, strict=True):
-        coverage = kernels.spread(corners, _KAISER)
-        np.divide(plane, coverage, out=plane, where=coverage > 0)
-    return np.asarray(sums)
+    for planes in zip(sums, weights, estimate, strict=True):
+        kernels.normalise(*planes, _KAISER)

@@ -11,6 +11,7 @@ import numpy as np
 from autotune import io
 from autotune.core.errors import AutotuneError
 from autotune.core.progress import counter, watching
+from autotune.core.threads import read_ahead
 from autotune.core.types import Array
 from autotune.denoisers.base import Denoiser
 from autotune.denoisers.calls import takes_user_dtype
@@ -109,11 +110,11 @@ def _frames(clip: Clip, axes: str, recipe: Recipe, options: dict[str, Any]) -> G
     if isinstance(transform.denoiser, Command) and transform.is_plain_function:
         frames = transform.denoiser.run_on_clip(clip, transform.params)
     elif not program.layout.volume:
-        frames = in_runs(clip.frames(), denoise, 1, 0)
+        frames = in_runs(read_ahead(clip.frames()), denoise, 1, 0)
     elif takes_user_dtype(transform.denoiser):  # nothing says how far back it looks
         frames = iter(denoise(clip[:]))
     else:
-        frames = in_runs(clip.frames(), denoise, _STREAMED, _MARGIN)
+        frames = in_runs(read_ahead(clip.frames()), denoise, _STREAMED, _MARGIN)
     advance = counter(clip.shape[0])
     for frame in frames:
         advance()

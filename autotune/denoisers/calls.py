@@ -57,10 +57,11 @@ def _plan_ensemble(ensemble: Ensemble, request: Mapping[str, Any], context: Cont
         )
     if request:
         return {}, dict(request)
-    candidates = ensemble.candidates(context.noise)
+    candidates = ensemble.candidates_for_size(context.noise, context.pixels)
     if context.layout.volume:
-        candidates = candidates + ensemble.stack_candidates(context.noise, context.aspect or 1.0)
-    singles = [[{**ensemble.hastened(candidate, context.pixels), "weight": 1.0}] for candidate in candidates]
+        across = ensemble.stack_candidates(context.noise, context.aspect or 1.0)
+        candidates = [*candidates, *(ensemble.hastened(candidate, context.pixels) for candidate in across)]
+    singles = [[{**candidate, "weight": 1.0}] for candidate in candidates]
     return {"blend": Choice(singles)}, {}
 
 

@@ -26,6 +26,10 @@ class Ensemble(Denoiser):
         """Return the candidate as it should run on an image this large, where time counts for more."""
         return candidate
 
+    def candidates_for_size(self, noise: NoiseModel, pixels: int) -> list[Params]:
+        """Return the settings to try on an image this large. By default they are the hastened candidates."""
+        return [self.hastened(candidate, pixels) for candidate in self.candidates(noise)]
+
     @abstractmethod
     def run_candidate(self, image: Array, noise: NoiseModel, candidate: Params) -> Array:
         """As `denoise`, for one candidate."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from autotune.core.numbers import quotient
 from autotune.core.types import Array
-from autotune.image.pixels import inside_border
+from autotune.image.pixels import channel_mean, inside_border
 
 Crop = tuple[int, tuple[slice, ...]]  # a frame's index and a window in it
 
@@ -123,7 +123,7 @@ def representative(frames: Sequence[Array], *, large: bool = False, deep: bool =
 
 def _traits(crop: Array) -> tuple[float, float]:
     """Return structure and brightness. A crop that is mostly missing has no structure."""
-    grey = np.where(np.isfinite(crop), crop, np.nan).mean(-1, dtype=float)
+    grey = channel_mean(np.where(np.isinf(crop), np.nan, crop) if crop.dtype.kind == "f" else crop)
     rows, columns = (length // 2 * 2 for length in grey.shape[-2:])
     binned = sum(grey[..., y:rows:2, x:columns:2] for y in (0, 1) for x in (0, 1))
     steps = np.concatenate([np.diff(binned, axis=axis).ravel() for axis in (-2, -1)])

@@ -21,7 +21,8 @@ def cast(values: Array, dtype: np.dtype[Any]) -> Array:
     limits = np.iinfo(dtype)
     highest = float(limits.max) if dtype.itemsize < 8 else np.nextafter(float(limits.max), 0)
     with np.errstate(invalid="ignore"):  # NaN marks gaps, which the caller fills
-        return np.asarray(np.clip(np.rint(values), limits.min, highest).astype(dtype))
+        rounded = np.asarray(np.rint(values))
+        return np.asarray(np.clip(rounded, limits.min, highest, out=rounded).astype(dtype))
 
 
 def checked_dtype(dtype: Any) -> np.dtype[Any] | None:
@@ -32,6 +33,15 @@ def checked_dtype(dtype: Any) -> np.dtype[Any] | None:
         if found.kind in "uif":
             return found
     raise AutotuneError(f"dtype must be an integer or float type, such as float32 or uint16, not {dtype!r}")
+
+
+def channel_mean(frame: Array) -> Array:
+    """As `frame.mean(-1)`, which is several times slower over an axis this short."""
+    total = frame[..., 0].astype(float)
+    for channel in range(1, frame.shape[-1]):
+        total += frame[..., channel]
+    total /= frame.shape[-1]
+    return total
 
 
 def fill(frame: Array, holes: Array) -> Array:

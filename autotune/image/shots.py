@@ -34,8 +34,8 @@ class CutDetector:
 def _thumbnail(frame: Array) -> Array:
     side = max(min(frame.shape[:2]) // _CELLS, min(4, *frame.shape[:2]))
     rows, columns = (length // side for length in frame.shape[:2])
-    cells = frame[: rows * side, : columns * side].reshape(rows, side, columns, side, -1)
-    return np.asarray(cells.mean((1, 3), dtype=float))
+    bands = frame[: rows * side, : columns * side].reshape(rows, side, -1).mean(1, dtype=float)
+    return np.asarray(bands.reshape(rows, columns, side, -1).mean(2))
 
 
 def in_runs(

@@ -1,7 +1,7 @@
 """Add the record of what made a picture to an XMP packet, leaving the rest of it as it is."""
 
 import re
-from xml.sax.saxutils import escape
+from html import escape
 
 _EMPTY = (
     b'<x:xmpmeta xmlns:x="adobe:ns:meta/">'
@@ -16,4 +16,6 @@ def with_record(packet: bytes, record: str) -> bytes:
         return packet
     earlier = re.compile(re.escape(_START) + b".*?" + re.escape(_END), re.DOTALL)
     before, closing, after = earlier.sub(b"", packet or _EMPTY).rpartition(b"</rdf:RDF>")
-    return before + _START + escape(record).encode() + _END + closing + after if closing else packet
+    return (
+        before + _START + escape(record, quote=False).encode() + _END + closing + after if closing else packet
+    )

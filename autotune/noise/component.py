@@ -56,7 +56,8 @@ class NoiseComponent(Stored):
         table = np.log(self.spectrum)
         for size in (height, width):
             at = np.abs(fft.fftfreq(size)) * 2 * BLOCK
-            table = np.stack([np.interp(at, np.arange(BLOCK), line) for line in table.T])
+            weights = np.stack([np.interp(at, np.arange(BLOCK), knot) for knot in np.eye(BLOCK)])
+            table = table.T @ weights
         power: Array = np.exp(table)
         power /= power.mean()
         return power

@@ -11,6 +11,7 @@ from autotune.core.numbers import short
 from autotune.core.stored import Stored, added
 from autotune.core.types import Array
 from autotune.image import maps
+from autotune.image.pixels import channel_mean
 from autotune.image.place import Place
 from autotune.noise.calibration import NAMES, Calibration
 from autotune.noise.component import NoiseComponent, checked_component, opponent_basis
@@ -234,19 +235,19 @@ class NoiseModel(Stored):
             variance = self.calibration.variance(ndimage.gaussian_filter(planes, 1.0, axes=(-2, -1)))
             return np.moveaxis(variance, 0, -1).repeat(image.shape[-1] // len(planes), -1)
         parts = self.components_for(image.shape[-1])
-        variance = np.empty(image.shape)
+        variance = np.moveaxis(np.empty((image.shape[-1], *image.shape[:-1])), 0, -1)  # filled plane by plane
         brightness = None
         for index, part in enumerate(parts):
             if len(part.variance) == 1:
                 variance[..., index] = part.variance[0]
                 continue
             if brightness is None or not self.opponent:
-                source = image.mean(-1) if self.opponent else image[..., index]
+                source = channel_mean(image) if self.opponent else image[..., index]
                 brightness = ndimage.gaussian_filter(
                     source, _COUNTS_WIDTH if self.quantum else 1.0, output=float, axes=(-2, -1)
                 )
-            same = self.opponent and index and part == parts[index - 1]
-            variance[..., index] = (
-                variance[..., index - 1] if same else np.interp(brightness, part.brightness, part.variance)
-            )
+            if self.opponent and index and part == parts[index - 1]:
+                variance[..., index] = variance[..., index - 1]
+            else:
+                variance[..., index] = np.interp(brightness, part.brightness, part.variance)
         return variance

@@ -21,6 +21,7 @@ from autotune.denoisers.calls import record_of, run_frame
 from autotune.denoisers.chain import Chain
 from autotune.denoisers.command import Command
 from autotune.denoisers.composite import Composite, functions_in, of_step
+from autotune.denoisers.description import is_blend
 from autotune.denoisers.ensemble import Ensemble
 from autotune.denoisers.function import Function
 from autotune.denoisers.network.adapter import Network
@@ -42,6 +43,7 @@ from autotune.recipes.transform import Transform
 from autotune.recipes.version_2 import Speckle
 
 _FORMAT, _VERSION = "autotune-recipe", 4
+_HASTE_OF_VERSION_3 = 3
 # The migration from earlier versions: what their lack of each key meant.
 _SINCE_VERSION_1: dict[str, Any] = {
     "shape": [],
@@ -70,6 +72,12 @@ _KINDS = {str: "text", Real: "a number", int: "true or false", list: "a list", d
 _LARGEST = 50_000_000  # bytes
 
 
+def _is_hurried(transform: Transform) -> bool:
+    """Whether a blend, alone or in a chain, has a level of haste that version 3 lacks."""
+    blends = [value for value in transform.params.values() if is_blend(value)]
+    return any(member.get("haste", 0) > _HASTE_OF_VERSION_3 for blend in blends for member in blend)
+
+
 def to_dict(program: Program) -> dict[str, Any]:
     transforms = [
         {
@@ -93,7 +101,11 @@ def to_dict(program: Program) -> dict[str, Any]:
     layout = program.layout
     # Earlier releases can read all else, so only these are marked as newer.
     has_pattern = any(isinstance(step, FixedPattern) for each in program.transforms for step in each.steps)
-    needed = _VERSION if layout.is_signal or program.schedule or has_pattern else 3
+    needed = (
+        _VERSION
+        if layout.is_signal or program.schedule or has_pattern or any(map(_is_hurried, program.transforms))
+        else 3
+    )
     head = {"format": _FORMAT, "version": needed, "library_version": version("denoise-autotune")}
     options = {
         "axes": layout.axes,

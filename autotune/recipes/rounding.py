@@ -12,6 +12,7 @@ from autotune.core.types import Array
 from autotune.image.pixels import cast
 
 _SUM_CHANGE = 0.02  # beyond the counting error of a few thousand photons
+_ENOUGH = 500_000  # values
 _UNDONE = 0.25  # of the change that the denoiser made, in power
 
 
@@ -30,12 +31,19 @@ class Rounding:
     def of(cls, noisy: Array, exact: Array, dtype: np.dtype[Any]) -> "Rounding":
         if dtype.kind == "f" and dtype.itemsize > 2:
             return cls()
+        step = noisy.size // _ENOUGH + 1  # a sample of the rows says as much
+        noisy, exact = noisy[::step], exact[::step]
         valid = np.isfinite(noisy) & np.isfinite(exact)
         noisy, exact = (noisy, exact) if valid.all() else (noisy[valid], exact[valid])
         stored = cast(exact, dtype).astype(float)
         change, error = float(np.square(exact - noisy).sum()), float(np.square(stored - exact).sum())
         return cls(
-            float(exact.sum()), float(stored.sum()), change, error, exact.size, noisy.min(initial=0) < 0
+            step * float(exact.sum()),
+            step * float(stored.sum()),
+            step * change,
+            step * error,
+            step * exact.size,
+            noisy.min(initial=0) < 0,
         )
 
     def __add__(self, other: "Rounding") -> "Rounding":

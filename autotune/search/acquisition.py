@@ -1,7 +1,6 @@
 """Find the most promising setting that has not been tried."""
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from autotune.core.types import Array
 from autotune.search.gaussian_process import GaussianProcess
@@ -99,4 +98,6 @@ class Acquisition:
     def _gaps(self, points: Array, others: Array) -> Array:
         """Return how far each point is from the nearest other. Any step of a discrete parameter is far."""
         weights = np.where(np.isfinite(self._space.sizes), np.maximum(self._space.sizes, 1), 1)
+        from scipy.spatial.distance import cdist  # slow to import, and only this search needs it
+
         return np.asarray(cdist(points * weights, others * weights, "chebyshev").min(1, initial=np.inf))

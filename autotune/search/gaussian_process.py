@@ -17,7 +17,7 @@ restricted likelihood, times a prior.
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, optimize, special
+from scipy import linalg, special
 
 from autotune.core.types import Array
 
@@ -108,6 +108,8 @@ class GaussianProcess:
         return 1 - special.expit(logits) * (1 - matern), scaled, decay
 
     def _fitted(self) -> Array:
+        from scipy import optimize  # it takes a tenth of a second to import, which most runs can spare
+
         count = len(self._gaps)
         bounds = [(np.log(0.03), np.log(5))] * count + [(-14, 5)] * count
         found = optimize.minimize(

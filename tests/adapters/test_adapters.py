@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import scenes
 from autotune.adapters._chambolle import minimise
+from autotune.adapters.auto import Auto
 from autotune.adapters.auto_fast import FastAuto
 from scipy import ndimage
 from skimage import data
@@ -118,7 +119,7 @@ def test_total_variation_is_scikit_images(shape):
 
 
 @pytest.mark.parametrize("size", [8, 11, 12, 14, 96])
-@pytest.mark.parametrize("haste", [1, 2, 3])
+@pytest.mark.parametrize("haste", [1, 2, 3, 4, 5])
 def test_haste_covers_every_pixel_and_costs_little(size, haste):
     clean = scenes.camera(size)
     noisy = scenes.white(clean)
@@ -127,12 +128,15 @@ def test_haste_covers_every_pixel_and_costs_little(size, haste):
     )
 
 
-def test_one_hastened_member_nearly_matches_the_blend_on_correlated_noise():
+@pytest.mark.parametrize("width", [0, 0.7])
+@pytest.mark.parametrize(("adapter", "most_lost"), [(Auto, 0.2), (FastAuto, 0.4)])
+def test_one_hurried_member_nearly_matches_the_blend(adapter, most_lost, width):
     clean = data.chelsea()[50:242, 100:292] * 1.0
-    noisy = scenes.correlated(clean, 12, (0.7, 0.7, 0))
-    result, fast = tune(noisy), FastAuto()
-    member = fast.hastened(fast.candidates(result.noise)[1], noisy.size)
-    assert scenes.gain(clean, result.image, fast.run_candidate(noisy, result.noise, member)) > -0.3
+    noisy = scenes.correlated(clean, 12, (width, width, 0))
+    result = tune(noisy)
+    members = adapter().candidates_for_size(result.noise, 6_000_000)
+    outputs = [adapter().run_candidate(noisy, result.noise, member) for member in members]
+    assert max(scenes.gain(clean, result.image, output) for output in outputs) > -most_lost
 
 
 def test_only_large_images_and_auto_fast_are_hastened(noisy):

@@ -3,9 +3,10 @@ import numpy as np
 import pytest
 import pywt
 import scenes
-from autotune.adapters._bm3d import kernels, simd, stages
+from autotune.adapters._bm3d import kernels, passes, simd, stages
 from autotune.adapters._bm3d.transforms import COSINE, WAVELET
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy import ndimage
 
 from autotune import denoise
 from autotune.core.threads import thread_limit
@@ -23,7 +24,7 @@ def test_matches_are_those_of_an_exhaustive_search():
         image,
         np.ones_like(image),
         WHITE[0],
-        stages._WIENER,
+        stages.HASTE[0].second,
         stages.Search.in_plane(),
         np.zeros(len(image), bool),
     )
@@ -108,3 +109,24 @@ def test_five_channels(clean):
     cube = clean[:64, :64, None] * np.linspace(0.5, 1, 5)
     noisy = scenes.white(cube)
     assert scenes.gain(cube, noisy, denoise(noisy, "bm3d-fast", channel_axis=-1, budget=3)) > 8
+
+
+@pytest.mark.parametrize("shape", [(2, 17, 20), (1, 3, 2)])
+def test_the_compiled_passes_are_scipys_filters(shape):
+    planes = np.random.default_rng(0).normal(size=shape)
+
+    def filtered(values, taps, **options):
+        return ndimage.correlate1d(ndimage.correlate1d(values, taps, 1, **options), taps, 2, **options)
+
+    taps = np.array([0.1, -0.2, 1.0, -0.2, 0.1])
+    np.testing.assert_allclose(passes.filtered(planes, taps), filtered(planes, taps))
+    halved = passes.halved(planes)
+    np.testing.assert_allclose(halved, filtered(planes, np.array([1, 3, 3, 1]) / 8, origin=-1)[:, ::2, ::2])
+    doubled = filtered(halved.repeat(2, 1).repeat(2, 2), [0.25, 0.5, 0.25], mode="nearest")
+    added = planes.copy()
+    passes.add_doubled(added, halved, 0.5)
+    np.testing.assert_allclose(added, planes + 0.5 * doubled[:, : shape[1], : shape[2]])
+    means = np.empty(shape[1:], np.float32)
+    passes.block_means(planes[0].astype(np.float32), means)
+    extended = np.pad(planes[0], (0, 7), "symmetric")
+    np.testing.assert_allclose(means, sliding_window_view(extended, (8, 8)).mean((2, 3)), atol=1e-6)

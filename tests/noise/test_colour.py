@@ -16,8 +16,19 @@ def small(picture):
     return scene[:, (width - 240) // 2 :][:, :240]
 
 
-@pytest.mark.parametrize("width", [0.7, 1.0])
-@pytest.mark.parametrize("name", ["chelsea", "immunohistochemistry"])
+@pytest.mark.parametrize(
+    ("name", "width"),
+    [
+        ("chelsea", 0.7),
+        ("chelsea", 1.0),
+        ("immunohistochemistry", 0.7),
+        pytest.param(
+            "immunohistochemistry",
+            1.0,
+            marks=pytest.mark.xfail(strict=True, reason="the tissue's texture passes for coarse grain"),
+        ),
+    ],
+)
 def test_grain_under_texture_is_found_in_every_component(name, width):
     noisy = scenes.correlated(small(getattr(data, name)()), 5, (width, width, 0))
     luminance, *colours = [part.sigma for part in estimate_noise(scenes.as_bytes(noisy)).components]

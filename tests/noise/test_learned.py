@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 import scenes
-from PIL import Image
+from PIL import Image, ImageDraw
+from scipy import ndimage
 from skimage import data
 
 from autotune import NoiseModel, estimate_noise, tune
@@ -15,6 +16,7 @@ from autotune.noise import learned
 from autotune.noise.features import describe
 from autotune.noise.network import INPUTS
 from autotune.noise.tiles import Tiles
+from autotune.noise.weights import read_weights
 
 
 def test_numpy_gives_what_pytorch_gave():
@@ -88,3 +90,53 @@ def test_grain_is_found_although_a_contrast_curve_leaves_the_highlights_quiet():
     scene = scenes.blur(scene, 1)
     clean, noisy = (128 + 120 * np.tanh(3 * (x - 0.35)) for x in (scene, scenes.correlated(scene, 0.04, 0.7)))
     assert estimate_noise(noisy).sigma == pytest.approx(np.std(noisy - clean), rel=0.2)
+
+
+def test_the_model_card_shows_what_made_the_weights():
+    record = read_weights(files("autotune.noise") / "weights.npz").provenance
+    card = (Path(__file__).parents[2] / "docs" / "estimator.md").read_text("utf-8")
+    assert {"commit", "seed", "digest of the photographs"} <= record.keys()
+    for name, value in record.items():
+        assert f"| {name} | {value} |" in card
+
+
+def test_texture_that_may_be_noise_gets_a_gentler_choice_and_an_interval_below_zero():
+    clean = scenes.correlated(np.zeros((128, 128)), 10, 0.8)
+    noisy = scenes.white(clean, 2, seed=1)
+    model = replace(estimate_noise(scenes.correlated(scenes.blur(scenes.camera(), 3), 10, 0.8)), doubt=0.3)
+    sure, unsure = (tune(noisy, "gaussian", noise=replace(model, texture_risk=risk)) for risk in (0, 0.15))
+    assert sure.estimated_gain[0] > 0 > unsure.estimated_gain[0]
+    assert scenes.gain(clean, sure.image, unsure.image) > 1
+    assert "repeat=" in " ".join(unsure.warnings)
+
+
+def test_a_renders_noise_is_removed_although_its_sky_has_none():
+    rng = np.random.default_rng(0)
+    y, x = np.indices((160, 160))
+    ball = np.hypot(y - 90, x - 80) < 40
+    clean = np.where(ball[..., None], [40, 170, 110], [110, 120, 160]) * (1 - y / 400)[..., None]
+    sky = ((y < 50) & ~ball)[..., None]
+    clean = np.where(sky, [200, 215, 240] - y[..., None] / 4, clean)
+    noisy = scenes.as_bytes(
+        np.where(sky, clean, clean * (rng.binomial(6, 0.75, (160, 160, 1)) / 4.5) ** 0.45)
+    )
+    result = tune(noisy)
+    assert scenes.gain(clean, noisy, result.image) > 9
+    assert "dark pixels" not in dict(result.noise.kinds)
+
+
+def test_a_halo_around_white_noise_is_found():
+    clean = 100 + 60.0 * (np.indices((160, 160)).min(0) > 60)
+    noisy = scenes.white(scenes.correlated(clean, 7, 3), 10, seed=1)
+    assert estimate_noise(noisy).sigma == pytest.approx(np.hypot(7, 10), rel=0.1)
+
+
+def test_paper_that_is_clipped_at_white_keeps_its_tone():
+    page = Image.new("L", (200, 160), 246)
+    for top in range(5, 150, 25):
+        ImageDraw.Draw(page).text((6, top), "Harvest accounts, 1874", fill=30, font_size=16)
+    clean = scenes.blur(np.array(page, float), 0.6)
+    output = tune(scenes.as_bytes(scenes.white(clean, 22))).image
+    paper = ndimage.minimum_filter(clean, 7) > 245
+    assert output[paper].mean() == pytest.approx(246, abs=2)
+    assert output[paper].min() > 196

@@ -8,9 +8,9 @@ from PIL import Image
 from skimage import data
 
 from autotune.simulation.exposures import Exposures
-from autotune.simulation.noise import GREY, sensor
+from autotune.simulation.noise import GREY, render, sensor
 from autotune.simulation.pairs import simulate
-from autotune.simulation.processing import PROCESSING
+from autotune.simulation.processing import PROCESSING, video_codecs
 from autotune.simulation.processing.tone_curves import Contrast
 from autotune.simulation.random_fields import Rng
 from autotune.simulation.scene_sampler import SceneSampler
@@ -72,3 +72,17 @@ def test_any_seed_gives_examples_whose_level_is_the_noises(seed, colour):
         assert np.isfinite(example["true_power"]).all()
         # A picture cannot hold much less energy than its noise.
         assert np.median(example["true_power"] - np.log(np.exp(example["energy"]).mean((0, 1)))) < 1.5
+
+
+def test_a_renders_channels_share_their_noise():
+    noises = [np.subtract(*render.expose(RAMP.repeat(3, 2), Rng(seed)).noisy) for seed in range(9)]
+    assert np.median([np.corrcoef(noise.reshape(-1, 3).T)[0, 1] for noise in noises]) > 0.7
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_video_codec_keeps_the_colours_and_weakens_the_noise(seed):
+    scene = RAMP * np.float32([1, 0.6, 0.3])
+    exposures = Exposures.of(scene, scene + 0.02 * Rng(0).white((2, *scene.shape)))
+    error = video_codecs.process(exposures, Rng(seed)).noisy - scene
+    assert np.abs(error.mean((0, 1, 2))).max() < 0.01
+    assert error.std() < 0.02

@@ -33,10 +33,9 @@ class Clipped(BiasCorrection):
         distance, result = np.linspace(0, _OUT_OF_REACH, 81), output.copy()
         means = clipped_mean(distance)
         for limit, sigma, sign in zip(self.limits, self.sigmas, (1, -1), strict=True):
-            near = (
-                output < limit + _OUT_OF_REACH * sigma if sign > 0 else output > limit - _OUT_OF_REACH * sigma
-            )
             if sigma:
+                reach = limit + sign * _OUT_OF_REACH * sigma
+                near = output < reach if sign > 0 else output > reach
                 bias = np.interp(
                     sign * (output[near] - limit) / sigma, np.r_[0, means], np.r_[0, means - distance]
                 )

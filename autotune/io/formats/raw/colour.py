@@ -54,7 +54,7 @@ class RawColour:
         red = green + _spread((light - green) * (filters == 0))
         blue = green + _spread((light - green) * (filters == 2))
         linear = (np.stack([red, green, blue], -1) @ self._camera_to_srgb().T).clip(0, 1)
-        return np.where(linear < 0.0031308, 12.92 * linear, 1.055 * linear ** (1 / 2.4) - 0.055)
+        return np.asarray(np.where(linear < 0.0031308, 12.92 * linear, 1.055 * linear ** (1 / 2.4) - 0.055))
 
     def _camera_to_srgb(self) -> Array:
         if self.xyz_to_camera is None:

@@ -115,9 +115,12 @@ class Coding:
             return np.stack([planes[2], planes[0], planes[1]], -1)
         rows, columns = self.subsampling
         height, width = planes[0].shape
-        chroma = [plane.repeat(rows, 0).repeat(columns, 1)[:height, :width] for plane in planes[1:]]
         matrix, offset = self._matrix
-        pixels = (np.stack([planes[0], *chroma], -1, dtype=np.float32) - offset) @ matrix
+        luma, *chroma = (
+            plane.astype(np.float32) - shift for plane, shift in zip(planes, offset, strict=True)
+        )
+        chroma = [plane.repeat(columns, 1).repeat(rows, 0)[:height, :width] for plane in chroma]
+        pixels = (np.reshape([luma, *chroma], (3, -1)).T @ matrix).reshape(height, width, 3)
         return cast(pixels.clip(0, 2**self.bits - 1), self.dtype) if self.true_colour else np.asarray(pixels)
 
     def _converted(self, frame: Any) -> Any:
@@ -137,7 +140,8 @@ class Coding:
         frame = library().VideoFrame(pixels.shape[1], pixels.shape[0], self.pixel_format)
         if self.is_yuv:
             matrix, offset = self._matrix
-            luma, *chroma = np.moveaxis(pixels @ np.linalg.inv(matrix) + offset, -1, 0)
+            stored = np.linalg.inv(matrix).T @ pixels.reshape(-1, 3).T + offset[:, None]
+            luma, *chroma = stored.reshape(3, *pixels.shape[:2])
             planes = [luma, *map(self._subsampled, chroma)]
         else:
             planes = [pixels] if self.is_grey else [pixels[..., channel] for channel in (1, 2, 0)]

@@ -31,6 +31,7 @@ def opened(path: Path) -> Iterator[tuple[Any, Any]]:
             ]
             if not streams or streams[0].codec_context is None:
                 raise AutotuneError("it holds no video that can be decoded")
+            streams[0].thread_type = "AUTO"
             yield container, streams[0]
     except av.FFmpegError as error:
         raise AutotuneError(f"its video cannot be decoded ({error.strerror}); it may be truncated") from error

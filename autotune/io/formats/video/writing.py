@@ -102,6 +102,7 @@ def _add_video(
     codec, pixel_format, options = _encoder(source_codec, coding, output.format.name, size, quality)
     stream = output.add_stream(codec, coding.rate, options)
     stream.height, stream.width = size
+    stream.thread_type = "AUTO"
     stream.pix_fmt = pixel_format
     for name, value in zip(TAGS, coding.tags, strict=True):
         setattr(stream.codec_context, name, value)
