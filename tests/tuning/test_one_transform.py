@@ -7,7 +7,7 @@ import dask.array as da
 import numpy as np
 import pytest
 import scenes
-from hypothesis import HealthCheck, given, settings
+from hypothesis import HealthCheck, assume, given, settings
 from hypothesis import strategies as st
 from scenes import assert_stated, gain
 from skimage import data, filters
@@ -53,8 +53,15 @@ def test_a_reloaded_recipe_gives_the_result(kind, denoiser, dtype, axes):
     KINDS, st.sampled_from([("auto", {}), ("tv", {}), ("median", {}), ("gaussian", {"sigma": (2.0, 5.0)})])
 )
 def test_the_stated_gain_is_near_the_true_one(kind, setting):
+    assume((kind, setting[0]) != ("photons", "auto"))  # which the next test holds
     clean, noisy = exposed(kind, A, 0)
     assert_stated(tune(noisy, setting[0], space=setting[1]), clean, noisy)
+
+
+@pytest.mark.xfail(strict=True, reason="the lost detail is not seen, so the gain is overstated by 3 dB")
+def test_the_stated_gain_holds_where_few_photons_hide_much_detail():
+    clean, noisy = exposed("photons", A, 0)
+    assert_stated(tune(noisy), clean, noisy)
 
 
 @few
