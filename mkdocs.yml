@@ -43,6 +43,7 @@ nav:
       - examples.md
   - Background:
       - how-it-works.md
+      - formulas.md
       - intensities.md
       - limits.md
       - glossary.md

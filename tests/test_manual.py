@@ -1,6 +1,7 @@
 """The examples, the docstrings and the code in the manual all run."""
 
 import doctest
+import html
 import importlib
 import pkgutil
 import re
@@ -9,6 +10,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import markdown
+import mkdocs.config
 import numpy as np
 import pytest
 import scenes
@@ -63,6 +66,14 @@ def test_every_public_name_is_in_the_manual():
     assert [name for name in autotune.__all__ if f"::: autotune.{name}\n" not in text] == []
 
 
-def test_every_example_is_in_the_manual():
-    text = (ROOT / "docs/examples.md").read_text("utf-8")
-    assert [path.name for path in ROOT.glob("examples/*.py") if path.name not in text] == []
+def test_the_built_page_shows_the_code_of_every_example(monkeypatch):
+    monkeypatch.chdir(ROOT)
+    config = mkdocs.config.load_config()
+    source = (ROOT / "docs/examples.md").read_text("utf-8")
+    page = markdown.markdown(
+        source, extensions=config.markdown_extensions, extension_configs=config.mdx_configs
+    )
+    shown = html.unescape(re.sub("<[^>]*>", "", page))
+    assert [
+        path.name for path in ROOT.glob("examples/*.py") if path.read_text("utf-8").strip() not in shown
+    ] == []

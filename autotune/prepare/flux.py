@@ -15,7 +15,6 @@ from autotune.image.pixels import fill
 from autotune.image.place import Place
 from autotune.noise.model import NoiseModel
 from autotune.prepare.guard import Undo
-from autotune.prepare.inspection import Inspection
 from autotune.prepare.step import Step
 
 _FALSE_SHARE = 0.15  # of the restored spots, that may be peaks of the noise
@@ -34,10 +33,6 @@ class Flux(Step):
     width: float
     brightness: tuple[float, ...]
     sigma: tuple[float, ...]  # of the matched filter, at each brightness
-
-    @classmethod
-    def recognise(cls, inspection: Inspection) -> Self | None:
-        return None  # it is only ever asked for
 
     @classmethod
     def of(cls, pixels: Array, noise: NoiseModel) -> Self:

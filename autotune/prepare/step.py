@@ -1,10 +1,10 @@
-"""A kind of noise is something to recognise, a step that turns it into plain noise, and words for it."""
+"""A step goes around a denoiser, and turns one kind of noise into plain noise."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
-from typing import TYPE_CHECKING, ClassVar, Self
+from typing import ClassVar
 
 import numpy as np
 
@@ -13,9 +13,6 @@ from autotune.core.types import Array
 from autotune.image.place import Place
 from autotune.noise.model import NoiseModel
 from autotune.prepare.guard import Undo
-
-if TYPE_CHECKING:
-    from autotune.prepare.inspection import Inspection
 
 
 @dataclass(frozen=True)
@@ -26,16 +23,6 @@ class Step(Stored, ABC):
     """
 
     name: ClassVar[str]
-
-    @classmethod
-    @abstractmethod
-    def recognise(cls, inspection: "Inspection") -> Self | None:
-        """Return the step if the image has this kind of noise."""
-
-    @classmethod
-    def sighting(cls, inspection: "Inspection") -> str | None:
-        """Return a warning, if the image may have this kind but the step was not taken."""
-        return None
 
     @abstractmethod
     def apply(self, frame: Array, place: Place) -> tuple[Array, Undo]:

@@ -20,6 +20,7 @@ from autotune.noise.phase import is_wrapped_phase
 from autotune.noise.slant import is_slanted
 from autotune.prepare.evidence import at_level, checked_noise, checked_region, compared_with_seen, plain_noise
 from autotune.prepare.inspection import STATED_SIGMA, Inspection
+from autotune.prepare.kind import Kind
 from autotune.prepare.kinds import KINDS
 from autotune.prepare.kinds.fill import Fill
 from autotune.prepare.kinds.hot_pixels import REMOVE
@@ -123,12 +124,12 @@ def _surveyed(
     return Survey(inspection.steps, replace(model, kinds=()), warnings + sightings)
 
 
-def _recognised(kind: type[Step], whole: Inspection, members: Sequence[Inspection]) -> Step | None:
+def _recognised(kind: type[Kind], whole: Inspection, members: Sequence[Inspection]) -> Step | None:
     """Interference in one image of a set is lost among the others, so each is looked at by itself.
 
     Its step finds nothing to remove in the others. A mosaic is the sensor's, so all images have it or none.
     """
-    if issubclass(kind, Separation) and kind is not Mosaic and kind.name not in whole.named:
+    if kind is not Mosaic and issubclass(kind, Separation) and kind.name not in whole.named:
         usable = [member for member in members if np.isfinite(member.pixels).any()]
         if step := next(filter(None, map(kind.recognise, usable)), None):
             return step

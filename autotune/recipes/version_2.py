@@ -1,7 +1,6 @@
 """What recipes of format version 2 name and today's package does not."""
 
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 
@@ -10,7 +9,6 @@ from autotune.image.local import neighbours
 from autotune.image.place import Place
 from autotune.noise.model import NoiseModel
 from autotune.prepare.guard import Undo
-from autotune.prepare.inspection import Inspection
 from autotune.prepare.kinds.gamma_noise import proportional
 from autotune.prepare.kinds.slice_variance import SliceVariance as UnevenSlices
 from autotune.prepare.kinds.spatial_variance import SpatialVariance as Uneven
@@ -31,10 +29,6 @@ class Speckle(VarianceStabiliser):
     lift: float  # the logarithm of the mean, less the mean of the logarithm
     contrast: float  # the noise over the brightness
     typical: float  # the root-mean-square brightness
-
-    @classmethod
-    def recognise(cls, inspection: Inspection) -> Self | None:
-        return None  # new recipes get `GammaNoise`
 
     def apply(self, frame: Array, place: Place) -> tuple[Array, Undo]:
         logs = np.log(np.maximum(frame, self.darkest) / self.darkest)

@@ -159,6 +159,7 @@ def test_a_signal_is_denoised_better_than_by_the_best_savitzky_golay_filter(nois
     assert result.mse == pytest.approx(scenes.mse(result.image, clean))
     own = tune(noisy, signal.savgol_filter, space={"window_length": Int(5, 61, 2), "polyorder": 2})
     np.testing.assert_array_equal(own.image, signal.savgol_filter(noisy, **own.params))
+    assert scenes.gain(clean, noisy, own.image) > best - 0.7
 
 
 @pytest.mark.parametrize(
@@ -173,7 +174,6 @@ def test_a_signal_is_denoised_better_than_by_the_best_savitzky_golay_filter(nois
 def test_the_gain_on_a_signal_is_stated(noise):
     noisy = noise(spectrum()).astype("f4")
     scenes.assert_stated(tune(noisy), spectrum(), noisy)
-    assert scenes.gain(clean, noisy, own.image) > best - 0.7
 
 
 def test_a_signals_recipe_is_stored_and_takes_other_lengths_and_many_signals():

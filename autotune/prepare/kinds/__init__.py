@@ -1,5 +1,6 @@
 """The kinds of noise, one to a file."""
 
+from autotune.prepare.kind import Kind
 from autotune.prepare.kinds.bright_sources import BrightSources
 from autotune.prepare.kinds.clipped import Clipped
 from autotune.prepare.kinds.dark_pixels import DarkPixels
@@ -20,10 +21,9 @@ from autotune.prepare.kinds.slice_variance import SliceVariance
 from autotune.prepare.kinds.spatial_variance import SpatialVariance
 from autotune.prepare.kinds.stripes import Stripes
 from autotune.prepare.kinds.tone_curve import ToneCurve
-from autotune.prepare.step import Step
 
 # In the order in which they are looked for and applied. Each sees the image as those before it leave it.
-KINDS: tuple[type[Step], ...] = (
+KINDS: tuple[type[Kind], ...] = (
     Fill,
     FixedPattern,
     Impulses,

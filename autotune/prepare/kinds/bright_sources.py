@@ -16,6 +16,7 @@ from autotune.image.place import Place
 from autotune.noise.model import NoiseModel
 from autotune.prepare.guard import Undo, unchanged
 from autotune.prepare.inspection import Inspection
+from autotune.prepare.kind import Kind
 from autotune.prepare.step import VarianceStabiliser
 
 _BRIGHT = 60  # sigmas above the ground
@@ -43,7 +44,7 @@ def generalized_anscombe_transform(
 
 
 @dataclass(frozen=True)
-class BrightSources(VarianceStabiliser):
+class BrightSources(VarianceStabiliser, Kind):
     name = "bright sources"
     ground: float
     sigma: float

@@ -8,13 +8,14 @@ import numpy as np
 from autotune.core.types import Array
 from autotune.noise.clipping import clipped_mean
 from autotune.prepare.inspection import Inspection
+from autotune.prepare.kind import Kind
 from autotune.prepare.step import BiasCorrection
 
 _OUT_OF_REACH = 4  # sigmas from a limit, where the bias is 0.00001 of one
 
 
 @dataclass(frozen=True)
-class Clipped(BiasCorrection):
+class Clipped(BiasCorrection, Kind):
     name = "clipped"
     limits: tuple[float, float]
     sigmas: tuple[float, float]  # of the noise before clipping, at each limit; 0 where there is none

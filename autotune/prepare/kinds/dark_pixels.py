@@ -12,6 +12,7 @@ from autotune.image.place import Place
 from autotune.noise.model import NoiseModel
 from autotune.prepare.guard import Undo, unchanged
 from autotune.prepare.inspection import Inspection
+from autotune.prepare.kind import Kind
 from autotune.prepare.kinds.hot_pixels import REMOVE
 from autotune.prepare.step import Separation
 
@@ -21,7 +22,7 @@ _RAREST = 5e-4  # of the pixels
 
 
 @dataclass(frozen=True)
-class DarkPixels(Separation):
+class DarkPixels(Separation, Kind):
     name = "dark pixels"
     sigma: float
     share: float

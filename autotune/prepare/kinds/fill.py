@@ -11,6 +11,7 @@ from autotune.core.types import Array
 from autotune.image.place import Place
 from autotune.prepare.guard import Undo
 from autotune.prepare.inspection import Inspection
+from autotune.prepare.kind import Kind
 from autotune.prepare.step import Separation
 
 _APART = 3  # times the range of all other values: no measurement lies that far out and repeats exactly
@@ -21,7 +22,7 @@ _SOLID = 0.8  # the share of marked pixels with a marked neighbour; impulses and
 
 
 @dataclass(frozen=True)
-class Fill(Separation):
+class Fill(Separation, Kind):
     name = "fill"
     value: float
 

@@ -14,13 +14,14 @@ from autotune.noise.calibration import Calibration
 from autotune.noise.model import NoiseModel
 from autotune.prepare.guard import Undo, unchanged
 from autotune.prepare.inspection import Inspection
+from autotune.prepare.kind import Kind
 from autotune.prepare.step import Separation
 
 _WIDTH = 3  # pixels: the scene is mostly coarser than this, and a sensor's pattern is mostly finer
 
 
 @dataclass(frozen=True, eq=False)
-class FixedPattern(Separation):
+class FixedPattern(Separation, Kind):
     """Gives every pixel the sensor's mean offset and gain: (y - offset) / gain + black (Huang et al., 2013).
 
     A map that was already taken out of the image is not taken out again.

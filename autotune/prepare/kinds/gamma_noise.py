@@ -15,6 +15,7 @@ from autotune.image.place import Place
 from autotune.noise.model import NoiseModel
 from autotune.prepare.guard import Undo
 from autotune.prepare.inspection import Inspection
+from autotune.prepare.kind import Kind
 from autotune.prepare.step import VarianceStabiliser
 
 _DEEPEST = 2.2  # sigmas: the logarithm has a long dark tail, which would survive as black specks
@@ -23,7 +24,7 @@ _BIAS_WIDTH = 16  # pixels: a mean over so many passes 0.03% of the noise
 
 
 @dataclass(frozen=True)
-class GammaNoise(VarianceStabiliser):
+class GammaNoise(VarianceStabiliser, Kind):
     """y = x g, where g has a gamma distribution with mean 1 and variance 1 / looks (Goodman, 2007).
 
     log y has the even variance trigamma(looks). Its bias depends on how much the denoiser averages, so the

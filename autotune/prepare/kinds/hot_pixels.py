@@ -12,6 +12,7 @@ from autotune.image.place import Place
 from autotune.noise.model import NoiseModel
 from autotune.prepare.guard import Undo, unchanged
 from autotune.prepare.inspection import Inspection
+from autotune.prepare.kind import Kind
 from autotune.prepare.step import Separation
 
 REMOVE = "remove hot pixels"
@@ -23,7 +24,7 @@ _SKEWED = 14  # sigmas: the median height at which they cannot be the tail of sk
 
 
 @dataclass(frozen=True)
-class HotPixels(Separation):
+class HotPixels(Separation, Kind):
     name = "hot pixels"
     sigma: float
     share: float

@@ -11,6 +11,7 @@ from autotune.image.place import Place
 from autotune.noise.tiles import TILE
 from autotune.prepare.guard import Undo
 from autotune.prepare.inspection import Inspection
+from autotune.prepare.kind import Kind
 from autotune.prepare.kinds.spatial_variance import divided
 from autotune.prepare.step import VarianceStabiliser
 
@@ -19,7 +20,7 @@ _VARIES = 1.35  # the ratio of sigmas beyond which one level for all costs over 
 
 
 @dataclass(frozen=True)
-class ImageVariance(VarianceStabiliser):
+class ImageVariance(VarianceStabiliser, Kind):
     """Measures each image's own sigma, and scales the image so that this becomes `sigma`."""
 
     name = "separate images"

@@ -13,6 +13,7 @@ from autotune.noise.mad import mad_sigma
 from autotune.noise.model import NoiseModel
 from autotune.prepare.guard import Undo, unchanged
 from autotune.prepare.inspection import Inspection
+from autotune.prepare.kind import Kind
 from autotune.prepare.step import Separation
 
 _JUMP = 5  # sigmas: clipped noise reaches the limits too, but only from nearby
@@ -24,7 +25,7 @@ _ABRUPT = 3  # jumps that end exactly at the limit, over those that end just sho
 
 
 @dataclass(frozen=True)
-class Impulses(Separation):
+class Impulses(Separation, Kind):
     name = "impulses"
     values: tuple[float, ...]
     share: float

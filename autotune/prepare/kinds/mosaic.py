@@ -12,6 +12,7 @@ from autotune.image.local import local_mean
 from autotune.image.place import Place
 from autotune.prepare.guard import Undo, unchanged
 from autotune.prepare.inspection import Inspection
+from autotune.prepare.kind import Kind
 from autotune.prepare.step import Separation
 
 _TILE = 16
@@ -22,7 +23,7 @@ _IN_PHASE = 0.5  # a sensor's pattern keeps its sign over neighbouring tiles; a 
 
 
 @dataclass(frozen=True)
-class Mosaic(Separation):
+class Mosaic(Separation, Kind):
     name = "mosaic"
 
     @classmethod

@@ -16,6 +16,7 @@ from autotune.image.local import local_mean
 from autotune.image.place import Place
 from autotune.prepare.guard import Undo, unchanged
 from autotune.prepare.inspection import Inspection
+from autotune.prepare.kind import Kind
 from autotune.prepare.step import Separation
 
 _STANDS_OUT = 30  # times the median power around a peak; chance reaches about 20 in a spectrum of this size
@@ -26,7 +27,7 @@ _SEARCHED: WeakKeyDictionary[Inspection, tuple[Array, list[tuple[float, ...]]]] 
 
 
 @dataclass(frozen=True)
-class Periodic(Separation):
+class Periodic(Separation, Kind):
     """Subtracts sinusoids. Their exact frequency, amplitude and phase are fitted to each picture.
 
     A wave in the scene fades with the light and bends with the surface, and a lattice has several that

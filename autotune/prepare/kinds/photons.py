@@ -10,11 +10,12 @@ from autotune.core.types import Array
 from autotune.image.place import Place
 from autotune.prepare.guard import Undo
 from autotune.prepare.inspection import Inspection
+from autotune.prepare.kind import Kind
 from autotune.prepare.step import Constraint
 
 
 @dataclass(frozen=True)
-class Photons(Constraint):
+class Photons(Constraint, Kind):
     """The output is not negative, and has as many photons as the input."""
 
     name = "photons"

@@ -14,6 +14,7 @@ from autotune.image.place import Place
 from autotune.noise.model import NoiseModel
 from autotune.prepare.guard import Undo, unchanged
 from autotune.prepare.inspection import Inspection
+from autotune.prepare.kind import Kind
 from autotune.prepare.step import Separation
 
 _JUMP = 0.12  # of the range: smaller outliers are counted as the scene's own
@@ -22,7 +23,7 @@ _BALANCED = 2.5  # stars and hot pixels are only bright, and dust only dark, but
 
 
 @dataclass(frozen=True)
-class RandomImpulses(Separation):
+class RandomImpulses(Separation, Kind):
     """Each pixel is predicted from its neighbours, and moved there by the probability that it is an impulse.
 
     That is Bayes's rule between a Laplace error of the prediction, and a value uniform over the range.

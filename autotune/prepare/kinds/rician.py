@@ -12,6 +12,7 @@ from autotune.core.numbers import short
 from autotune.core.types import Array
 from autotune.image.local import local_mean
 from autotune.prepare.inspection import Inspection
+from autotune.prepare.kind import Kind
 from autotune.prepare.step import BiasCorrection
 
 _BLACK = math.sqrt(math.pi / 2)
@@ -27,7 +28,7 @@ def rician_mean(signal: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class Rician(BiasCorrection):
+class Rician(BiasCorrection, Kind):
     name = "rician"
     sigma: float
 

@@ -12,6 +12,7 @@ from autotune.image.place import Place
 from autotune.noise.model import NoiseModel
 from autotune.prepare.guard import Undo, unchanged
 from autotune.prepare.inspection import Inspection
+from autotune.prepare.kind import Kind
 from autotune.prepare.step import Separation
 
 _SIDE = 256  # of the middle, in which the centre is looked for
@@ -19,7 +20,7 @@ _CLEAR = 4  # times the profile that chance gives, in RMS
 
 
 @dataclass(frozen=True)
-class Rings(Separation):
+class Rings(Separation, Kind):
     """Subtracts the fine detail's robust mean over the angle (after Sijbers and Postnov, 2004)."""
 
     name = "rings"

@@ -11,6 +11,7 @@ from autotune.image.place import Place
 from autotune.noise.model import NoiseModel
 from autotune.prepare.guard import Undo, unchanged
 from autotune.prepare.inspection import Inspection
+from autotune.prepare.kind import Kind
 from autotune.prepare.step import Separation
 
 _LENGTH = 11  # pixels, the shortest
@@ -19,7 +20,7 @@ _FEWEST = 5
 
 
 @dataclass(frozen=True)
-class Scars(Separation):
+class Scars(Separation, Kind):
     name = "scars"
     sigma: float
 

@@ -11,6 +11,7 @@ from autotune.core.types import Array
 from autotune.image.place import Place
 from autotune.prepare.guard import Undo, unchanged
 from autotune.prepare.inspection import Inspection
+from autotune.prepare.kind import Kind
 from autotune.prepare.kinds.spatial_variance import divided
 from autotune.prepare.step import VarianceStabiliser
 
@@ -22,7 +23,7 @@ _WHITE = 1.6  # middle over fine frequencies in those blocks; texture has more
 
 
 @dataclass(frozen=True)
-class SliceVariance(VarianceStabiliser):
+class SliceVariance(VarianceStabiliser, Kind):
     """Divides each slice by its relative noise level."""
 
     name = "uneven slices"

@@ -15,6 +15,7 @@ from autotune.noise.level import spaced_levels
 from autotune.noise.model import NoiseModel
 from autotune.prepare.guard import Undo
 from autotune.prepare.inspection import Inspection
+from autotune.prepare.kind import Kind
 from autotune.prepare.step import VarianceStabiliser
 
 _DEGREE = 4
@@ -23,7 +24,7 @@ _VARIES = 0.25  # the standard deviation of the log variance; less costs under 0
 
 
 @dataclass(frozen=True)
-class SpatialVariance(VarianceStabiliser):
+class SpatialVariance(VarianceStabiliser, Kind):
     """Divides the image by the noise's relative level, whose logarithm is a polynomial in the position."""
 
     name = "uneven"

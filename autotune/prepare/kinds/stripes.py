@@ -15,6 +15,7 @@ from autotune.image.place import Place
 from autotune.noise.model import NoiseModel
 from autotune.prepare.guard import Undo, unchanged
 from autotune.prepare.inspection import STATED_SIGMA, Inspection
+from autotune.prepare.kind import Kind
 from autotune.prepare.step import Separation
 
 _SEGMENTS = 4
@@ -29,7 +30,7 @@ _EDGE = 4  # sigmas: a larger step between lines is a horizon
 
 
 @dataclass(frozen=True)
-class Stripes(Separation):
+class Stripes(Separation, Kind):
     name = "stripes"
     rows: float  # the offsets' standard deviation
     columns: float

@@ -13,6 +13,7 @@ from autotune.core.types import Array
 from autotune.image.local import local_mean
 from autotune.noise.level import spaced_levels
 from autotune.prepare.inspection import Inspection
+from autotune.prepare.kind import Kind
 from autotune.prepare.step import BiasCorrection
 
 _BINS, _FEWEST = 10, 2000  # pixels a bin, for its median to be good to 0.05 sigma
@@ -21,7 +22,7 @@ _DOMINANT = 1.5  # the spread around the local mean may be this many sigmas befo
 
 
 @dataclass(frozen=True)
-class ToneCurve(BiasCorrection):
+class ToneCurve(BiasCorrection, Kind):
     name = "tone curve"
     means: tuple[tuple[float, ...], ...]  # for each channel
     shifts: tuple[tuple[float, ...], ...]
