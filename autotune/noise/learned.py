@@ -1,6 +1,7 @@
 """The noise of a single image, as the trained network sees it. docs/estimator.md is its model card."""
 
 import math
+from dataclasses import replace
 from functools import cache
 from importlib.resources import files
 
@@ -39,15 +40,34 @@ def _predict(features: Features) -> BlockNoise:
     power = np.exp(spectrum)
     below, above, skew, _, speckle, uneven, texture = traits.mean(0).tolist()
     variance = np.exp(level[features.counted]) * (power @ bands.SHARES)
-    return BlockNoise(
+    noise = BlockNoise(
         power / (power @ bands.SHARES),
         variance * features.unit * (variance.mean() > 10 * FLOOR),
         doubt=float(np.expm1(min(np.exp(below) + np.exp(above) + _LEAST_DOUBT, 2))),
         skewness=float(np.sinh(skew)),
         speckle=float(special.expit(speckle)),
         uneven=float(special.expit(uneven)),
-        texture=max(float(special.expit(texture)), _risk_if_hidden(variance, features, np.exp(below))),
     )
+    risks = (
+        special.expit(texture),
+        _risk_if_hidden(variance, features, np.exp(below)),
+        _risk_if_alone(noise, features),
+    )
+    return replace(noise, texture=float(max(risks)))
+
+
+def _risk_if_alone(noise: BlockNoise, features: Features) -> float:
+    """Packed beads or a weave look just like coarse grain on nothing, and nobody takes a picture of nothing.
+
+    The network's own odds are then not believed. The risk is Chebyshev's bound on being wrong by a factor of
+    two, as far as the grain is all of the picture and lacks the white floor that a sensor leaves. It is even
+    odds at most. Speckle is always most of its picture, and says nothing by that.
+    """
+    energy = features.unit * np.mean(np.exp(features.energy[features.counted]) @ bands.SHARES)
+    share = min(noise.variance.mean() / energy, 1)
+    white_floor = float(np.quantile(noise.power, 0.1))
+    alone = share**2 * (1 - white_floor) * (1 - noise.speckle)
+    return min(alone * (noise.doubt / math.log(2)) ** 2, 0.5)
 
 
 def _risk_if_hidden(variance: Array, features: Features, below: float) -> float:

@@ -85,3 +85,14 @@ def test_a_picture_that_seems_to_be_grain_alone_is_questioned():
     result = tune(grain, "auto-fast")
     assert result.noise.doubt < 0.3
     assert any("noise_region=" in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_scene_that_looks_like_coarse_grain_alone_is_promised_no_gain(seed):
+    rng = np.random.default_rng(seed)
+    blobs = scenes.blur(rng.normal(size=(SIDE, SIDE)), 1.2)
+    noisy = rng.normal(128 + 20 * blobs / blobs.std(), 3)
+    result = tune(noisy)
+    assert result.noise.texture_risk > 0.1
+    assert result.estimated_gain[0] <= 0
+    assert any("noise_region=" in warning for warning in result.warnings)
