@@ -63,6 +63,9 @@ def fitted_prior() -> Prior:
 _RATIOS = np.geomspace(0.1, 1000, 400)
 _IF_TEXTURE = np.geomspace(0.02, 0.5, 30)  # k: the estimator counts twice the truth as a mistake
 _LEFT_DOUBT = 1.5  # the factor to which a step knows the error that it leaves
+# Of the variance. Real correlated noise goes on beyond the estimator's blocks, where it is neither seen nor
+# removed. Simulated pairs cannot show how much, so this is the estimator's own allowance for real noise.
+_COARSER_THAN_A_BLOCK = 0.025
 _LEAST_LEFT = 1e-4  # of the error before: a step is never believed to gain over 40 dB
 
 
@@ -156,6 +159,8 @@ class RiskTerms:
     def errors(self, prior: Prior | None = None) -> Errors:
         prior = prior or fitted_prior()
         unseen = min(prior.unseen * self.doubt**2, max(self.doubt, 1)) * self.variance
+        if self.correlated:
+            unseen = max(unseen, min(self.doubt, _COARSER_THAN_A_BLOCK) * self.variance)
         if not (self.residual and self.variance):
             return self._errors_of_steps(unseen, prior.sampling)
         factor, probability = self._factors_if_noise(prior)

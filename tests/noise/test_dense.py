@@ -10,6 +10,7 @@ from scipy import fft, ndimage, spatial
 from skimage import data
 
 from autotune import estimate_noise, tune
+from autotune.assessment.risk import RiskTerms
 
 SIDE = 160
 
@@ -96,3 +97,10 @@ def test_a_scene_that_looks_like_coarse_grain_alone_is_promised_no_gain(seed):
     assert result.noise.texture_risk > 0.1
     assert result.estimated_gain[0] <= 0
     assert any("noise_region=" in warning for warning in result.warnings)
+
+
+def test_one_picture_never_proves_that_correlated_noise_is_all_but_gone():
+    # If 2.5% of the variance may remain unseen, 10 log10(1.025 / 0.025) = 16.1 dB is the most that is sure.
+    nearly_all_removed = RiskTerms(1, residual=0.998, divergence=0.001, doubt=0.03, whole_residual=0.998)
+    assert nearly_all_removed.errors().gain()[0] > 20
+    assert replace(nearly_all_removed, correlated=True).errors().gain()[0] < 16.1
