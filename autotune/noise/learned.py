@@ -51,20 +51,20 @@ def _predict(features: Features) -> BlockNoise:
     risks = (
         special.expit(texture),
         _risk_if_hidden(variance, features, np.exp(below)),
-        _risk_if_alone(noise, features),
+        _risk_if_alone(noise, variance, features),
     )
     return replace(noise, texture=float(max(risks)))
 
 
-def _risk_if_alone(noise: BlockNoise, features: Features) -> float:
+def _risk_if_alone(noise: BlockNoise, variance: Array, features: Features) -> float:
     """Packed beads or a weave look just like coarse grain on nothing, and nobody takes a picture of nothing.
 
     The network's own odds are then not believed. The risk is Chebyshev's bound on being wrong by a factor of
     two, as far as the grain is all of the picture and lacks the white floor that a sensor leaves. It is even
     odds at most. Speckle is always most of its picture, and says nothing by that.
     """
-    energy = features.unit * np.mean(np.exp(features.energy[features.counted]) @ bands.SHARES)
-    share = min(noise.variance.mean() / energy, 1)
+    energy = np.mean(np.exp(features.energy[features.counted]) @ bands.SHARES)
+    share = min(variance.mean() / energy, 1)
     white_floor = float(np.quantile(noise.power, 0.1))
     alone = share**2 * (1 - white_floor) * (1 - noise.speckle)
     return min(alone * (noise.doubt / math.log(2)) ** 2, 0.5)
