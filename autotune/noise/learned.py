@@ -48,35 +48,34 @@ def _predict(features: Features) -> BlockNoise:
         speckle=float(special.expit(speckle)),
         uneven=float(special.expit(uneven)),
     )
+    energy = np.exp(features.energy[features.counted]) @ bands.SHARES
     risks = (
         special.expit(texture),
-        _risk_if_hidden(variance, features, np.exp(below)),
-        _risk_if_alone(noise, variance, features),
+        _risk_if_hidden(variance, energy, np.exp(below)),
+        _risk_if_alone(noise, variance, energy),
     )
     return replace(noise, texture=float(max(risks)))
 
 
-def _risk_if_alone(noise: BlockNoise, variance: Array, features: Features) -> float:
+def _risk_if_alone(noise: BlockNoise, variance: Array, energy: Array) -> float:
     """Packed beads or a weave look just like coarse grain on nothing, and nobody takes a picture of nothing.
 
     The network's own odds are then not believed. The risk is Chebyshev's bound on being wrong by a factor of
     two, as far as the grain is all of the picture and lacks the white floor that a sensor leaves. It is even
     odds at most. Speckle is always most of its picture, and says nothing by that.
     """
-    energy = np.mean(np.exp(features.energy[features.counted]) @ bands.SHARES)
-    share = min(variance.mean() / energy, 1)
+    share = min(variance.mean() / energy.mean(), 1)
     white_floor = float(np.quantile(noise.power, 0.1))
     alone = share**2 * (1 - white_floor) * (1 - noise.speckle)
     return min(alone * (noise.doubt / math.log(2)) ** 2, 0.5)
 
 
-def _risk_if_hidden(variance: Array, features: Features, below: float) -> float:
+def _risk_if_hidden(variance: Array, energy: Array, below: float) -> float:
     """Noise that fills no block was never seen alone, so its level rests on what scenes are usually like.
 
     Real textures have more of the finest detail than simulated ones. So the network's scale for being
     too high is doubled here. Its Laplace distribution then gives the probability of twice the true variance.
     """
-    energy = np.exp(features.energy[features.counted]) @ bands.SHARES
     hidden = 1 - min(float(np.quantile(variance / energy, _QUIETEST)) / _PLAINLY_SEEN, 1)
     return hidden * 0.5 * math.exp(-math.log(2) / (2 * below))
 
