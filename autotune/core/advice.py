@@ -4,6 +4,9 @@ import re
 
 from autotune.core.diagnostics import reworded
 
+# The columns of both tables below.
+_COMMAND_LINE = 0
+_VIEWER = 1
 # For each argument: the option, and the plugin's control. None where an interface lacks it.
 _NAMES = {
     "amount": ("--amount", "Amount"),
@@ -53,24 +56,26 @@ _PHRASES = {
 
 
 def for_command_line(message: str) -> str:
-    def option(found: re.Match[str]) -> str:
-        return " ".join(filter(None, (_NAMES[found[1]][0] or found[1], found[2])))
+    def option(match: re.Match[str]) -> str:
+        argument, value = match.groups()
+        name = _NAMES[argument][_COMMAND_LINE] or argument
+        return f"{name} {value}" if value else name
 
-    return reworded(message, _ARGUMENT.sub(option, _phrased(message, 0)))
+    return reworded(message, _ARGUMENT.sub(option, _respell_phrases(message, _COMMAND_LINE)))
 
 
 def for_viewer(message: str) -> str:
-    def control(found: re.Match[str]) -> str:
-        return f"“{_NAMES[found[1]][1] or found[1]}{f': {found[2]}' if found[2] else ''}”"
+    def control(match: re.Match[str]) -> str:
+        argument, value = match.groups()
+        name = _NAMES[argument][_VIEWER] or argument
+        return f"“{name}: {value}”" if value else f"“{name}”"
 
-    return re.sub(
-        r"\b([Pp])ass “",
-        lambda found: "Set “" if found[1] == "P" else "set “",
-        _ARGUMENT.sub(control, _phrased(message, 1)),
-    )
+    message = _ARGUMENT.sub(control, _respell_phrases(message, _VIEWER))
+    message = re.sub(r"\bPass “", "Set “", message)
+    return re.sub(r"\bpass “", "set “", message)
 
 
-def _phrased(message: str, interface: int) -> str:
+def _respell_phrases(message: str, interface: int) -> str:
     for phrase, spellings in _PHRASES.items():
         message = message.replace(phrase, spellings[interface])
     return message

@@ -21,7 +21,7 @@ PathLike = str | os.PathLike[str]
 _DRAFT = re.compile(
     r"\.autotune-(?P<target>[0-9a-f]{8})-(?P<process>\d+)(-(?P<host>[0-9a-f]{8})-\d+)?\.(part|old)"
 )
-_SILENCE = 24 * 3600  # seconds, after which another machine's draft is taken for abandoned
+_ABANDONED_AFTER = 24 * 3600  # seconds without a write, for a draft whose machine we cannot ask
 _SWAP_ATTEMPTS = 20
 _serial_numbers = itertools.count()
 
@@ -54,7 +54,7 @@ def remove_drafts(folder: Path, targets: list[Path]) -> None:
 def _is_abandoned(draft: Path, parts: re.Match[str]) -> bool:
     if parts["host"] in (None, _checksum(platform.node())):
         return not is_running(int(parts["process"]))
-    return time.time() - draft.stat().st_mtime > _SILENCE
+    return time.time() - draft.stat().st_mtime > _ABANDONED_AFTER
 
 
 def _replace_folder(draft: Path, target: Path) -> None:
@@ -67,12 +67,14 @@ def _replace_folder(draft: Path, target: Path) -> None:
         try:
             draft.replace(target)
         except BaseException as error:
-            if isinstance(error, OSError) and target.exists() and attempts_left:
+            name_was_taken = isinstance(error, OSError) and target.exists()
+            if name_was_taken and attempts_left:
                 continue
             if old.exists() and not target.exists():
                 old.replace(target)
             raise
-        return remove(old)
+        remove(old)
+        return
 
 
 @contextmanager
@@ -104,7 +106,10 @@ def atomic_file(target: Path) -> Iterator[Path]:
 
 @contextmanager
 def nameless_until_whole(draft: Path) -> Iterator[Path]:
-    """On Linux, a kill then leaves nothing behind."""
+    """Yield a file that gets the name `draft` only once it is written, so that a kill leaves nothing.
+
+    Only Linux has such files. Elsewhere this yields `draft` itself.
+    """
     try:
         descriptor = os.open(draft.parent, getattr(os, "O_TMPFILE", os.O_CREAT) | os.O_RDWR, 0o666)
     except OSError:  # another system, or a file system without unnamed files

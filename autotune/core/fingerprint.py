@@ -33,6 +33,7 @@ _PLAIN = (
 )
 _LIBRARIES = (*site.getsitepackages(), site.getusersitepackages(), sysconfig.get_path("stdlib"))
 _DEFINED_AT_RUN_TIME = 1 << 9  # among a class's flags
+_OWN_PACKAGE = "own"  # in place of a version, since stored work outlives our releases and our layout
 _NOT_STATE = {
     "__dict__",
     "__weakref__",
@@ -102,7 +103,7 @@ class _Digest:
         if type(value) in (dict, types.MappingProxyType):
             return [*value.items()]
         if isinstance(value, set | frozenset):
-            return sorted(fingerprint(each) or _unknown() for each in value)
+            return sorted(fingerprint(item) or _unknown() for item in value)
         if isinstance(value, types.CodeType):
             return [
                 value.co_code,
@@ -118,7 +119,7 @@ class _Digest:
         if isinstance(value, types.FunctionType):
             return _function_parts(value)
         if isinstance(value, type):
-            members = {name: each for name, each in vars(value).items() if name not in _NOT_STATE}
+            members = {name: member for name, member in vars(value).items() if name not in _NOT_STATE}
             return [value.__qualname__, value.__bases__, members]
         return _object_parts(value)
 
@@ -128,14 +129,14 @@ def _function_parts(function: types.FunctionType) -> list[Any]:
     used = {name: function.__globals__[name] for name in names if name in function.__globals__}
     bound = [cell.cell_contents for cell in function.__closure__ or ()]
     # The user's own modules may change, so what is taken from them counts too.
-    modules = [each for each in [*used.values(), *bound] if isinstance(each, types.ModuleType)]
+    modules = [value for value in [*used.values(), *bound] if isinstance(value, types.ModuleType)]
     modules += [sys.modules[name] for name in names if name in sys.modules]
     taken = []
     for module in modules:
         if _library_version(module.__name__) is None:
             members = [vars(module)[name] for name in names if name in vars(module)]
             modules += [
-                each for each in members if isinstance(each, types.ModuleType) and each not in modules
+                member for member in members if isinstance(member, types.ModuleType) and member not in modules
             ]
             taken.append(members)
     return [
@@ -151,7 +152,7 @@ def _function_parts(function: types.FunctionType) -> list[Any]:
 
 def _names(code: types.CodeType) -> set[str]:
     return set(code.co_names).union(
-        *(_names(each) for each in code.co_consts if isinstance(each, types.CodeType))
+        *(_names(constant) for constant in code.co_consts if isinstance(constant, types.CodeType))
     )
 
 
@@ -168,38 +169,43 @@ def _object_parts(value: Any) -> list[Any]:
         return [value.__name__]
     if isinstance(value, Enum):
         return [type(value).__qualname__, value.name, value.value]
-    if inner := getattr(value, "py_func", None) or (hasattr(value, "cache_info") and value.__wrapped__):
-        return [inner]  # compiled or cached
+    if getattr(value, "py_func", None):  # compiled by Numba
+        return [value.py_func]
+    if hasattr(value, "cache_info"):
+        return [value.__wrapped__]
     reduced = value.__reduce_ex__(4)
     if isinstance(reduced, str):
         _unknown()
     if isinstance(value, Stored):
         reduced = (*reduced[:2], value.stored_state() or None, *reduced[3:])
     outside = value.outside_state() if hasattr(type(value), "outside_state") else None
-    return [*(list(each) if isinstance(each, Iterator) else each for each in reduced), outside]
+    return [*(list(part) if isinstance(part, Iterator) else part for part in reduced), outside]
 
 
 def _library_name(value: Any) -> list[Any] | None:
     """Name a function or class that an installed library exports."""
-    module, name = getattr(value, "__module__", None), getattr(value, "__qualname__", None)
+    module = getattr(value, "__module__", None)
+    name = getattr(value, "__qualname__", None)
     if isinstance(value, np.ufunc):
-        module, name = "numpy", value.__name__
+        module = "numpy"
+        name = value.__name__
     if not isinstance(module, str) or not isinstance(name, str):
         return None
     built_in = isinstance(value, type) and not value.__flags__ & _DEFINED_AT_RUN_TIME
     if getattr(sys.modules.get(module), name, None) is not value and not built_in:
         return None
-    if (found := _library_version(module)) is None:
+    version = _library_version(module)
+    if version is None:
         return None
-    return [module.partition(".")[0], _stored_name(value, name)] if found == "own" else [module, name, found]
+    if version == _OWN_PACKAGE:
+        return [module.partition(".")[0], _stored_name(value, name)]
+    return [module, name, version]
 
 
 def _stored_name(value: Any, name: str) -> str:
-    return (
-        str(vars(value).get("stored_name", name))
-        if isinstance(value, type) and issubclass(value, Stored)
-        else name
-    )
+    if isinstance(value, type) and issubclass(value, Stored):
+        return str(vars(value).get("stored_name", name))
+    return name
 
 
 def _library_version(module: str) -> str | None:
@@ -207,7 +213,7 @@ def _library_version(module: str) -> str | None:
     if package is None or package.__name__ == "__main__":
         return None
     if package.__name__ == "autotune":
-        return "own"  # stored work outlives our releases and our layout
+        return _OWN_PACKAGE
     place = getattr(package, "__file__", None)
     installed = place.startswith(_LIBRARIES) if place else package.__name__ in sys.builtin_module_names
     return str(vars(package).get("__version__", "")) if installed else None

@@ -10,14 +10,18 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import IO
 
-_QUERY, _STILL_ACTIVE, _ACCESS_DENIED = 0x1000, 259, 5  # Windows' constants
+# Windows' constants.
+_QUERY = 0x1000
+_STILL_ACTIVE = 259
+_ACCESS_DENIED = 5
 
 
 def is_running(process: int) -> bool:
     if sys.platform == "win32":  # where os.kill would end it
         kernel = ctypes.WinDLL("kernel32", use_last_error=True)
         kernel.OpenProcess.restype = ctypes.c_void_p
-        handle, status = ctypes.c_void_p(kernel.OpenProcess(_QUERY, False, process)), ctypes.c_ulong()
+        handle = ctypes.c_void_p(kernel.OpenProcess(_QUERY, False, process))
+        status = ctypes.c_ulong()
         if not handle:
             return ctypes.get_last_error() == _ACCESS_DENIED
         kernel.GetExitCodeProcess(handle, ctypes.pointer(status))
@@ -63,13 +67,13 @@ def _watchdog(scratch: str) -> Iterator[Callable[[int], object]]:
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
         start_new_session=True,
-    ) as dog:
-        assert dog.stdin
-        pipe = dog.stdin.fileno()
+    ) as watchdog:
+        assert watchdog.stdin
+        pipe = watchdog.stdin.fileno()
         try:
             yield lambda group: os.write(pipe, f"{group}\n".encode())
         finally:
-            dog.kill()
+            watchdog.kill()
 
 
 def _kill_with_children(process: subprocess.Popen[bytes]) -> None:

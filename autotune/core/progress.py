@@ -24,8 +24,10 @@ def watching(watcher: Watcher) -> Iterator[None]:
 
 def counter(total: int) -> Callable[[], None]:
     """Return a function that any thread may call when it has finished a part."""
-    watcher, lock = _watcher.get(), threading.Lock()
-    done, logged = 0, time.monotonic()
+    watcher = _watcher.get()
+    lock = threading.Lock()
+    done = 0
+    logged = time.monotonic()
 
     def advance() -> None:
         nonlocal done, logged

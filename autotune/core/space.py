@@ -72,10 +72,8 @@ class Int(_Range):
     when: Condition = added(None)
 
     def __post_init__(self) -> None:
-        if (
-            not all(isinstance(value, Integral) for value in (self.low, self.high, self.step))
-            or self.step < 1
-        ):
+        are_whole = all(isinstance(value, Integral) for value in (self.low, self.high, self.step))
+        if not are_whole or self.step < 1:
             raise AutotuneError(f"{self} needs whole numbers and a positive step")
         _check_bounds(self)
         self._check_condition()
@@ -172,13 +170,14 @@ def size(values: Range) -> float:
     return step_count(values) + 1 if values.step else math.inf
 
 
-def _top(values: Float | Int) -> float:
+def _highest_value(values: Float | Int) -> float:
     return values.low + step_count(values) * values.step if values.step else values.high
 
 
 def values_at(values: Float | Int, positions: Array) -> Array:
     """Return the nearest values of the range to positions from 0 to 1."""
-    low, high = values.low, _top(values)
+    low = values.low
+    high = _highest_value(values)
     exact = low * (high / low) ** positions if values.log else low + (high - low) * positions
     if values.step:
         return np.asarray(low + np.rint((exact - low) / values.step) * values.step)
@@ -186,7 +185,8 @@ def values_at(values: Float | Int, positions: Array) -> Array:
 
 
 def positions_of(values: Float | Int, numbers: Array) -> Array:
-    low, high = values.low, _top(values)
+    low = values.low
+    high = _highest_value(values)
     if high == low:
         return np.zeros(np.shape(numbers))
     if values.log:

@@ -1,7 +1,11 @@
 """Dataclasses that users store, in pickles and as the fingerprints in journals and studies."""
 
-from dataclasses import field, fields
-from typing import Any, ClassVar
+from dataclasses import Field, field, fields
+from functools import wraps
+from operator import attrgetter
+from typing import Any, ClassVar, TypeVar
+
+_Class = TypeVar("_Class", bound=type[Any])
 
 
 def added(default: Any) -> Any:
@@ -9,9 +13,31 @@ def added(default: Any) -> Any:
     return field(default=default, metadata={"added": True})
 
 
-def renamed(stored_name: str, default: Any) -> Any:
+def renamed(stored_name: str, default: Any, *, was_added: bool = False) -> Any:
     """A field that earlier releases stored under another name."""
-    return field(default=default, metadata={"stored name": stored_name})
+    return field(default=default, metadata={"stored name": stored_name, "added": was_added})
+
+
+def stored_name_of(attribute: Field[Any]) -> str:
+    return str(attribute.metadata.get("stored name", attribute.name))
+
+
+def with_earlier_names(cls: _Class) -> _Class:
+    """Keep the earlier name of each `renamed` field working, as an attribute and as a keyword."""
+    current = {stored_name_of(attribute): attribute.name for attribute in fields(cls)}
+    aliases = {earlier: name for earlier, name in current.items() if earlier != name}
+    for earlier, name in aliases.items():
+        setattr(cls, earlier, property(attrgetter(name), doc=f"The earlier name of `{name}`."))
+    initialise = cls.__init__
+
+    @wraps(initialise)
+    def initialise_by_either_name(self: Any, /, *arguments: Any, **keywords: Any) -> None:
+        for earlier in aliases.keys() & keywords.keys():
+            keywords[aliases[earlier]] = keywords.pop(earlier)
+        initialise(self, *arguments, **keywords)
+
+    cls.__init__ = initialise_by_either_name
+    return cls
 
 
 class Stored:
@@ -21,19 +47,24 @@ class Stored:
     stored_name: ClassVar[str]  # of the class, if that was different
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        names = {each.metadata.get("stored name"): each.name for each in fields(self)}
-        # Version 1 pickles have an underscore before some fields.
-        vars(self).update({names.get(name, name.lstrip("_")): value for name, value in state.items()})
+        names = {stored_name_of(attribute): attribute.name for attribute in fields(self)}
+        for name, value in state.items():
+            # Version 1 pickles have an underscore before some fields.
+            vars(self)[names.get(name, name.lstrip("_"))] = value
 
     def stored_state(self) -> dict[str, Any]:
         """The state as earlier releases spelled it."""
-        known, state = self.__dataclass_fields__, {}
+        state = {}
         for name, value in vars(self).items():
-            notes = known[name].metadata if name in known else {}
-            if not (
-                notes.get("added")
-                and type(value) is type(known[name].default)
-                and value == known[name].default
-            ):
-                state[notes.get("stored name", name)] = value
+            attribute = self.__dataclass_fields__.get(name)
+            if attribute is None:
+                state[name] = value
+            elif not _is_unused_addition(attribute, value):
+                state[stored_name_of(attribute)] = value
         return state
+
+
+def _is_unused_addition(attribute: Field[Any], value: Any) -> bool:
+    if not attribute.metadata.get("added"):
+        return False
+    return type(value) is type(attribute.default) and value == attribute.default

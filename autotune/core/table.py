@@ -26,23 +26,26 @@ def as_csv(rows: Sequence[Row]) -> str:
 
 
 def _cell(value: Any) -> Any:
-    if isinstance(value, dict | list):
-        value = (
-            json.dumps(value, ensure_ascii=False) if isinstance(value, dict) else " ".join(map(str, value))
-        )
-    # A spreadsheet would run such text as a formula, or read it as a number or date.
-    if (
-        isinstance(value, str)
-        and value
-        and (value.lstrip()[:1] in "=+-@" or not value.strip("0123456789.,-/:eE "))
-    ):
+    if isinstance(value, dict):
+        value = json.dumps(value, ensure_ascii=False)
+    elif isinstance(value, list):
+        value = " ".join(map(str, value))
+    if isinstance(value, str) and value and _spreadsheets_interpret(value):
         return "'" + value
     return value
 
 
+def _spreadsheets_interpret(text: str) -> bool:
+    looks_like_formula = text.lstrip()[:1] in "=+-@"
+    looks_like_number_or_date = not text.strip("0123456789.,-/:eE ")
+    return looks_like_formula or looks_like_number_or_date
+
+
 def as_text(rows: Sequence[Row]) -> str:
     def shown(value: Any) -> str:
-        return "" if value is None else f"{value:.5g}" if isinstance(value, float) else printable(str(value))
+        if value is None:
+            return ""
+        return f"{value:.5g}" if isinstance(value, float) else printable(str(value))
 
     lines = [list(rows[0]), *([shown(value) for value in row.values()] for row in rows)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
@@ -51,7 +54,7 @@ def as_text(rows: Sequence[Row]) -> str:
 
 def printable(text: str) -> str:
     """Escape what a file name could do to a terminal."""
-    return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
+    return "".join(character if character.isprintable() else ascii(character)[1:-1] for character in text)
 
 
 def save(path: Path, rows: Sequence[Row]) -> None:
