@@ -29,9 +29,9 @@ def widths(grey: Array, rows: Array, columns: Array) -> Array:
     direction = np.sign(grey[rows, columns + 1] - grey[rows, columns - 1])
     left = at - starts[np.searchsorted(starts, at - 1, side="right") - 1]
     right = starts[np.searchsorted(starts, at, side="right")] - at
-    return np.asarray(
-        (left * (flat[at - 1] == direction) + right * (flat[at] == direction)) * (direction != 0)
-    )
+    left = np.where(flat[at - 1] == direction, left, 0)
+    right = np.where(flat[at] == direction, right, 0)
+    return np.where(direction != 0, left + right, 0)
 
 
 def mean_width(values: Array) -> float:
@@ -47,8 +47,9 @@ def edge_width(image: Any, *, channel_axis: int | None = None) -> float:
 
     References
     ----------
-    The method of Marziliano et al., as described in X. Ma et al., "A no-reference image blur metric
-    based on two-pass edge analysis", section II.
+    P. Marziliano et al., "A no-reference perceptual blur metric", 2002, doi:10.1109/ICIP.2002.1038902.
+    We follow its description in X. Ma et al., "A no-reference image blur metric based on two-pass edge
+    analysis", section II.
 
     Examples
     --------

@@ -11,6 +11,8 @@ from autotune.metrics._luma import known, luma
 from autotune.metrics._patches import from_moments, to_patches
 from autotune.noise.mad import mad_sigma
 
+_MAD_ERROR = 1.17  # over the root of the sample's size: the relative standard error of a median deviation
+
 
 def h_noise_density(
     h: Any, *, sigma: float, patch_size: int = 16, epsilon: float = 1.0, xi: float = 0.5
@@ -28,7 +30,8 @@ def h_noise_density(
     """
     if not sigma > 0 or patch_size < 2:
         raise AutotuneError("the density needs a positive sigma and a patch_size of at least 2")
-    count, mu = patch_size**2, np.sqrt(xi) / (sigma + epsilon / sigma)
+    count = patch_size**2
+    mu = np.sqrt(xi) / (sigma + epsilon / sigma)
     beta = (count - 1) / 2
     impossible = np.asarray(h) <= 0
     ratio = np.where(impossible, 1, np.asarray(h, float) / mu)
@@ -43,12 +46,10 @@ def h_noise_density(
 def survival(square: Array, count: int) -> Array:
     """The integral of equation 28 from (h / mu) ** 2 = `square` upwards, for `count` gradients."""
     beta = (count - 1) / 2
-    weight = np.exp(special.xlogy(beta, square / 2) - square / 2 - special.gammaln(count / 2)) * np.sqrt(
-        np.pi
-    )
-    return np.asarray(
-        np.minimum(special.gammaincc(count - 1, square) + weight * special.gammainc(beta, square / 2), 1)
-    )
+    log_weight = special.xlogy(beta, square / 2) - square / 2 - special.gammaln(count / 2)
+    weight = np.exp(log_weight) * np.sqrt(np.pi)
+    probability = special.gammaincc(count - 1, square) + weight * special.gammainc(beta, square / 2)
+    return np.asarray(np.minimum(probability, 1))
 
 
 def content_p_values(
@@ -63,13 +64,13 @@ def content_p_values(
         raise AutotuneError(f"patch_size must be even and at least 4, not {patch_size}")
     grey = luma(image, channel_axis, patch_size)
     if sigma is None:
-        sigma = mad_sigma(grey) * (1 + 2 * 1.17 / np.sqrt(grey.size / 4))
+        sigma = mad_sigma(grey) * (1 + 2 * _MAD_ERROR / np.sqrt(grey.size / 4))
     patches = to_patches(grey, patch_size)
     a, b, c, d = (patches[..., y::2, x::2] for y in (0, 1) for x in (0, 1))
     z = ((b - a + d - c) / 2 + 0.5j * (c - a + d - b)) ** 2
     s1 = from_moments(np.abs(z).sum((2, 3)), np.abs(z.sum((2, 3))))[0]
     if sigma == 0:
-        return np.where(s1 > 0, 0.0, 1.0 + s1)
+        return np.where(np.isnan(s1), np.nan, s1 == 0)
     return survival((s1 / sigma) ** 2, patch_size**2 // 4)
 
 

@@ -21,7 +21,8 @@ def to_patches(grey: Array, size: int) -> Array:
     """Return a view of shape (patch row, patch column, size, size). Leftover pixels are dropped."""
     if size < 2:
         raise AutotuneError(f"patch_size must be at least 2, not {size}")
-    rows, columns = grey.shape[0] // size, grey.shape[1] // size
+    rows = grey.shape[0] // size
+    columns = grey.shape[1] // size
     return grey[: rows * size, : columns * size].reshape(rows, size, columns, size).swapaxes(1, 2)
 
 
@@ -54,7 +55,8 @@ def from_moments(energy: Array, anisotropy: Array) -> Array:
 
 def plain_values(patches: Array) -> Array:
     gx, gy = gradients(patches)
-    xx, yy = dot(gx, gx), dot(gy, gy)
+    xx = dot(gx, gx)
+    yy = dot(gy, gy)
     return from_moments(xx + yy, np.hypot(xx - yy, 2 * dot(gx, gy)))
 
 

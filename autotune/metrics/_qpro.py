@@ -14,7 +14,7 @@ _DEFAULT_THRESHOLD = 0.338  # what `simulated_threshold(8, 0.001)` converges to
 
 
 @cache
-def turns(size: int) -> Array:
+def rotations(size: int) -> Array:
     """Return exp(-2i theta) as (centre, pixel): the centre at infinity, then an 8 x 8 grid.
 
     The grid spans twice the patch, since the centre of an arc may lie outside it.
@@ -28,14 +28,15 @@ def squared_gradients(patches: Array) -> tuple[Array, Array]:
     """Return z = (gx + i gy) ** 2 at each pixel, and each patch's gradient energy."""
     gx, gy = gradients(patches)
     z = np.empty(gx.shape, complex)
-    z.real, z.imag = gx, gy
+    z.real = gx
+    z.imag = gy
     return np.square(z, out=z), dot(gx, gx) + dot(gy, gy)
 
 
 def best_centres(patches: Array) -> Array:
     """Return s1, s2 and the index of the centre that makes each patch most coherent."""
     z, energy = squared_gradients(patches)
-    anisotropy = np.abs(z @ turns(patches.shape[-1]).T)
+    anisotropy = np.abs(z @ rotations(patches.shape[-1]).T)
     return np.vstack([from_moments(energy, anisotropy.max(1)), anisotropy.argmax(1)])
 
 

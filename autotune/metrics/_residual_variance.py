@@ -45,7 +45,8 @@ def residual_variance(
         raise AutotuneError(f"samples must be at least 2, not {samples}")
     else:
         rng = np.random.default_rng(seed)
-        y, x = rng.integers(pixels.shape[0], size=samples), rng.integers(pixels.shape[1] - 1, size=samples)
+        y = rng.integers(pixels.shape[0], size=samples)
+        x = rng.integers(pixels.shape[1] - 1, size=samples)
         residue = to_luma(pixels[y, x + 1]) - to_luma(pixels[y, x])
     residue = known(residue)
     return float(np.abs(residue - np.median(residue)).mean() if absolute else residue.var())

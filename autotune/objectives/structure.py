@@ -10,7 +10,7 @@ from autotune.metrics._blur import edge_blur
 from autotune.metrics._luma import to_luma
 from autotune.metrics._patches import coherence, from_moments, plain_values, to_patches
 from autotune.metrics._q import q_threshold
-from autotune.metrics._qpro import best_centres, qpro_threshold, squared_gradients, turns
+from autotune.metrics._qpro import best_centres, qpro_threshold, rotations, squared_gradients
 from autotune.noise.probe import draw
 from autotune.objectives.base import Objective, Outputs
 from autotune.objectives.sample import Sample
@@ -38,7 +38,7 @@ class Structure(Objective):
         self._total = max(int(usable.sum()), 1)
         chosen, centres = self._choose_by_model() if modelled else self._choose_by_coherence()
         self._chosen = np.flatnonzero(chosen & usable)
-        self._turns = turns(_SIZE)[centres[self._chosen]]
+        self._turns = rotations(_SIZE)[centres[self._chosen]]
         # Noise alone gets about one patch in 200 past the papers' tests.
         chance = (0.0005 if modelled else 0.005) * self._total
         self.has_structure = self._chosen.size > chance + 3 * chance**0.5
