@@ -38,7 +38,7 @@ class Auto(Ensemble):
         tv = {"method": TotalVariation.name, "strength": 0.7 * coarse}
         usual = [_bm3d(noise.sigma), _bm3d(1.5 * noise.sigma, scales=3)]
         # TV leaves single photons as specks.
-        return usual if noise.quantum else [*usual, tv]
+        return usual if noise.photon_gain else [*usual, tv]
 
     def stack_candidates(self, noise: NoiseModel, aspect: float) -> list[Params]:
         length = _CUBE if aspect < _THICK else _CUBE // 2

@@ -165,7 +165,7 @@ def _harmed_images(sample: Sample, output: Array, divergence: Array) -> list[str
 
 def _is_faint(sample: Sample) -> bool:
     noise, (low, high) = sample.context.noise, np.quantile(sample.image[sample.counted], [0.05, 0.95])
-    return bool(noise.sigma * math.sqrt(1 + noise.doubt) < _FAINT * (high - low))
+    return bool(noise.sigma * math.sqrt(1 + noise.uncertainty) < _FAINT * (high - low))
 
 
 def _may_be_texture(terms: RiskTerms) -> bool:
@@ -194,7 +194,10 @@ def _on_the_noise(sample: Sample, output: Array, terms: RiskTerms) -> list[str]:
                 sigma=noise.sigma,
             )
         ]
-    doubtful = noise.doubt > _UNSETTLED and noise.evidence in ("the picture alone", "the stack's own frames")
+    doubtful = noise.uncertainty > _UNSETTLED and noise.evidence in (
+        "the picture alone",
+        "the stack's own frames",
+    )
     if doubtful or _may_be_texture(terms) or _is_grain_alone(sample, output):
         return [
             Diagnostic(
@@ -202,7 +205,7 @@ def _on_the_noise(sample: Sample, output: Array, terms: RiskTerms) -> list[str]:
                 "the gain is uncertain. A second exposure (repeat=), a flat area (noise_region=) or a known "
                 "sigma (noise=) would settle it.",
                 "uncertain-noise",
-                doubt=noise.doubt,
+                uncertainty=noise.uncertainty,
             )
         ]
     return []

@@ -112,7 +112,7 @@ class RiskTerms:
     variance: float  # the model's
     residual: float  # the square of what the denoiser removed
     divergence: float  # weighted by the variance, so the covariance of the output with its own noise
-    doubt: float  # the variance may be 1 + doubt times higher or lower
+    uncertainty: float  # the variance may be 1 + doubt times higher or lower
     whole_residual: float  # from the input to the final image, through the steps
     left: float = 0.0  # what the steps leave of impulses and stripes
     rounding: float = 0.0  # what is added after the denoiser: by the output's type, and by giving back flux
@@ -131,7 +131,7 @@ class RiskTerms:
     ) -> "RiskTerms":
         """`output` is the denoiser's on the sample, and `final` what the inverse steps make of it."""
         sample, noise = problem.sample, problem.sample.context.noise
-        doubt = math.hypot(noise.doubt, 2 * math.sqrt(2 / sample.independent_values))
+        uncertainty = math.hypot(noise.uncertainty, 2 * math.sqrt(2 / sample.independent_values))
         with np.errstate(invalid="ignore"):  # infinite pixels are not counted
             maps, whole = (variance, (output - sample.image) ** 2, divergence), (final - sample.original) ** 2
         weights = error_weights(problem, output, variance, divergence)
@@ -148,7 +148,15 @@ class RiskTerms:
                 )
         correlated = bool(noise.correlation_length)
         return cls(
-            own, residual, through, doubt, sample.mean(whole), left, rounding, correlated, noise.texture_risk
+            own,
+            residual,
+            through,
+            uncertainty,
+            sample.mean(whole),
+            left,
+            rounding,
+            correlated,
+            noise.texture_risk,
         )
 
     @property
@@ -158,9 +166,9 @@ class RiskTerms:
 
     def errors(self, prior: Prior | None = None) -> Errors:
         prior = prior or fitted_prior()
-        unseen = min(prior.unseen * self.doubt**2, max(self.doubt, 1)) * self.variance
+        unseen = min(prior.unseen * self.uncertainty**2, max(self.uncertainty, 1)) * self.variance
         if self.correlated:
-            unseen = max(unseen, min(self.doubt, _COARSER_THAN_A_BLOCK) * self.variance)
+            unseen = max(unseen, min(self.uncertainty, _COARSER_THAN_A_BLOCK) * self.variance)
         if not (self.residual and self.variance):
             return self._errors_of_steps(unseen, prior.sampling)
         factor, probability = self._factors_if_noise(prior)
@@ -190,7 +198,7 @@ class RiskTerms:
 
     def _factors_if_noise(self, prior: Prior) -> tuple[Array, Array]:
         """Return values of k and their probabilities, given that the model describes noise."""
-        scale = math.hypot(prior.doubt_scale * math.log1p(self.doubt), prior.least_doubt)
+        scale = math.hypot(prior.doubt_scale * math.log1p(self.uncertainty), prior.least_doubt)
         # The ratio is sensitive to k where much is removed, and k to the ratio where little is.
         by_factor = self._ratio_at(np.exp(scale * np.linspace(-12, 12, 200)))
         ratios = np.unique(np.r_[_RATIOS, by_factor].clip(_RATIOS[0], _RATIOS[-1]))

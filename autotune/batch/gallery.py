@@ -70,7 +70,7 @@ def recipe_gallery(sources: Sequence[Path], recipe: Recipe, options: Mapping[str
             sampled.append(_Sampled(sources[index], _noise_of(_load(sources[index], options), options)))
         except AutotuneError:
             continue  # tuning has reported it
-    sampled.sort(key=lambda file: -(file.noise.doubt + file.noise.texture_risk))
+    sampled.sort(key=lambda file: -(file.noise.uncertainty + file.noise.texture_risk))
     shown = sampled[:_MOST_FILES]
     words = (
         f"These are {len(shown)} of the {len(sources)} files. Those whose noise is least certain come first."

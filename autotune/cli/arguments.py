@@ -165,13 +165,13 @@ def _amount(text: str) -> float | tuple[float, ...]:
         raise argparse.ArgumentTypeError(f"write a share as in 0.7 or 70%, not {text}") from None
     if re.fullmatch(r"0,\d+|\d,([3-9]|\d\d+)", text):
         luminance, colour = text.split(",")
-        doubt = (
+        uncertainty = (
             f"{text} means {luminance} for luminance and {colour} for colour; if you meant "
             f"{luminance}.{colour}, write that"
         )
         if shares[1] > 10:
-            raise argparse.ArgumentTypeError(doubt)
-        print(f"autotune: warning: --amount {doubt}.", file=sys.stderr)
+            raise argparse.ArgumentTypeError(uncertainty)
+        print(f"autotune: warning: --amount {uncertainty}.", file=sys.stderr)
     return shares if len(shares) > 1 else shares[0]
 
 

@@ -31,15 +31,13 @@ class Appearance:
     def _index(self, channel: Any, count: int) -> int:
         names = list(self.channel_names) if len(self.channel_names) == count else []
         text = str(channel).strip()
-        is_number = text.isdecimal() and int(text) < count
         # A name may be a number, such as a wavelength. The index comes first, as every file has it.
-        if is_number:
+        if text.isdecimal() and int(text) < count:
             return int(text)
         if not isinstance(channel, Integral):
-            matches = [index for index, name in enumerate(names) if name == text]
-            matches = matches or [
-                index for index, name in enumerate(names) if name.casefold() == text.casefold()
-            ]
+            exact = [index for index, name in enumerate(names) if name == text]
+            in_any_case = [index for index, name in enumerate(names) if name.casefold() == text.casefold()]
+            matches = exact or in_any_case
             if len(matches) > 1:
                 raise AutotuneError(f"several channels are called {text!r}: choose by number")
             if matches:

@@ -9,6 +9,9 @@ from scipy import fft
 from autotune.core.errors import AutotuneError
 from autotune.core.types import Array
 
+_GAUSSIAN_REACH = 3.5  # sigmas, which hold all but 0.05% of a Gaussian
+_GAP = 8  # pixels between opposite edges of the periodic canvas
+
 
 def checked_psf(psf: Any) -> Array:
     """Return an array with odd sides and a sum of 1. Its centre is at `shape // 2`, as in SciPy."""
@@ -23,27 +26,31 @@ def checked_psf(psf: Any) -> Array:
         )
     if not np.isfinite(kernel).all():
         raise AutotuneError("the PSF has values that are not finite")
-    if not (total := kernel.sum(dtype=float)) > 0:
+    total = kernel.sum(dtype=float)
+    if not total > 0:
         raise AutotuneError("the PSF is empty: its values must have a sum above 0")
-    # A stored PSF has been through this already, and must stay exactly as it was.
-    kernel = kernel.astype(float) / (1 if abs(total - 1) < 1e-9 else total)
+    kernel = kernel.astype(float)
+    if abs(total - 1) >= 1e-9:  # a stored PSF is normalised already, and must stay exactly as it was
+        kernel /= total
     return np.pad(kernel, [(0, 1 - length % 2) for length in kernel.shape])
 
 
 def _gaussian(text: str) -> Array:
     kind, _, numbers = text.partition(":")
     try:
-        sigmas = [float(each) for each in numbers.split(",")]
+        sigmas = [float(number) for number in numbers.split(",")]
     except ValueError:
         sigmas = []
-    if kind != "gaussian" or len(sigmas) not in (1, 2, 3) or not all(0 < each < 100 for each in sigmas):
+    if kind != "gaussian" or len(sigmas) not in (1, 2, 3) or not all(0 < sigma < 100 for sigma in sigmas):
         raise AutotuneError(
             "psf= must be an array, or gaussian:SIGMA with a sigma in pixels or one for each axis, "
             f"not {text!r}"
         )
     kernel = np.ones(())
-    for sigma in sigmas * (2 if len(sigmas) == 1 else 1):
-        reach = math.ceil(3.5 * sigma)
+    if len(sigmas) == 1:
+        sigmas = sigmas * 2
+    for sigma in sigmas:
+        reach = math.ceil(_GAUSSIAN_REACH * sigma)
         kernel = np.multiply.outer(kernel, np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2))
     return np.asarray(kernel / kernel.sum())
 
@@ -56,7 +63,7 @@ class Convolution:
         self.axes = tuple(range(psf.ndim))
         # Half of the PSF on each side, and a gap so that opposite edges do not meet.
         self.size = [
-            fft.next_fast_len(length + reach - 1 + 8 * (reach > 1), True)
+            fft.next_fast_len(length + reach - 1 + (_GAP if reach > 1 else 0), real=True)
             for length, reach in zip(shape, psf.shape, strict=False)
         ]
         self._margins = [
@@ -82,4 +89,6 @@ class Convolution:
     def laplacian(self) -> Array:
         """The frequency response of the negative discrete Laplacian."""
         grids = np.meshgrid(*map(fft.fftfreq, self.size[:-1]), fft.rfftfreq(self.size[-1]), indexing="ij")
-        return np.asarray(sum(4 * np.sin(np.pi * each) ** 2 for each in grids), np.float32)[..., None]
+        return np.asarray(sum(4 * np.sin(np.pi * frequency) ** 2 for frequency in grids), np.float32)[
+            ..., None
+        ]

@@ -13,11 +13,17 @@ from autotune.image.pixels import channel_mean, inside_border
 Crop = tuple[int, tuple[slice, ...]]  # a frame's index and a window in it
 
 _WHOLE_PIXELS = 150_000  # up to here cropping saves too little
-_CELL, _SMALL_CELL, _CELLS = 80, 64, 16
-_LARGE_CELL = 176
+_WHOLE_STACK = 420_000  # the same for a stack, whose crops need depth too
+# The sides of crops, in pixels. The collage has about 100,000, however they are cut.
+_CELL = 80
+_CELLS = 16
+_SMALL_CELL = 64  # where the usual crops would be over a quarter of the image
+_LARGE_CELL = 176  # for denoisers that look far
+_LARGE_CELLS = 4
 _VOLUME_CELL = (12, 32, 32)
-DEEP, _WHOLE_STACK = 40, 420_000
-_CANDIDATES = 400
+STACK_DEPTH = 40  # slices, as in a tile of a stack
+_CANDIDATES = 400  # windows that are looked at, whatever the image's size
+_MOSTLY_MISSING = 0.8  # of a crop
 _SEAM = 3  # pixels beside a join that no objective counts
 
 
@@ -58,30 +64,31 @@ def scattered(frames: Sequence[Array], size: tuple[int, ...], count: int) -> lis
     """Return up to `count` separate windows from inside the frames' borders, the same on every call."""
     rng = np.random.default_rng(1)
     chosen = np.sort(rng.choice(len(frames), min(count, len(frames)), replace=False))
-    origins, grids = [], []
-    for index in chosen:
-        window = inside_border(frames[index])
-        if any(part.stop - part.start < side for part, side in zip(window, size, strict=True)):
-            window = tuple(slice(0, length) for length in frames[index].shape[:-1])
-        grid = [(part.stop - part.start) // side for part, side in zip(window, size, strict=True)]
-        # Centred, on a multiple of 8 from the border so that JPEG blocks stay whole.
-        origins.append(
-            [
-                p.start + (p.stop - p.start - n * side) // 16 * 8
-                for p, n, side in zip(window, grid, size, strict=True)
-            ]
-        )
-        grids.append(grid)
-    ends = np.cumsum([prod(grid) for grid in grids])
+    grids = [_grid(frames[index], size) for index in chosen]
+    ends = np.cumsum([prod(cells) for _, cells in grids])
     crops = []
     for cell in np.sort(rng.choice(ends[-1], min(count, ends[-1]), replace=False)):
         which = int(np.searchsorted(ends, cell, side="right"))
-        place = np.unravel_index(cell - ends[which] + prod(grids[which]), grids[which])
-        corner = np.add(origins[which], np.multiply(place, size)).tolist()
-        crops.append(
-            (int(chosen[which]), tuple(slice(at, at + int(n)) for at, n in zip(corner, size, strict=True)))
-        )
+        origin, cells = grids[which]
+        position = np.unravel_index(cell - ends[which] + prod(cells), cells)
+        corner = np.add(origin, np.multiply(position, size)).tolist()
+        window = tuple(slice(start, start + int(side)) for start, side in zip(corner, size, strict=True))
+        crops.append((int(chosen[which]), window))
     return crops
+
+
+def _grid(frame: Array, size: tuple[int, ...]) -> tuple[list[int], list[int]]:
+    """Return the origin of a centred grid of windows, and their number along each axis."""
+    window = inside_border(frame)
+    if any(span.stop - span.start < side for span, side in zip(window, size, strict=True)):
+        window = tuple(slice(0, length) for length in frame.shape[:-1])
+    origin = []
+    cells = []
+    for span, side in zip(window, size, strict=True):
+        count, spare = divmod(span.stop - span.start, side)
+        origin.append(span.start + spare // 16 * 8)  # a multiple of 8, so that JPEG blocks stay whole
+        cells.append(count)
+    return origin, cells
 
 
 def whole(frames: Sequence[Array]) -> Collage:
@@ -89,44 +96,57 @@ def whole(frames: Sequence[Array]) -> Collage:
 
 
 def representative(frames: Sequence[Array], *, large: bool = False, deep: bool = False) -> Collage:
-    """Cover the frames' range of structure and of brightness in due proportion, in few crops if `large`.
+    """Draw a sample of crops that is stratified by structure and by brightness.
 
-    `deep` crops have as many slices as a tile of a stack.
+    There are few of them if `large`, and `deep` crops have as many slices as a tile of a stack.
     """
     shape = frames[0].shape[:-1]
     pixels = len(frames) * prod(shape)
-    if pixels <= (_WHOLE_STACK if deep and shape[0] <= DEEP else _WHOLE_PIXELS):
+    if pixels <= (_WHOLE_STACK if deep and shape[0] <= STACK_DEPTH else _WHOLE_PIXELS):
         return whole(frames)
-    side = _CELL if pixels >= 4 * _CELLS * _CELL**2 else _SMALL_CELL
-    side, cells = (_LARGE_CELL, 4) if large else (side, _CELLS)
-    size = tuple(np.minimum(shape, _VOLUME_CELL if len(shape) == 3 else side).tolist())
-    if deep:
-        side, cells = isqrt(_WHOLE_STACK // 4 // min(shape[0], DEEP)) // 8 * 8, 4
-        size = tuple(np.minimum(shape, (DEEP, side, side)).tolist())
+    size, wanted = _size_and_count(shape, pixels, large=large, deep=deep)
     crops = scattered(frames, size, _CANDIDATES // 8 if deep else _CANDIDATES)
-    traits = np.array([_traits(frames[index][window]) for index, window in crops])
-    usable = np.flatnonzero(traits[:, 0] > 0)
+    traits = np.array([_structure_and_brightness(frames[index][window]) for index, window in crops])
+    structure, brightness = traits.T
+    usable = np.flatnonzero(structure > 0)
     if not usable.size:
         return Collage(crops[:1])
-    wanted = max(isqrt(cells), isqrt(cells * side**2 // prod(size))) ** 2
     if usable.size <= wanted:
         return Collage([crops[index] for index in usable])
-    # Equal groups by structure, each halved by brightness. The most typical crop speaks for a half.
+    # The strata are equal groups by structure, each halved by brightness. Each gives its most typical crop.
     picks = []
-    for group in np.array_split(usable[np.argsort(traits[usable, 0])], wanted // 2):
-        for half in np.array_split(group[np.argsort(traits[group, 1])], 2):
-            spread = quotient(traits[half] - traits[half].mean(0), traits[usable].std(0), at_zero=0)
-            picks.append(half[np.argmin((spread**2).sum(1).round(9))])
+    for group in np.array_split(usable[np.argsort(structure[usable])], wanted // 2):
+        for stratum in np.array_split(group[np.argsort(brightness[group])], 2):
+            deviation = quotient(traits[stratum] - traits[stratum].mean(0), traits[usable].std(0), at_zero=0)
+            picks.append(stratum[np.argmin((deviation**2).sum(1).round(9))])
     # Neighbours of like brightness make the joins weak edges.
-    return Collage([crops[index] for index in sorted(picks, key=lambda index: traits[index, 1])])
+    return Collage([crops[index] for index in sorted(picks, key=lambda index: brightness[index])])
 
 
-def _traits(crop: Array) -> tuple[float, float]:
-    """Return structure and brightness. A crop that is mostly missing has no structure."""
+def _size_and_count(
+    shape: tuple[int, ...], pixels: int, *, large: bool, deep: bool
+) -> tuple[tuple[int, ...], int]:
+    if deep:
+        cells = _LARGE_CELLS
+        side = isqrt(_WHOLE_STACK // cells // min(shape[0], STACK_DEPTH)) // 8 * 8
+        limits: tuple[int, ...] = (STACK_DEPTH, side, side)
+    else:
+        cells = _LARGE_CELLS if large else _CELLS
+        usual_side = _CELL if pixels >= 4 * _CELLS * _CELL**2 else _SMALL_CELL
+        side = _LARGE_CELL if large else usual_side
+        limits = _VOLUME_CELL if len(shape) == 3 else (side, side)
+    size = tuple(np.minimum(shape, limits).tolist())
+    # A narrow image gives smaller crops, and so more of them.
+    per_side = max(isqrt(cells), isqrt(cells * side**2 // prod(size)))
+    return size, per_side**2
+
+
+def _structure_and_brightness(crop: Array) -> tuple[float, float]:
+    """Structure is the mean step between 2 x 2 bins. A crop that is mostly missing has no structure."""
     grey = channel_mean(np.where(np.isinf(crop), np.nan, crop) if crop.dtype.kind == "f" else crop)
     rows, columns = (length // 2 * 2 for length in grey.shape[-2:])
     binned = sum(grey[..., y:rows:2, x:columns:2] for y in (0, 1) for x in (0, 1))
     steps = np.concatenate([np.diff(binned, axis=axis).ravel() for axis in (-2, -1)])
-    if np.isnan(steps).mean() > 0.8:
+    if np.isnan(steps).mean() > _MOSTLY_MISSING:
         return 0.0, 0.0
     return float(np.nanmean(np.abs(steps))), float(np.nanmean(grey))

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from autotune.core.types import Array
-from autotune.image.crops import DEEP
+from autotune.image.crops import STACK_DEPTH
 from autotune.image.frames import read
 from autotune.image.layout import Layout
 from autotune.image.place import Place
@@ -35,16 +35,17 @@ class Excerpts:
     @classmethod
     def of(cls, image: Any, layout: Layout, count: int = 8) -> "Excerpts":
         """Take up to `count` windows, which reach both ends of every axis."""
-        depth = layout.stack_axis(image.shape)
-        most = _EXCERPT | ({depth: DEEP, "Y": _STACK_SIDE, "X": _STACK_SIDE} if depth else {})
-        size = np.minimum(image.shape, [most.get(letter, 1) for letter in layout.axes])
-        room, grid = image.shape - size, np.ceil(image.shape / size - 0.25).astype(int)
+        limits = dict(_EXCERPT)
+        if depth := layout.stack_axis(image.shape):
+            limits |= {depth: STACK_DEPTH, "Y": _STACK_SIDE, "X": _STACK_SIDE}
+        size = np.minimum(image.shape, [limits.get(letter, 1) for letter in layout.axes])
+        room = image.shape - size
+        grid = np.ceil(image.shape / size - 0.25).astype(int)
         if math.prod(grid.tolist()) <= count:
             shares = np.array(list(product(*(np.linspace(0, 1, cells) for cells in grid))))
         else:  # a Latin hypercube
-            shares = (
-                np.random.default_rng(0).permuted(np.tile(np.linspace(0, 1, count), (len(grid), 1)), axis=1).T
-            )
+            ladders = np.tile(np.linspace(0, 1, count), (len(grid), 1))
+            shares = np.random.default_rng(0).permuted(ladders, axis=1).T
         step = [16 if letter in "YX" else 1 for letter in layout.axes]  # mosaics and JPEG blocks stay whole
         origins = np.unique(np.rint(shares * room).astype(int) // step * step, axis=0)
         windows = [tuple(map(slice, origin.tolist(), (origin + size).tolist())) for origin in origins]
@@ -54,32 +55,22 @@ class Excerpts:
     @classmethod
     def joined(cls, parts: Sequence["Excerpts"]) -> "Excerpts":
         """Join the excerpts of several images, cut to the smallest."""
-        size = np.min([each.pixels.shape[1:] for each in parts], axis=0)
-        starts = [(each.pixels.shape[1:] - size) // 4 * 2 for each in parts]
-        cut = [each.pixels[:, *map(slice, at, at + size)] for each, at in zip(parts, starts, strict=True)]
-        origins = np.concatenate([each.origins + at for each, at in zip(parts, starts, strict=True)])
-        shapes, owners = (
-            np.concatenate([each.shapes for each in parts]),
-            sum((each.owners for each in parts), ()),
-        )
+        size = np.min([part.pixels.shape[1:] for part in parts], axis=0)
+        starts = [(part.pixels.shape[1:] - size) // 4 * 2 for part in parts]
+        cut = [part.pixels[:, *map(slice, at, at + size)] for part, at in zip(parts, starts, strict=True)]
+        origins = np.concatenate([part.origins + at for part, at in zip(parts, starts, strict=True)])
+        shapes = np.concatenate([part.shapes for part in parts])
+        owners = sum((part.owners for part in parts), ())
         return cls(np.ma.concatenate(cut), parts[0].axes, origins, shapes, owners)
 
     def smaller(self, side: int, count: int) -> "Excerpts":
         """Return up to `count` windows of these windows, with this many rows and columns."""
-        size = np.array(
-            [
-                side if letter in "YX" else length
-                for letter, length in zip(self.axes, self.pixels.shape[1:], strict=True)
-            ]
-        )
-        starts = product(
-            *(
-                range(0, length - part + 1, part)
-                for length, part in zip(self.pixels.shape[1:], size, strict=True)
-            )
-        )
-        cells = list(product(range(len(self.pixels)), starts))
-        cells = [cells[at] for at in np.sort(np.random.default_rng(0).permutation(len(cells))[:count])]
+        shape = self.pixels.shape[1:]
+        size = np.where([letter in "YX" for letter in self.axes], side, shape)
+        starts = [range(0, length - step + 1, step) for length, step in zip(shape, size, strict=True)]
+        cells = list(product(range(len(self.pixels)), product(*starts)))
+        chosen = np.random.default_rng(0).permutation(len(cells))[:count]
+        cells = [cells[index] for index in np.sort(chosen)]
         pixels = np.ma.stack([self.pixels[index][*map(slice, start, start + size)] for index, start in cells])
         origins = np.array([self.origins[index] + start for index, start in cells])
         return Excerpts(

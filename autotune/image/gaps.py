@@ -51,23 +51,27 @@ def hide(image: Array, nodata: float | None) -> Array:
 
 def store(values: Array, image: Array, nodata: float | None, dtype: np.dtype[Any]) -> Array:
     """Convert a result to `dtype`, with the gaps of `image` as they were and no others."""
-    pixels, value = np.asarray(np.ma.getdata(image)), as_stored(nodata, dtype)
-    mask = marked(image, nodata)
-    if mask is not None and value is None and (pixels == as_stored(nodata, pixels.dtype)).any():
+    pixels = np.asarray(np.ma.getdata(image))
+    fill_value = as_stored(nodata, dtype)
+    gaps = marked(image, nodata)
+    if gaps is not None and fill_value is None and (pixels == as_stored(nodata, pixels.dtype)).any():
         raise AutotuneError(f"{dtype.name} cannot hold the no-data value {nodata}: choose another dtype")
     output = cast(values, dtype) if values.dtype != dtype else values.copy()
-    if value is not None and (taken := (output == value) & (True if mask is None else ~mask)).any():
-        output[taken] = _beside(value, pixels[taken] > value, dtype)
-    if mask is not None:
-        output[mask] = pixels[mask] if pixels.dtype == dtype else cast(pixels[mask].astype(float), dtype)
+    if fill_value is not None:
+        false_gaps = output == fill_value
+        if gaps is not None:
+            false_gaps &= ~gaps
+        output[false_gaps] = _beside(fill_value, pixels[false_gaps] > fill_value, dtype)
+    if gaps is not None:
+        output[gaps] = pixels[gaps] if pixels.dtype == dtype else cast(pixels[gaps].astype(float), dtype)
     if dtype.kind != "f" and pixels.dtype.kind == "f":
         unmarked = np.isnan(pixels) & ~np.ma.getmaskarray(image)
         if unmarked.any():
-            if value is None:
+            if fill_value is None:
                 raise AutotuneError(
                     f"{dtype.name} cannot hold NaN pixels: give a nodata value to stand for them"
                 )
-            output[unmarked] = value
+            output[unmarked] = fill_value
     return output
 
 
@@ -75,7 +79,8 @@ def _beside(value: Any, above: Array, dtype: np.dtype[Any]) -> Array:
     """The nearest other value, on the side where the input was."""
     if dtype.kind == "f":
         return np.asarray(np.nextafter(value, np.where(above, np.inf, -np.inf).astype(dtype)))
-    limits, whole = np.iinfo(dtype), int(value)
+    limits = np.iinfo(dtype)
+    whole = int(value)
     higher = whole + 1 if whole < limits.max else whole - 1
     lower = whole - 1 if whole > limits.min else whole + 1
     return np.asarray(np.where(above, dtype.type(higher), dtype.type(lower)))

@@ -31,26 +31,30 @@ class Labelled(NamedTuple):
     def of(cls, image: Any) -> "Labelled":
         if isinstance(image, Labelled):
             return image
-        if not (
-            type(image).__module__.startswith("xarray") and hasattr(image, "dims") and hasattr(image, "dtype")
-        ):
+        is_xarray = type(image).__module__.startswith("xarray")
+        if not (is_xarray and hasattr(image, "dims") and hasattr(image, "dtype")):
             return cls(image)
-        axes, spacing = axes_from_names([str(name).lower() for name in image.dims], image.shape), {}
-        for letter, name in zip(axes or "", image.dims, strict=False):
-            if (
-                letter in "ZYX"
-                and name in image.coords
-                and image.sizes[name] > 1
-                and image[name].dtype.kind in "uif"
-            ):
-                spacing[letter] = float(np.abs(np.diff(image[name].values.astype(float))).mean())
+        axes = axes_from_names([str(name).lower() for name in image.dims], image.shape)
         nodata = image.attrs.get("_FillValue", image.attrs.get("nodata"))
-        usable = {letter: size for letter, size in spacing.items() if size > 0}
         nodata = plain(nodata) if is_number(nodata) else None
-        return cls(image.data, axes, nodata, usable or None, image, Appearance(_channel_names(image, axes)))
+        appearance = Appearance(_channel_names(image, axes))
+        return cls(image.data, axes, nodata, _spacing(image, axes) or None, image, appearance)
 
     def like(self, pixels: Any) -> Any:
         return pixels if self.original is None else self.original.copy(deep=False, data=pixels)
+
+
+def _spacing(image: Any, axes: str | None) -> dict[str, float]:
+    """The mean step of each spatial axis that has numbers for coordinates."""
+    spacing = {}
+    for letter, name in zip(axes or "", image.dims, strict=False):
+        if letter not in "ZYX" or name not in image.coords:
+            continue
+        if image.sizes[name] > 1 and image[name].dtype.kind in "uif":
+            step = float(np.abs(np.diff(image[name].values.astype(float))).mean())
+            if step > 0:
+                spacing[letter] = step
+    return spacing
 
 
 def _channel_names(image: Any, axes: str | None) -> tuple[str, ...]:

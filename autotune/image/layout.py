@@ -25,10 +25,12 @@ def as_given(image: Any, what: str = "the image") -> Array:
         raise AutotuneError(f"{what} must be an array, not a path: read it first, or use denoise_files")
     if type(image).__module__.startswith("dask."):
         image = image.compute()  # its blocks may be masked
-    if isinstance(image, list | tuple) and len(shapes := {getattr(each, "shape", ()) for each in image}) > 1:
-        raise AutotuneError(
-            f"a list is a stack, but these images have shapes {sorted(shapes)}: use tune_set for one setting"
-        )
+    if isinstance(image, list | tuple):
+        shapes = sorted({getattr(frame, "shape", ()) for frame in image})
+        if len(shapes) > 1:
+            raise AutotuneError(
+                f"a list is a stack, but these images have shapes {shapes}: use tune_set for one setting"
+            )
     array = image if np.ma.isMaskedArray(image) else np.asarray(image)
     if array.dtype.kind not in "uif":
         hint = "; a black-and-white image has no noise level to tune for" if array.dtype == bool else ""
@@ -91,7 +93,8 @@ class Layout(Stored):
         """Return views of shape ([Z,] Y, X, channel)."""
         axes = self.axes
         if "S" not in axes:
-            image, axes = image[..., None], axes + "S"
+            image = image[..., None]
+            axes = axes + "S"
         inner = [axes.index(letter) for letter in self.frame_axes]
         ordered = image.transpose([axis for axis in range(len(axes)) if axis not in inner] + inner)
         return [ordered[index] for index in np.ndindex(ordered.shape[: -len(inner)])]
@@ -154,7 +157,6 @@ SIGNAL = Layout("YX", is_signal=True)
 
 def as_row(signal: Any) -> Any:
     """Return a 1-D array as an image of one row, and anything else as it is."""
-    is_signal = (
-        np.ndim(signal) == 1 if not isinstance(signal, list | tuple) else all(map(np.isscalar, signal))
-    )
+    is_list = isinstance(signal, list | tuple)
+    is_signal = all(map(np.isscalar, signal)) if is_list else np.ndim(signal) == 1
     return np.asanyarray(signal)[None] if is_signal else signal

@@ -12,12 +12,12 @@ _OWN_NOISE = 1.3  # a miss includes the pixel's noise, and that of the neighbour
 
 
 def local_mean(values: Array, width: float) -> Array:
+    """Blur by normalised convolution: G * (known values) / G * known, for a Gaussian G of this sigma."""
     known = np.isfinite(values)
     if known.all():
         return np.asarray(ndimage.gaussian_filter(values, width, axes=PLANE))
-    total, weight = (
-        ndimage.gaussian_filter(each, width, axes=PLANE) for each in (np.where(known, values, 0), known * 1.0)
-    )
+    total = ndimage.gaussian_filter(np.where(known, values, 0), width, axes=PLANE)
+    weight = ndimage.gaussian_filter(known.astype(float), width, axes=PLANE)
     return quotient(total, weight, at_zero=np.nan)
 
 
@@ -31,8 +31,9 @@ def neighbours(values: Array) -> list[Array]:
 
 def median_around(values: Array, pixels: Array) -> Array:
     """Return the median of the known neighbours of the marked pixels, or NaN if there is none."""
-    around = np.sort([each[pixels] for each in neighbours(values)], axis=0)
-    count, columns = np.isfinite(around).sum(0), np.arange(around.shape[1])
+    around = np.sort([neighbour[pixels] for neighbour in neighbours(values)], axis=0)
+    count = np.isfinite(around).sum(0)
+    columns = np.arange(around.shape[1])
     return np.asarray((around[(count - 1) // 2, columns] + around[count // 2, columns]) / 2)
 
 
@@ -46,7 +47,7 @@ def interpolated(values: Array, holes: Array) -> Array:
             return np.where(open_holes, values, result)
         result[open_holes] = found
         open_holes &= np.isnan(result)
-    around = np.array([each[holes] for each in neighbours(result)])
+    around = np.array([neighbour[holes] for neighbour in neighbours(result)])
     spread = np.abs(around[::2] - around[1::2])
     weights = _NEARNESS / (1 + quotient(spread, spread.mean(0), at_zero=0)) ** 2
     along = (weights * (around[::2] + around[1::2]) / 2).sum(0) / weights.sum(0)
@@ -56,6 +57,7 @@ def interpolated(values: Array, holes: Array) -> Array:
 
 def interpolation_error(values: Array, holes: Array, sigma: float) -> float:
     """Measure what filling the holes adds to the mean squared error, by filling as many known pixels."""
+    # Any shift will do that clears the holes' own neighbours.
     others = np.roll(holes, (5, 7), PLANE) & ~holes & np.isfinite(values)
     if not others.any():
         return 0.0

@@ -14,12 +14,8 @@ from autotune.image.place import Place
 def checked_map(values: Any, what: str) -> Array:
     """Return a number or a (Y, X) map as a read-only array."""
     array = np.squeeze(np.asarray(values))
-    if (
-        array.dtype.kind not in "buif"
-        or array.ndim not in (0, 2)
-        or not np.isfinite(array).all()
-        or not array.size
-    ):
+    is_number_or_map = array.dtype.kind in "buif" and array.ndim in (0, 2) and array.size > 0
+    if not (is_number_or_map and np.isfinite(array).all()):
         raise AutotuneError(
             f"{what} must be a finite number, or an array of rows and columns with one for each pixel"
         )

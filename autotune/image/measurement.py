@@ -29,19 +29,19 @@ class Measurement:
     """A picture stays one. Anything else is folded, in the order of its values, into a square."""
 
     def __init__(self, shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:
-        self.shape, self._dtype = shape, dtype
+        self.shape = shape
+        self._dtype = dtype
         colour = len(shape) == 3 and shape[-1] <= 4 and dtype.kind != "c"
-        self.is_picture = len(shape) > 1 and min(shape[:2] if colour else shape[-2:]) >= _SMALLEST
+        self.is_image = len(shape) > 1 and min(shape[:2] if colour else shape[-2:]) >= _SMALLEST
         side = max(math.isqrt(math.prod(shape) - 1) + 1, _SMALLEST)
         self._view = (side, side, 1)
-        if self.is_picture:
+        if self.is_image:
             self._view = (shape[0], shape[1], shape[2]) if colour else (math.prod(shape[:-1]), shape[-1], 1)
 
     def picture(self, values: Array, spare: float = 0.0) -> Array:
         flat = np.asarray(values, np.result_type(self._dtype, float)).ravel()
-        folded = np.pad(flat, (0, math.prod(self._view) - flat.size), constant_values=spare).reshape(
-            self._view
-        )
+        padding = math.prod(self._view) - flat.size
+        folded = np.pad(flat, (0, padding), constant_values=spare).reshape(self._view)
         return as_parts(folded[..., 0]) if self._dtype.kind == "c" else folded
 
     def values(self, picture: Array) -> Array:
@@ -52,9 +52,8 @@ class Measurement:
 def as_function(forward: Any, shape: tuple[int, ...]) -> Callable[[Array], Array]:
     """Return x -> A x for a function, a matrix, a linear operator or an object with a method `A`."""
     size = math.prod(shape)
-    is_matrix = hasattr(forward, "matvec") or (
-        len(getattr(forward, "shape", ())) == 2 and not callable(forward)
-    )
+    has_two_axes = len(getattr(forward, "shape", ())) == 2
+    is_matrix = hasattr(forward, "matvec") or (has_two_axes and not callable(forward))
     if is_matrix and forward.shape[0] != size:
         raise AutotuneError(
             f"forward= has shape {tuple(forward.shape)}, so it predicts {forward.shape[0]} values, "
@@ -76,11 +75,9 @@ def as_function(forward: Any, shape: tuple[int, ...]) -> Callable[[Array], Array
             )
         given = sys.modules["torch"].as_tensor(image) if takes_tensors else image
         predicted = np.asarray(forward @ image.ravel() if is_matrix else function(given))
-        if predicted.size != size or (
-            min(predicted.ndim, len(shape)) > 1
-            and not is_matrix
-            and predicted.squeeze().shape != np.empty(shape, bool).squeeze().shape
-        ):
+        axes_matter = not is_matrix and min(predicted.ndim, len(shape)) > 1
+        long_sides = tuple(length for length in shape if length != 1)
+        if predicted.size != size or (axes_matter and predicted.squeeze().shape != long_sides):
             raise AutotuneError(f"forward= predicts shape {predicted.shape}, but the measurement has {shape}")
         return predicted.reshape(shape)
 

@@ -10,7 +10,9 @@ from autotune.core.errors import AutotuneError
 from autotune.core.types import Array
 
 _HOT = 30  # noise sigmas above the neighbours
-_IMPULSE, _COMMON = 4, 0.003  # noise sigmas, and a share of the pixels
+_LONE = 5  # times the neighbours' own spread: the peak of a spot rises less above them
+_IMPULSE = 4  # noise sigmas from the local median, which Gaussian noise reaches in one pixel of 16,000
+_COMMON = 0.003  # of the pixels: fifty times that
 
 
 def cast(values: Array, dtype: np.dtype[Any]) -> Array:
@@ -64,21 +66,18 @@ def hot_pixels(frame: Array, sigma: float) -> Array:
     if np.ptp(frame) <= _HOT * sigma:
         return np.zeros(frame.shape, bool)
     padded = np.pad(frame, [(0, 0)] * (frame.ndim - 3) + [(1, 1), (1, 1), (0, 0)], "reflect")
-    around = (
-        padded[..., :-2, 1:-1, :],
-        padded[..., 2:, 1:-1, :],
-        padded[..., 1:-1, :-2, :],
-        padded[..., 1:-1, 2:, :],
-    )
-    above, below, left, right = around
-    second = np.maximum(
+    above = padded[..., :-2, 1:-1, :]
+    below = padded[..., 2:, 1:-1, :]
+    left = padded[..., 1:-1, :-2, :]
+    right = padded[..., 1:-1, 2:, :]
+    second_highest = np.maximum(
         np.minimum(np.maximum(above, below), np.maximum(left, right)),
         np.maximum(np.minimum(above, below), np.minimum(left, right)),
     )
-    hot: Array = frame - second > _HOT * sigma
+    hot: Array = frame - second_highest > _HOT * sigma
     if hot.any():
-        lowest = np.min([neighbour[hot] for neighbour in around], axis=0)
-        hot[hot] = frame[hot] - second[hot] > 5 * (second[hot] - lowest)
+        lowest = np.min([neighbour[hot] for neighbour in (above, below, left, right)], axis=0)
+        hot[hot] = frame[hot] - second_highest[hot] > _LONE * (second_highest[hot] - lowest)
     return hot
 
 
@@ -106,8 +105,12 @@ def inside_border(frame: Any) -> tuple[slice, ...]:
 
 
 def _constant_lines(frame: Any, window: list[slice], axis: int, *, backwards: bool) -> int:
-    span, strip, count = window[axis], list(window), 0
-    while (width := min(max(count, 1), 64, span.stop - span.start - count)) > 0:
+    span = window[axis]
+    strip = list(window)
+    count = 0
+    length = span.stop - span.start
+    while count < length:
+        width = min(max(count, 1), 64, length - count)  # doubles, since most borders end at once
         start = span.stop - count - width if backwards else span.start + count
         strip[axis] = slice(start, start + width)
         for line in np.moveaxis(frame[tuple(strip)], axis - 1, 0)[:: -1 if backwards else 1]:

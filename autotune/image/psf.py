@@ -27,10 +27,12 @@ def standard_psf(psf: Any) -> tuple[Array, list[Diagnostic]]:
     if _wraps_around(kernel):
         kernel = np.fft.fftshift(kernel)
         changes.append("it was in FFT order, with its centre in the corner")
-    if (bare := _without_background(kernel)) is not None:
+    bare = _without_background(kernel)
+    if bare is not None:
         changes.append(f"{1 - bare.sum() / kernel.sum():.0%} of its sum was a flat background")
         kernel = bare
-    if (offset := _offset(kernel)).any():
+    offset = _offset(kernel)
+    if offset.any():
         kernel = ndimage.shift(kernel, -offset, order=0)
         changes.append(f"it lay {np.linalg.norm(offset):.0f} pixels off centre")
     if not changes:
@@ -59,7 +61,8 @@ def _without_background(kernel: Array) -> Array | None:
     sides = np.reshape(kernel.shape, (-1,) + (1,) * kernel.ndim)
     radius = np.linalg.norm((np.indices(kernel.shape) - (sides - 1) / 2) / sides, axis=0)
     inner, outer = np.quantile(radius, [0.5, 0.75])
-    near, far = kernel[(radius >= inner) & (radius < outer)], kernel[radius >= outer]
+    near = kernel[(radius >= inner) & (radius < outer)]
+    far = kernel[radius >= outer]
     if not near.size:
         return None
     level = float(np.median(far))
@@ -68,10 +71,13 @@ def _without_background(kernel: Array) -> Array | None:
     if not is_flat or level * kernel.size < _MATTERS * kernel.sum():
         return None
     bare = kernel - level
-    if -bare.min() > max(2 * bare.max(), 2 * _CLEAR * sigma) and bare.flat[bare.size // 2] < 0:
+    noise_range = 2 * _CLEAR * sigma
+    dips_most = -bare.min() > max(2 * bare.max(), noise_range)
+    if dips_most and bare.flat[bare.size // 2] < 0:
         raise AutotuneError("the PSF is dark on a bright ground: invert it, so that the spot is bright")
-    if bare.max() <= max(level, 2 * _CLEAR * sigma) and bare.max() <= _FLAT * level + 2 * _CLEAR * sigma:
-        return None  # it is a box
+    is_box = bare.max() <= min(max(level, noise_range), _FLAT * level + noise_range)
+    if is_box:
+        return None
     # The background's noise would spread light over the whole array, so only what touches the spot is kept.
     spots = ndimage.label(bare > _CLEAR * sigma)[0]
     spot = ndimage.binary_dilation(spots == spots.flat[bare.argmax()], iterations=2)

@@ -11,6 +11,7 @@ from autotune.core.numbers import short
 from autotune.core.types import Array
 from autotune.image.layout import as_image
 
+_OTHER_SCALE = 20  # a ratio of brightness that mixed units give, such as 0..1 and 0..255
 _USUAL_PEAKS = (1, 255, 1023, 4095, 16383, 65535)
 
 
@@ -29,9 +30,12 @@ class Reference:
         both = np.isfinite(pixels) & np.isfinite(image)
         if not both.any():
             raise AutotuneError("the reference and the image have no finite pixel in common")
-        clean, noisy = pixels[both], image[both]
-        small, large = sorted(float(np.abs(each, dtype=float).mean()) for each in (clean, noisy))
-        if 0 < 20 * small < large and abs(clean.mean(dtype=float) - noisy.mean(dtype=float)) > large / 2:
+        clean = pixels[both]
+        noisy = image[both]
+        small, large = sorted(float(np.abs(values, dtype=float).mean()) for values in (clean, noisy))
+        # The means must differ too, since noise around zero is large beside a faint scene.
+        offset = abs(clean.mean(dtype=float) - noisy.mean(dtype=float))
+        if 0 < _OTHER_SCALE * small < large and offset > large / 2:
             raise AutotuneError(
                 f"the reference is on another scale than the image: their means are "
                 f"{short(clean.mean(dtype=float), 3)} and {short(noisy.mean(dtype=float), 3)}"
@@ -48,13 +52,16 @@ class Reference:
         return 10 * math.log10(self.peak**2 / mse) if mse else math.inf
 
     def ssim(self, clean_frames: list[Array], frames: list[Array]) -> float:
-        """Return the mean SSIM over planes and channels, without the missing pixels."""
+        """Return the mean SSIM over planes and channels, without the missing pixels.
+
+        SSIM is that of Wang et al. (2004), doi:10.1109/TIP.2003.819861.
+        """
         from skimage.metrics import structural_similarity
 
         values = []
         for clean, frame in zip(clean_frames, frames, strict=True):
             for *plane, channel in np.ndindex(*frame.shape[:-3], frame.shape[-1]):
-                pair = np.array([each[tuple(plane)][..., channel] for each in (clean, frame)], float)
+                pair = np.array([image[tuple(plane)][..., channel] for image in (clean, frame)], float)
                 if pair.shape[1] == 1:  # a signal: its windows are 7 long
                     pair = pair.repeat(7, axis=1)
                 known = np.isfinite(pair).all(0)

@@ -21,7 +21,8 @@ class CutDetector:
         self._changes: deque[float] = deque(maxlen=_RECENT)
 
     def __call__(self, frame: Array) -> bool:
-        last, self._last = self._last, _thumbnail(frame)
+        last = self._last
+        self._last = _thumbnail(frame)
         if last is None:
             return False
         change = float(np.abs(self._last - last).mean())
@@ -48,11 +49,13 @@ def in_runs(
     for frame in frames:
         if margin and is_cut(frame):
             yield from denoise(np.stack(held))[done:]
-            held, done = [], 0
+            held = []
+            done = 0
         held.append(frame)
         if len(held) == done + length + margin:
             # Copies, so that the frame in use does not keep the whole run in memory.
             yield from map(np.copy, denoise(np.stack(held))[done : done + length])
-            held, done = held[len(held) - 2 * margin :], margin
+            held = held[len(held) - 2 * margin :]
+            done = margin
     if len(held) > done:
         yield from denoise(np.stack(held))[done:]

@@ -22,46 +22,56 @@ class Peaks(NamedTuple):
 
 
 def filter_gain(spectrum: Array, width: float) -> float:
-    """The share of the variance that the filter passes, of noise with this spectrum."""
-    squares = np.add.outer(*(fft.fftfreq(length) ** 2 for length in spectrum.shape))
-    narrow, wide = (np.exp(-2 * (np.pi * each) ** 2 * squares) for each in (width, _GROUND * width))
+    """The share of the variance that the filter, a difference of Gaussians, passes of this spectrum."""
+    squared_frequency = np.add.outer(*(fft.fftfreq(length) ** 2 for length in spectrum.shape))
+    narrow = np.exp(-2 * (np.pi * width) ** 2 * squared_frequency)
+    wide = np.exp(-2 * (np.pi * (_GROUND * width)) ** 2 * squared_frequency)
     return float(np.mean(spectrum * (narrow - wide) ** 2))
 
 
 def by_chance(pixels: int, width: float, significance: Any) -> Any:
-    """The expected number of higher peaks in smoothed Gaussian noise (Adler, 1981)."""
+    """The expected number of higher peaks in smoothed Gaussian noise.
+
+    For a significance z it is pixels z exp(-z² / 2) / (2 width² (2π)^1.5) (Adler, 1981).
+    """
     return pixels / (2 * width**2) * significance * np.exp(-(significance**2) / 2) / (2 * np.pi) ** 1.5
 
 
 def peaks(plane: Array, width: float, sigma: Callable[[Array], Array], least: float) -> Peaks:
     """Return a plane's maxima that are `least` significant. `sigma` is the filter's, by brightness."""
-    # Wide blurs are quicker as products of cosine transforms.
-    waves = fft.dctn(plane)
-    smooth, ground = (
-        fft.idctn(
-            waves * np.outer(*(np.exp(-((np.pi * each * np.arange(n) / n) ** 2) / 2) for n in plane.shape))
-        )
-        for each in (width, _GROUND * width)
-    )
+    coefficients = fft.dctn(plane)
+    smooth = _blurred(coefficients, width)
+    ground = _blurred(coefficients, _GROUND * width)
     height = smooth - ground
-    rows, columns = np.nonzero(
-        (height == ndimage.maximum_filter(height, 2 * round(width) + 1)) & (height > 0)
-    )
+    is_maximum = height == ndimage.maximum_filter(height, 2 * round(width) + 1)
+    rows, columns = np.nonzero(is_maximum & (height > 0))
     # Halfway up a peak, so that the long tail of shot noise does not pass for spots.
     noise = sigma((smooth + ground)[rows, columns] / 2)
-    for at, length in zip((rows, columns), plane.shape, strict=True):  # at an edge the noise is mirrored
-        noise = noise * np.sqrt(1 + np.exp(-(((np.minimum(at, length - 1 - at) + 0.5) / width) ** 2)))
-    rows, columns, noise = (each[height[rows, columns] > least * noise] for each in (rows, columns, noise))
+    for position, length in zip((rows, columns), plane.shape, strict=True):
+        to_edge = np.minimum(position, length - 1 - position) + 0.5
+        noise = noise * np.sqrt(1 + np.exp(-((to_edge / width) ** 2)))  # at an edge the noise is mirrored
+    significant = height[rows, columns] > least * noise
+    rows = rows[significant]
+    columns = columns[significant]
+    noise = noise[significant]
+
+    offsets = _GROUND * width * _RING[:, None]
     ring = ndimage.map_coordinates(
-        smooth,
-        [rows + 4 * width * _RING.imag[:, None], columns + 4 * width * _RING.real[:, None]],
-        order=0,
-        mode="mirror",
+        smooth, [rows + offsets.imag, columns + offsets.real], order=0, mode="mirror"
     )
-    rise = smooth[rows, columns] - np.median(ring, axis=0)
-    alone = np.sort(np.abs(ring - np.median(ring, axis=0)), axis=0)[-2] < np.maximum(rise / 5, 2 * noise)
-    significance = quotient(height[rows, columns], noise, at_zero=np.inf)
-    return Peaks(rows, columns, significance, alone & (rise > height[rows, columns] / 2))
+    ring_level = np.median(ring, axis=0)
+    rise = smooth[rows, columns] - ring_level
+    unevenness = np.sort(np.abs(ring - ring_level), axis=0)[-2]  # one point may fall on another spot
+    alone = (unevenness < np.maximum(rise / 5, 2 * noise)) & (rise > height[rows, columns] / 2)
+    return Peaks(rows, columns, quotient(height[rows, columns], noise, at_zero=np.inf), alone)
+
+
+def _blurred(coefficients: Array, width: float) -> Array:
+    """Blur a plane that is given by its cosine transform, which is quicker for a wide Gaussian."""
+    responses = [
+        np.exp(-((np.pi * width * np.arange(length) / length) ** 2) / 2) for length in coefficients.shape
+    ]
+    return np.asarray(fft.idctn(coefficients * np.outer(*responses)))
 
 
 def likeliest_width(planes: Array, sigma: Callable[[float], Callable[[Array], Array]]) -> float:
@@ -69,6 +79,6 @@ def likeliest_width(planes: Array, sigma: Callable[[float], Callable[[Array], Ar
 
     def evidence(width: float) -> float:
         found = [peaks(plane, width, sigma(width), 4) for plane in planes]
-        return sum(float(np.log(each.significance[each.alone] / 3).sum()) for each in found)
+        return sum(float(np.log(spots.significance[spots.alone] / 3).sum()) for spots in found)
 
     return max(WIDTHS, key=lambda width: (evidence(width), width == WIDTHS[1]))

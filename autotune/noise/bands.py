@@ -38,9 +38,10 @@ def band_energies(blocks: Array) -> Array:
 
 def spectrum_table(power: Array) -> Array:
     """Interpolate the bands' power to every frequency of a block, with mean 1."""
-    spread = np.stack([np.interp(np.arange(BLOCK), _CENTRES, row) for row in np.eye(SIDE)], 1)
-    target = knots = np.log(power).reshape(SIDE, SIDE)
+    interpolation = np.stack([np.interp(np.arange(BLOCK), _CENTRES, row) for row in np.eye(SIDE)], 1)
+    target = np.log(power).reshape(SIDE, SIDE)
+    knots = target
     for _ in range(3):  # so that each band keeps its mean where the spectrum curves
-        table = np.exp(spread @ knots @ spread.T)
+        table = np.exp(interpolation @ knots @ interpolation.T)
         knots = knots + target - np.log(_AXIS_MEAN.T @ table @ _AXIS_MEAN)
     return np.asarray(table / table.mean())

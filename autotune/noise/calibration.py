@@ -1,4 +1,7 @@
-"""A camera's calibration: variance = gain (x - offset) + read_noise ** 2 (Huang et al., 2013)."""
+"""A camera's calibration: variance = gain (x - offset) + read_noise².
+
+The model with one value for each pixel is that of Huang et al. (2013), doi:10.1038/nmeth.2488.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -13,7 +16,7 @@ from autotune.image import maps
 from autotune.image.local import local_mean
 from autotune.noise.component import NoiseComponent
 
-NAMES = {"gain": "the gain", "offset": "the offset", "read_noise": "the read noise"}
+_NAMES = {"gain": "the gain", "offset": "the offset", "read_noise": "the read noise"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,15 +31,22 @@ class Calibration:
 
     @classmethod
     def checked(cls, gain: Any, offset: Any, read_noise: Any) -> "Calibration":
-        gain, offset, read_noise = map(maps.checked_map, (gain, offset, read_noise), NAMES.values())
-        found = cls(gain, offset, read_noise)
-        if min(found.gain.min(), found.read_noise.min()) < 0 or not (
-            found.gain.any() or found.read_noise.any()
-        ):
+        gain, offset, read_noise = map(maps.checked_map, (gain, offset, read_noise), _NAMES.values())
+        is_negative = gain.min() < 0 or read_noise.min() < 0
+        if is_negative or not (gain.any() or read_noise.any()):
             raise AutotuneError("the gain and the read noise must not be negative, and one must be above 0")
-        if len({getattr(found, name).shape for name in NAMES} - {()}) > 1:
+        if len({gain.shape, offset.shape, read_noise.shape} - {()}) > 1:
             raise AutotuneError("the maps of the gain, the offset and the read noise must all have one size")
-        return found
+        return cls(gain, offset, read_noise)
+
+    def to_dict(self) -> dict[str, Any]:
+        encoded = {name: maps.encoded(np.asarray(getattr(self, name))) for name in _NAMES}
+        return encoded | {"pattern_share": float(self.pattern_share)}
+
+    @classmethod
+    def from_dict(cls, data: dict[str, Any]) -> "Calibration":
+        decoded = {name: maps.decoded(data[name], words) for name, words in _NAMES.items()}
+        return replace(cls.checked(**decoded), pattern_share=float(data["pattern_share"]))
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -44,12 +54,12 @@ class Calibration:
 
     def cut(self, window: Callable[[Array, str], Array]) -> "Calibration":
         """`window` takes a map and its name."""
-        parts = {
-            name: window(each, f"the map of {words}")
-            for name, words in NAMES.items()
-            if (each := getattr(self, name)).ndim
-        }
-        return replace(self, **parts)  # type: ignore[arg-type]
+        pieces: dict[str, Any] = {}
+        for name, words in _NAMES.items():
+            values = getattr(self, name)
+            if values.ndim:
+                pieces[name] = window(values, f"the map of {words}")
+        return replace(self, **pieces)
 
     @cached_property
     def pattern(self) -> Array:
@@ -64,16 +74,17 @@ class Calibration:
 
     def component(self, brightness: float, skewed: bool) -> NoiseComponent:
         """The mean over the frame, with sigma stated at this brightness."""
-        gain, offset, read = (
-            float(self.gain.mean()),
-            float(self.offset.mean()),
-            float(np.mean(self.read_noise**2)),
-        )
+        gain = float(self.gain.mean())
+        offset = float(self.offset.mean())
+        read = float(np.mean(self.read_noise**2))
         if not gain:
             return NoiseComponent.white(read**0.5)
-        signals = gain * np.array([0.05, 1e12])
+        signals = gain * np.array([0.05, 1e12])  # the ends of the line, in electrons
         shot = gain * max(brightness - offset, signals[0])
-        curve = tuple((offset + signals).tolist()), tuple((gain * signals + read).tolist())
         return NoiseComponent(
-            (shot + read) ** 0.5, *curve, kind="shot", skew=skewed * gain / 2 * shot / (shot + read)
+            sigma=(shot + read) ** 0.5,
+            brightness=tuple((offset + signals).tolist()),
+            variance=tuple((gain * signals + read).tolist()),
+            kind="shot",
+            skew=gain / 2 * shot / (shot + read) if skewed else 0.0,
         )

@@ -12,11 +12,12 @@ _COMMON = 0.01  # of the pixels at a limit; fewer bias the image by under a hund
 _SHARES = (0.04, 0.6)  # where the share of clipped pixels measures sigma well
 _AGREES = 1.25  # sigma from that share and sigma from the spread: counts and solid blacks disagree by more
 _FLAT = 0.6  # of the pixels near the limit: the rest lie on slopes, whose detail is not noise
-_BINS, _FEWEST = 12, 300
+_BINS = 12  # groups of equal brightness, at most
+_FEWEST = 300  # pixels in a group, which measure its sigma to about 5%
 
 
 def clipped_mean(distance: Array) -> Array:
-    """The mean of Gaussian noise clipped at 0 around a value at `distance`, both in sigmas."""
+    """The mean of Gaussian noise clipped at 0 around a value at distance d, in sigmas: d Φ(d) + φ(d)."""
     return np.asarray(distance * special.ndtr(distance) + np.exp(-(distance**2) / 2) / math.sqrt(2 * math.pi))
 
 
@@ -29,7 +30,7 @@ def sigma_before_clipping(heights: Array) -> float:
     if np.mean(heights == 0) < _COMMON or not (heights > 0).any():
         return 0.0
     step = heights[heights > 0].min()
-    found = []
+    estimates = []
     for values, detail in _flat_groups(heights):
         share = np.mean(values == 0)
         if not _SHARES[0] < share < _SHARES[1]:
@@ -38,10 +39,10 @@ def sigma_before_clipping(heights: Array) -> float:
         mean = clipped_mean(distance)
         sigma = (values.mean() - step / 2 * (1 - share)) / mean  # values under half a step were rounded to 0
         variance = distance * mean + special.ndtr(distance) - mean**2
-        found.append((sigma, math.sqrt(detail.mean() / variance)))
-    if len(found) < 2:
+        estimates.append((sigma, math.sqrt(detail.mean() / variance)))
+    if len(estimates) < 2:
         return 0.0
-    by_share, by_spread = np.array(found).T
+    by_share, by_spread = np.array(estimates).T
     sigma = float(np.median(by_spread))
     lowest, highest = np.quantile(by_spread, [0.1, 0.9])  # the last group holds what is left of the edges
     is_steady = highest < _AGREES * lowest
@@ -55,8 +56,10 @@ def _flat_groups(heights: Array) -> list[tuple[Array, Array]]:
     detail = np.diff(np.diff(heights, axis=1), axis=2) ** 2 / 4
     slope = np.hypot(np.diff(smooth, axis=1)[:, :, 1:], np.diff(smooth, axis=2)[:, 1:])
     known = np.isfinite(detail) & (smooth[:, 1:, 1:] > 0)
-    values, brightness = heights[:, 1:, 1:][known], smooth[:, 1:, 1:][known]
-    detail, slope = detail[known], slope[known]
+    values = heights[:, 1:, 1:][known]
+    brightness = smooth[:, 1:, 1:][known]
+    detail = detail[known]
+    slope = slope[known]
     order = np.argsort(brightness)
     clipped_so_far = np.cumsum(values[order] == 0)
     near = order[: np.searchsorted(clipped_so_far, 0.98 * np.sum(values == 0)) + 1]

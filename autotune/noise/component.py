@@ -9,7 +9,7 @@ import numpy as np
 from scipy import fft
 
 from autotune.core.errors import AutotuneError
-from autotune.core.stored import Stored, renamed
+from autotune.core.stored import Stored, renamed, with_earlier_names
 from autotune.core.types import Array
 
 BLOCK = 16  # spectra are tables over the frequencies of a DCT of this size
@@ -17,6 +17,7 @@ BLOCK = 16  # spectra are tables over the frequencies of a DCT of this size
 _CORRELATED = 0.1  # a weaker correlation makes no difference to a blind spot
 
 
+@with_earlier_names
 @dataclass(frozen=True)
 class NoiseComponent(Stored):
     """The noise of one channel, or of one opponent colour.
@@ -39,10 +40,9 @@ class NoiseComponent(Stored):
     def white(cls, sigma: float) -> "NoiseComponent":
         return cls(sigma, variance=(sigma**2,))
 
-    @property
-    def uneven(self) -> bool:
-        """The earlier name of `heavy_tailed`."""
-        return self.heavy_tailed
+    def to_dict(self) -> dict[str, Any]:
+        names = ("sigma", "kind", "brightness", "variance", "spectrum", "skew")
+        return {name: getattr(self, name) for name in names} | {"uneven": self.heavy_tailed}
 
     def scaled(self, factor: float) -> "NoiseComponent":
         """Return the same noise with `factor` times the variance."""
@@ -66,11 +66,13 @@ class NoiseComponent(Stored):
     def reach(self) -> tuple[int, int]:
         """The furthest row and column offsets at which noise correlates by more than 0.1."""
         correlation = np.abs(fft.ifft2(self.power(64, 64)).real)
-        rows, columns = (
-            int(np.argmin([*(line[:16] > _CORRELATED), False])) - 1
-            for line in (correlation[:, 0], correlation[0])
-        )
-        return rows, columns
+        return _last_correlated(correlation[:, 0]), _last_correlated(correlation[0])
+
+
+def _last_correlated(correlation: Array) -> int:
+    """The last lag of the run of correlated ones that starts at 0, within a block."""
+    is_correlated = np.append(correlation[:BLOCK] > _CORRELATED, False)
+    return int(np.argmin(is_correlated)) - 1
 
 
 def opponent_basis(channels: int) -> Array:
@@ -79,9 +81,11 @@ def opponent_basis(channels: int) -> Array:
 
 
 def checked_component(data: dict[str, Any]) -> NoiseComponent:
-    brightness, variance = np.array(data["brightness"], float), np.array(data["variance"], float)
+    brightness = np.array(data["brightness"], float)
+    variance = np.array(data["variance"], float)
     table = np.ones((BLOCK, BLOCK)) if data["spectrum"] is None else np.array(data["spectrum"], float)
-    sigma, skew = float(data["sigma"]), float(data["skew"])
+    sigma = float(data["sigma"])
+    skew = float(data["skew"])
     if not (
         brightness.shape == variance.shape == (max(variance.size, 1),)
         and table.shape == (BLOCK, BLOCK)

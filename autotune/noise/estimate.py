@@ -31,15 +31,15 @@ def estimate(planes: Sequence[Array], scenes: Sequence[Array] | None = None) -> 
     """Estimate one model for (Y, X, channel) planes. The level follows the brightness of any `scenes`."""
     windows = tile_windows(planes)
 
-    def cut(pictures: Sequence[Array]) -> Array:
-        return np.stack([pictures[index][window] for index, window in windows]).astype(float)
+    def cut(images: Sequence[Array]) -> Array:
+        return np.stack([images[index][window] for index, window in windows]).astype(float)
 
     tiles = Tiles(cut(planes), None if scenes is None else cut(scenes))
     fit = fit_tiles(tiles, predict)
     model = NoiseModel(
         fit.components,
         fit.opponent,
-        doubt=fit.doubt,
+        uncertainty=fit.uncertainty,
         texture_risk=fit.texture,
         scatter=fit.scatter,
         evidence="the picture alone",

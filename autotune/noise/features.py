@@ -1,7 +1,8 @@
 """What the estimator sees of a picture: band energies and shape statistics, block by block.
 
 Every feature is relative to the picture's own energy, so neither its units nor its offset matter. Weights fit
-these features exactly: after any change here, train again.
+these features exactly: after any change here, train again. The offsets and factors only bring each feature
+to a spread of about 1.
 """
 
 from dataclasses import dataclass, replace
@@ -42,7 +43,8 @@ class Features:
 
 def describe(tiles: Tiles) -> list[Features | None]:
     """Describe the luminance and each colour difference; None for one that is constant."""
-    pixels, counted = tiles.pixels, tiles.counted
+    pixels = tiles.pixels
+    counted = tiles.counted
     centred = pixels - pixels.mean((1, 2), keepdims=True)
     scale = float(np.abs(centred).max()) or 1.0
     planes = np.moveaxis((centred / scale).astype(np.float32) @ _basis(pixels.shape[-1]).T, -1, 0)
@@ -53,15 +55,17 @@ def describe(tiles: Tiles) -> list[Features | None]:
     described: list[Features | None] = [None] * pixels.shape[-1]
     if not varying.size:
         return described
-    planes, energy, units = planes[varying], energy[varying], units[varying]
+    planes = planes[varying]
+    energy = energy[varying]
+    units = units[varying]
     details = _details(planes)
     exposure = _Exposure(tiles, scale)
     for place, (index, unit) in enumerate(zip(varying, units.tolist(), strict=True)):
         others = np.arange(len(varying)) != place
         broadband, peaks = _periodogram(planes[place], unit)
         shape = [
-            *_shape(details[:, place], unit),
-            *_company(details[:, place], details[:, others], energy[others], unit),
+            *_shape_statistics(details[:, place], unit),
+            *_colour_statistics(details[:, place], details[:, others], energy[others], unit),
             *exposure.by_block(unit),
         ]
         role = [index > 0, others.any(), np.log(min(counted.sum(), 256)) / 3 - 1, exposure.step(unit)]
@@ -88,7 +92,8 @@ def _log(energy: Array, unit: float | Array) -> Array:
 def _energies(planes: Array) -> Array:
     """A block's mean is the scene's, so the first band is how that departs from its neighbours'."""
     blocks = blocks_of(planes)
-    energy, means = bands.band_energies(blocks), blocks.mean(_PIXELS)
+    energy = bands.band_energies(blocks)
+    means = blocks.mean(_PIXELS)
     grid = means.reshape(*planes.shape[:-2], planes.shape[-2] // BLOCK, -1)
     departure = grid - ndimage.uniform_filter(grid, 3, axes=_PIXELS)
     energy[..., 0] = (BLOCK * departure.reshape(means.shape)) ** 2
@@ -103,44 +108,50 @@ def _blur_matrix(length: int, width: float) -> Array:
 def _details(planes: Array) -> Array:
     """Return (layer, component, tile, block, row, column): detail at three scales, then two gradients."""
     height, width = planes.shape[-2:]
-    soft, softer, ground = (
-        _blur_matrix(height, each) @ planes @ _blur_matrix(width, each).T for each in (0.8, 1.8, 5.0)
-    )
-    return blocks_of(
-        np.stack([planes - soft, soft - softer, planes - ground, *np.gradient(soft, axis=_PIXELS)])
-    )
+
+    def blurred(sigma: float) -> Array:
+        return np.asarray(_blur_matrix(height, sigma) @ planes @ _blur_matrix(width, sigma).T)
+
+    soft = blurred(0.8)
+    layers = [planes - soft, soft - blurred(1.8), planes - blurred(5.0), *np.gradient(soft, axis=_PIXELS)]
+    return blocks_of(np.stack(layers))
 
 
-def _mean(first: Array, second: Array) -> Array:
+def _mean_product(first: Array, second: Array) -> Array:
     return np.asarray(np.einsum("...yx,...yx->...", first, second) / BLOCK**2)
 
 
 def _correlation(first: Array, second: Array) -> Array:
-    first, second = (each - each.mean(_PIXELS, keepdims=True) for each in (first, second))
-    return np.asarray(_mean(first, second) / np.sqrt(_mean(first, first) * _mean(second, second) + 1e-12))
+    first = first - first.mean(_PIXELS, keepdims=True)
+    second = second - second.mean(_PIXELS, keepdims=True)
+    return np.asarray(
+        _mean_product(first, second)
+        / np.sqrt(_mean_product(first, first) * _mean_product(second, second) + 1e-12)
+    )
 
 
-def _shape(details: Array, unit: float) -> list[Array]:
+def _shape_statistics(details: Array, unit: float) -> list[Array]:
     """Noise is even, near Gaussian and without direction. Edges, strokes and spots are not."""
-    power = _mean(details, details) + 1e-3 * FLOOR * unit
-    fine, middle, wide, down, across = standard = details / np.sqrt(power)[..., None, None]
-    squares, found = standard[:3] ** 2, []
-    for layer, square in zip(standard, squares, strict=False):
+    power = _mean_product(details, details) + 1e-3 * FLOOR * unit
+    standardised = details / np.sqrt(power)[..., None, None]
+    fine, middle, wide, down, across = standardised
+    squares = standardised[:3] ** 2
+    moments = []
+    for layer, square in zip(standardised, squares, strict=False):
         quarters = np.einsum("...aybx->...ab", square.reshape(*square.shape[:-2], 2, 8, 2, 8)) / 64
-        found += [
-            np.log(_mean(square, square) / 3 + 0.05),
-            np.arcsinh(_mean(square, layer)),
-            5 * np.abs(layer).mean(_PIXELS) - 4,
-            np.log(quarters.min(_PIXELS) + 0.01) / 2,
-        ]
+        kurtosis = np.log(_mean_product(square, square) / 3 + 0.05)
+        skewness = np.arcsinh(_mean_product(square, layer))
+        absolute_deviation = 5 * np.abs(layer).mean(_PIXELS) - 4
+        quietest_quarter = np.log(quarters.min(_PIXELS) + 0.01) / 2
+        moments += [kurtosis, skewness, absolute_deviation, quietest_quarter]
     balance = 2 * np.sqrt(power[3] * power[4]) / (power[3] + power[4])
     slope = down**2 + across**2
     return [
-        *found,
+        *moments,
         *map(_quietest, (squares[0], squares[1], slope / 2)),
         2 * balance - 1,
-        2 * np.abs(_mean(down, across)),
-        np.log(_mean(slope, slope) / 8 + 0.05),
+        2 * np.abs(_mean_product(down, across)),
+        np.log(_mean_product(slope, slope) / 8 + 0.05),
         2 * _correlation(squares[0], slope),
         2 * _correlation(squares[0], squares[1]),
         2 * _correlation(squares[0], middle),
@@ -155,14 +166,17 @@ def _quietest(square: Array) -> Array:
     return np.asarray(np.log(lowest.mean(-1) + 1e-4) / 2 + 0.5)
 
 
-def _company(own: Array, others: Array, energy: Array, unit: float) -> list[Array]:
+def _colour_statistics(own: Array, others: Array, energy: Array, unit: float) -> list[Array]:
     """A scene is alike in its colours, where noise is independent and about as strong."""
     if not len(energy):
         return [np.zeros(own.shape[1:3])] * (2 * _RINGS.shape[1] + 4)
     rings = _log(energy @ _RINGS, unit) / 4
-    own, others = own[:2, None], others[:2]
+    own = own[:2, None]
+    others = others[:2]
     alike = quotient(
-        np.abs(_mean(own, others)), np.sqrt(_mean(own, own)) * np.sqrt(_mean(others, others)), at_zero=0
+        np.abs(_mean_product(own, others)),
+        np.sqrt(_mean_product(own, own)) * np.sqrt(_mean_product(others, others)),
+        at_zero=0,
     )
     return [
         *np.moveaxis(rings.max(0), -1, 0),
@@ -184,9 +198,12 @@ def _periodogram(plane: Array, unit: float) -> tuple[Array, Array]:
     axis = np.minimum(np.abs(fft.fftfreq(TILE)) * 2 * BLOCK, BLOCK - 1).astype(int)
     members = np.eye(bands.SIDE, dtype=np.float32)[bands.AXIS_BAND[axis]]
     members /= members.sum(0)
-    mean, broadband = (
-        (members.T @ each @ members).reshape(len(plane), -1) for each in (power, _log(power, unit))
-    )
+
+    def band_means(values: Array) -> Array:
+        return np.asarray((members.T @ values @ members).reshape(len(plane), -1))
+
+    mean = band_means(power)
+    broadband = band_means(_log(power, unit))
     broadband += np.euler_gamma
     return broadband, np.arcsinh(3 * (_log(mean, unit) - broadband) @ _RINGS)
 
@@ -195,16 +212,20 @@ class _Exposure:
     """What the components share: brightness, clipping, gaps and rounding."""
 
     def __init__(self, tiles: Tiles, scale: float) -> None:
-        pixels, counted = np.moveaxis(tiles.pixels, -1, 0), tiles.counted
-        low, high = pixels.min((1, 2, 3), keepdims=True), pixels.max((1, 2, 3), keepdims=True)
+        pixels = np.moveaxis(tiles.pixels, -1, 0)
+        counted = tiles.counted
+        low = pixels.min((1, 2, 3), keepdims=True)
+        high = pixels.max((1, 2, 3), keepdims=True)
         self._lifted = block_means((pixels - low).mean(0) / scale)
-        darkest, brightest = self._lifted[counted].min(), self._lifted[counted].max()
-        self._relative, self._range = self._lifted - darkest, brightest - darkest
+        darkest = self._lifted[counted].min()
+        brightest = self._lifted[counted].max()
+        self._relative = self._lifted - darkest
+        self._range = brightest - darkest
         ordered = np.sort(self._lifted[counted])
         self._rank = np.searchsorted(ordered, self._lifted + 1e-9) / len(ordered) * 2 - 1
         repeats = (pixels == np.roll(pixels, 1, -1)).mean(0) + (pixels == np.roll(pixels, 1, -2)).mean(0)
         marks = (pixels == low).mean(0), (pixels == high).mean(0), repeats / 2, tiles.missing, ~tiles.live
-        self._shares = [2 * np.sqrt(block_means(each)) for each in marks]
+        self._shares = [2 * np.sqrt(block_means(mark)) for mark in marks]
         steps = np.diff(np.sort(pixels[0].reshape(len(counted), -1)[:: len(counted) // 4 + 1]))
         self._step = float(np.median(steps[steps > 0])) / scale if steps.any() else 0.0
 

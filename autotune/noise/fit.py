@@ -16,7 +16,7 @@ from autotune.noise.tiles import Tiles, prefers_opponent
 # The RMS deviation of a logarithm under which a spectrum is white, or a level uniform. Filters lose about a
 # tenth of its square, or 0.005 dB.
 _FLAT = 0.1
-_ROUGH_DOUBT = 0.3  # of the simple estimate that serves where there is no whole block
+_ROUGH_UNCERTAINTY = 0.3  # of the simple estimate that serves where there is no whole block
 _BRIGHTER = 100  # times the picture's range: how far a rising curve is continued, for brighter pictures
 
 
@@ -26,7 +26,7 @@ class BlockNoise:
 
     power: Array  # in each band, with a mean of 1
     variance: Array  # in each counted block
-    doubt: float  # as in `NoiseModel`
+    uncertainty: float  # as in `NoiseModel`
     skewness: float = 0.0
     speckle: float = 0.0  # the probability that it is in proportion to the brightness
     uneven: float = 0.0  # the probability that its level varies with position alone
@@ -40,7 +40,7 @@ class BlockNoise:
 class Fit(NamedTuple):
     components: tuple[NoiseComponent, ...]
     opponent: bool
-    doubt: float
+    uncertainty: float
     blocks: BlockNoise | None  # of the first component, if all components share their blocks
     texture: float = 0.0
     scatter: float = 0.0
@@ -51,26 +51,28 @@ def fit_tiles(
 ) -> Fit:
     """`measure` gives the noise of each opponent colour. By default the data choose `opponent`."""
     if not tiles.counted.any():
-        return Fit(
-            (NoiseComponent.white(masked_mad_sigma(tiles.given, ~tiles.missing)),), True, _ROUGH_DOUBT, None
-        )
+        rough = NoiseComponent.white(masked_mad_sigma(tiles.given, ~tiles.missing))
+        return Fit((rough,), opponent=True, uncertainty=_ROUGH_UNCERTAINTY, blocks=None)
     opponent = prefers_opponent(tiles.pixels) if opponent is None else opponent
-    parts, found, scatters = [], [], []
-    for own in [tiles] if opponent else tiles.channels():
-        noises = measure(own) if own.counted.any() else [BlockNoise.none(1)]
-        # Skew belongs to a channel, and opponent colours are mixtures of them.
-        parts += [_component(each if len(noises) == 1 else replace(each, skewness=0), own) for each in noises]
-        found += noises
-        scatters += [
-            _scatter(noise, part, own) for noise, part in zip(noises, parts[-len(noises) :], strict=True)
-        ]
-    variances = [part.sigma**2 for part in parts]
+    components = []
+    block_noises = []
+    scatters = []
+    for group in [tiles] if opponent else tiles.channels():
+        noises = measure(group) if group.counted.any() else [BlockNoise.none(1)]
+        if len(noises) > 1:  # skew belongs to a channel, and opponent colours are mixtures of them
+            noises = [replace(noise, skewness=0) for noise in noises]
+        for noise in noises:
+            component = _component(noise, group)
+            block_noises.append(noise)
+            components.append(component)
+            scatters.append(_scatter(noise, component, group))
+    variances = [part.sigma**2 for part in components]
     weights = variances if any(variances) else None
-    doubt = np.average([noise.doubt for noise in found], weights=weights)
-    texture = np.average([noise.texture for noise in found], weights=weights)
+    uncertainty = np.average([noise.uncertainty for noise in block_noises], weights=weights)
+    texture = np.average([noise.texture for noise in block_noises], weights=weights)
     scatter = np.average(scatters, weights=weights)
-    shared_blocks = found[0] if opponent and parts[0].sigma else None
-    return Fit(tuple(parts), opponent, float(doubt), shared_blocks, float(texture), float(scatter))
+    shared_blocks = block_noises[0] if opponent and components[0].sigma else None
+    return Fit(tuple(components), opponent, float(uncertainty), shared_blocks, float(texture), float(scatter))
 
 
 def _scatter(noise: BlockNoise, component: NoiseComponent, tiles: Tiles) -> float:
@@ -91,14 +93,15 @@ def _component(noise: BlockNoise, tiles: Tiles) -> NoiseComponent:
     skew = noise.skewness * float(np.mean(noise.variance**1.5)) / (2 * mean)
     knots, curve, fitted = fit_level(brightness, noise.variance)
     kind = "brightness-dependent"
-    # Chance alone bends the curve by under twice the doubt, so a measured one is believed sooner.
-    if np.sqrt(np.mean((fitted / mean - 1) ** 2)) < min(_FLAT, 5 * noise.doubt):
-        knots, curve, kind = np.zeros(1), np.array([mean]), "uniform"
+    # Chance alone bends the curve by under twice the uncertainty, so a measured one is believed sooner.
+    if np.sqrt(np.mean((fitted / mean - 1) ** 2)) < min(_FLAT, 5 * noise.uncertainty):
+        knots = np.zeros(1)
+        curve = np.array([mean])
+        kind = "uniform"
     elif np.corrcoef(brightness.mean(1), fitted)[0, 1] > 1 - _FLAT:
-        slope, further = np.polyfit(brightness.mean(1), fitted, 1)[0], _BRIGHTER * np.ptp(knots)
-        knots, curve, kind = (
-            np.r_[knots, knots[-1] + further],
-            np.r_[curve, curve[-1] + slope * further],
-            "shot",
-        )
+        slope = np.polyfit(brightness.mean(1), fitted, 1)[0]
+        further = _BRIGHTER * np.ptp(knots)
+        knots = np.r_[knots, knots[-1] + further]
+        curve = np.r_[curve, curve[-1] + slope * further]
+        kind = "shot"
     return NoiseComponent(mean**0.5, tuple(knots.tolist()), tuple(curve.tolist()), spectrum, kind, skew)

@@ -14,7 +14,8 @@ from scipy import special
 def frame_sigma(frame: Any) -> Callable[[], float]:
     """Return `Place.frame_sigma` for a ([Z,] Y, X, channel) frame, which may be on disk.
 
-    It is the median size of the second differences along both axes (after Immerkær, 1996).
+    It is the median size of the second differences along both axes, divided by 6 Φ⁻¹(3/4). That is
+    a robust form of Immerkær (1996), doi:10.1006/cviu.1996.0060.
     """
 
     @cache

@@ -17,8 +17,10 @@ from autotune.noise.tiles import Tiles
 from autotune.noise.weights import read_weights
 
 _SLACK = 2.0  # noise may exceed the room that an image leaves by this factor, as that room is a sample too
-_LEAST_DOUBT = 0.025  # real noise is never quite like the simulated noise that the network is sure of
-_QUIETEST, _PLAINLY_SEEN = 0.98, 0.5  # noise is plainly seen if it is half of the energy in 2% of the blocks
+_LEAST_UNCERTAINTY = 0.025  # real noise is never quite like the simulated noise that the network is sure of
+# Noise is plainly seen if it is half of the energy in 2% of the blocks.
+_QUIETEST = 0.98
+_PLAINLY_SEEN = 0.5
 
 
 @cache
@@ -40,10 +42,11 @@ def _predict(features: Features) -> BlockNoise:
     power = np.exp(spectrum)
     below, above, skew, _, speckle, uneven, texture = traits.mean(0).tolist()
     variance = np.exp(level[features.counted]) * (power @ bands.SHARES)
+    is_visible = variance.mean() > 10 * FLOOR
     noise = BlockNoise(
         power / (power @ bands.SHARES),
-        variance * features.unit * (variance.mean() > 10 * FLOOR),
-        doubt=float(np.expm1(min(np.exp(below) + np.exp(above) + _LEAST_DOUBT, 2))),
+        variance * features.unit if is_visible else np.zeros_like(variance),
+        uncertainty=float(np.expm1(min(np.exp(below) + np.exp(above) + _LEAST_UNCERTAINTY, 2))),
         skewness=float(np.sinh(skew)),
         speckle=float(special.expit(speckle)),
         uneven=float(special.expit(uneven)),
@@ -67,7 +70,7 @@ def _risk_if_alone(noise: BlockNoise, variance: Array, energy: Array) -> float:
     share = min(variance.mean() / energy.mean(), 1)
     white_floor = float(np.quantile(noise.power, 0.1))
     alone = share**2 * (1 - white_floor) * (1 - noise.speckle)
-    return min(alone * (noise.doubt / math.log(2)) ** 2, 0.5)
+    return min(alone * (noise.uncertainty / math.log(2)) ** 2, 0.5)
 
 
 def _risk_if_hidden(variance: Array, energy: Array, below: float) -> float:

@@ -11,6 +11,7 @@ _DRAWN = 0.1  # variation rarer than this is the edges of a drawing, not noise i
 def mad_sigma(planes: Array) -> float:
     """Estimate sigma from the diagonal Haar detail over the last two axes.
 
+    It is median(|detail|) / Φ⁻¹(3/4) (Donoho and Johnstone, 1994; doi:10.1093/biomet/81.3.425).
     Missing pixels and areas with no variation at all are left out.
     """
     rows, columns = (size // 2 * 2 for size in planes.shape[-2:])

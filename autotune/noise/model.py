@@ -1,6 +1,6 @@
 """The noise model: a variance that follows brightness, times a stationary spectrum."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
@@ -8,12 +8,12 @@ from scipy import ndimage
 
 from autotune.core.errors import AutotuneError
 from autotune.core.numbers import short
-from autotune.core.stored import Stored, added
+from autotune.core.stored import Stored, added, renamed, stored_name_of, with_earlier_names
 from autotune.core.types import Array
 from autotune.image import maps
 from autotune.image.pixels import channel_mean
 from autotune.image.place import Place
-from autotune.noise.calibration import NAMES, Calibration
+from autotune.noise.calibration import Calibration
 from autotune.noise.component import NoiseComponent, checked_component, opponent_basis
 from autotune.noise.repeats import fit_repeats
 
@@ -21,26 +21,49 @@ _COUNTS_WIDTH = 2.0  # pixels: single photons say little about the brightness ar
 Component = NoiseComponent  # its name in version 1 pickles
 
 
+@with_earlier_names
 @dataclass(frozen=True, repr=False)
 class NoiseModel(Stored):
     """What the noise of an image is like. `str(model)` says it in plain words.
 
     Get one from `estimate_noise`, `NoiseModel.white`, `NoiseModel.camera` or `NoiseModel.from_frames`.
+
+    Attributes
+    ----------
+    components : tuple
+        The level and the spectrum of each opponent colour or, without `opponent`, of each channel.
+    slice_correlation : float
+        The correlation between neighbouring slices of a stack.
+    uncertainty : float
+        The true variance may be `1 + uncertainty` times higher or lower. It is also called `doubt`.
+    photon_gain : float
+        For counts of few photons, the value of one. It is also called `quantum`.
+    kinds : tuple
+        The name and the description of each other kind of noise that was found.
+    fixed_pattern_share : float
+        The share of the variance that is the same in every frame. It is also called `fixed_share`.
+    evidence : str
+        What the model was found from, in words.
+    oblique : bool
+        The noise is smeared along a diagonal, which the spectrum cannot show. It is also called `slanted`.
+    texture_risk : float
+        The probability that most of the noise is really the scene's texture.
+    scatter : float
+        The relative variance of the level from place to place, beyond what brightness explains.
     """
 
     components: tuple[NoiseComponent, ...]
-    opponent: bool = True  # False: the channels are modelled as they are
+    opponent: bool = True
     slice_correlation: float = 0.0
-    doubt: float = 0.0  # the true variance may be 1 + doubt times higher or lower
-    quantum: float = 0.0  # for counts of few photons, the value of one
-    kinds: tuple[tuple[str, str], ...] = ()  # the names and descriptions of what else was found
-    fixed_share: float = 0.0  # of the variance, that is the same in every frame of a stack
-    # What it was found from, in words.
+    uncertainty: float = renamed("doubt", 0.0)
+    photon_gain: float = renamed("quantum", 0.0)
+    kinds: tuple[tuple[str, str], ...] = ()
+    fixed_pattern_share: float = renamed("fixed_share", 0.0)
     evidence: str = field(default="", compare=False, metadata={"added": True})
     calibration: Calibration | None = added(None)
-    slanted: bool = added(False)  # smeared along a diagonal, which the spectrum cannot show
-    texture_risk: float = added(0.0)  # the probability that most of it is really the scene's texture
-    scatter: float = added(0.0)  # the relative variance of the level from place to place, beyond the curve
+    oblique: bool = renamed("slanted", False, was_added=True)
+    texture_risk: float = added(0.0)
+    scatter: float = added(0.0)
 
     @classmethod
     def white(cls, sigma: float) -> "NoiseModel":
@@ -58,7 +81,7 @@ class NoiseModel(Stored):
         """
         calibration = Calibration.checked(gain, offset, read_noise)
         return cls(
-            (calibration.component(-np.inf, False),),
+            (calibration.component(-np.inf, skewed=False),),
             evidence="the camera's calibration",
             calibration=calibration,
         )
@@ -72,8 +95,8 @@ class NoiseModel(Stored):
         Drift of under a pixel and changes of exposure are taken out. `channel_axis` and `axes` refer to a
         single frame.
         """
-        components, opponent, doubt = fit_repeats(frames, channel_axis, axes)
-        return cls(components, opponent, doubt=doubt, evidence="other frames")
+        components, opponent, uncertainty = fit_repeats(frames, channel_axis, axes)
+        return cls(components, opponent, uncertainty=uncertainty, evidence="other frames")
 
     @property
     def sigma(self) -> float:
@@ -111,16 +134,17 @@ class NoiseModel(Stored):
         length = max(rows, columns)
         texture = "white"
         if length:
-            texture = f"correlated over about {length} pixel{'s' * (length > 1)}"
-            texture += (
-                "" if self.slanted else " along rows" if not rows else " along columns" if not columns else ""
-            )
-        if self.slanted:
+            texture = f"correlated over about {length} {'pixels' if length > 1 else 'pixel'}"
+        if self.oblique:
             texture += ", with streaks along a diagonal"
+        elif columns and not rows:
+            texture += " along rows"
+        elif rows and not columns:
+            texture += " along columns"
         if self.slice_correlation:
             texture += ", correlated between slices"
-        if self.fixed_share:
-            texture += f", {self.fixed_share:.0%} of it fixed from frame to frame"
+        if self.fixed_pattern_share:
+            texture += f", {self.fixed_pattern_share:.0%} of it fixed from frame to frame"
         return f"{self.kind} noise, {texture}, sigma {short(self.sigma, 3)}"
 
     def __repr__(self) -> str:
@@ -128,42 +152,18 @@ class NoiseModel(Stored):
 
     def to_dict(self) -> dict[str, Any]:
         """Return the model as plain data for JSON."""
-        fields = ("sigma", "kind", "brightness", "variance", "spectrum", "skew")
-        return (
-            {
-                "opponent": self.opponent,
-                "slice_correlation": self.slice_correlation,
-                "components": [
-                    {name: getattr(part, name) for name in fields} | {"uneven": part.heavy_tailed}
-                    for part in self.components
-                ],
-            }
-            | {
-                name: value
-                for name in (
-                    "doubt",
-                    "quantum",
-                    "kinds",
-                    "fixed_share",
-                    "evidence",
-                    "slanted",
-                    "texture_risk",
-                    "scatter",
-                )
-                if (value := getattr(self, name))
-            }
-            | (
-                {
-                    "calibration": {
-                        name: maps.encoded(np.asarray(each))
-                        for name, each in vars(self.calibration).items()
-                        if name != "pattern"
-                    }
-                }
-                if self.calibration
-                else {}
-            )
-        )
+        data: dict[str, Any] = {
+            "opponent": self.opponent,
+            "slice_correlation": self.slice_correlation,
+            "components": [component.to_dict() for component in self.components],
+        }
+        for attribute in fields(self):
+            value = getattr(self, attribute.name)
+            if value and attribute.name not in (*data, "calibration"):
+                data[stored_name_of(attribute)] = value
+        if self.calibration:
+            data["calibration"] = self.calibration.to_dict()
+        return data
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> "NoiseModel":
@@ -172,24 +172,20 @@ class NoiseModel(Stored):
         correlation = float(data["slice_correlation"])
         if not parts or not 0 <= correlation < 1:
             raise AutotuneError("the noise model is damaged")
+        calibration = data.get("calibration")
         return cls(
-            parts,
-            bool(data["opponent"]),
-            correlation,
-            float(data.get("doubt", 0)),
-            float(data.get("quantum", 0)),
-            tuple((str(name), str(words)) for name, words in data.get("kinds", ())),
-            float(data.get("fixed_share", 0)),
-            str(data.get("evidence", "")),
-            replace(
-                Calibration.checked(*(maps.decoded(camera[name], words) for name, words in NAMES.items())),
-                pattern_share=float(camera["pattern_share"]),
-            )
-            if (camera := data.get("calibration"))
-            else None,
-            bool(data.get("slanted")),
-            float(data.get("texture_risk", 0)),
-            float(data.get("scatter", 0)),
+            components=parts,
+            opponent=bool(data["opponent"]),
+            slice_correlation=correlation,
+            uncertainty=float(data.get("doubt", 0)),
+            photon_gain=float(data.get("quantum", 0)),
+            kinds=tuple((str(name), str(words)) for name, words in data.get("kinds", ())),
+            fixed_pattern_share=float(data.get("fixed_share", 0)),
+            evidence=str(data.get("evidence", "")),
+            calibration=Calibration.from_dict(calibration) if calibration else None,
+            oblique=bool(data.get("slanted")),
+            texture_risk=float(data.get("texture_risk", 0)),
+            scatter=float(data.get("scatter", 0)),
         )
 
     @property
@@ -215,10 +211,8 @@ class NoiseModel(Stored):
         """Return the model of a piece with this many rows and columns, which differs if there are maps."""
         if not (self.calibration and self.calibration.shape):
             return self
-        return replace(
-            self,
-            calibration=self.calibration.cut(lambda values, what: maps.window_of(values, place, size, what)),
-        )
+        piece = self.calibration.cut(lambda values, what: maps.window_of(values, place, size, what))
+        return replace(self, calibration=piece)
 
     def basis(self, channels: int) -> Array:
         """Orthonormal rows that turn channels into components."""
@@ -226,7 +220,9 @@ class NoiseModel(Stored):
 
     def between_slices(self, lags: Array) -> Array:
         """Return the noise's correlation between slices this far apart."""
-        return np.asarray(self.fixed_share + (1 - self.fixed_share) * self.slice_correlation ** (lags**2.0))
+        return np.asarray(
+            self.fixed_pattern_share + (1 - self.fixed_pattern_share) * self.slice_correlation ** (lags**2.0)
+        )
 
     def variance_map(self, image: Array) -> Array:
         """Return each component's variance at each pixel of a noisy ([Z,] Y, X, channel) image."""
@@ -243,9 +239,8 @@ class NoiseModel(Stored):
                 continue
             if brightness is None or not self.opponent:
                 source = channel_mean(image) if self.opponent else image[..., index]
-                brightness = ndimage.gaussian_filter(
-                    source, _COUNTS_WIDTH if self.quantum else 1.0, output=float, axes=(-2, -1)
-                )
+                width = _COUNTS_WIDTH if self.photon_gain else 1.0
+                brightness = ndimage.gaussian_filter(source, width, output=float, axes=(-2, -1))
             if self.opponent and index and part == parts[index - 1]:
                 variance[..., index] = variance[..., index - 1]
             else:

@@ -1,9 +1,9 @@
 """The estimator's network, written once for NumPy, which runs it, and PyTorch, which trains it.
 
-A picture is a set of blocks (Zaheer et al., 2017). The network holds a guess at the noise's spectrum and at
-each block's level, and improves both in rounds: every block compares its energies with the guess, attention
-picks the blocks that hold noise alone, and their mean excess corrects the guess. Pooling, unlike attention
-between blocks, takes time in proportion to their number.
+An image is a set of blocks (Zaheer et al., 2017; arXiv:1703.06114). The network holds a guess at the noise's
+spectrum and at each block's level, and improves both in rounds. Every block compares its energies with the
+guess, attention picks the blocks that hold noise alone, and their mean excess corrects the guess. Pooling,
+unlike attention between blocks, takes time in proportion to their number.
 """
 
 from collections.abc import Mapping
@@ -14,7 +14,8 @@ from scipy import special
 
 from autotune.noise import bands
 
-ROUNDS, HEADS = 3, 4
+ROUNDS = 3
+HEADS = 4
 TRAITS = ("below", "above", "skew", "kurtosis", "speckle", "uneven", "texture")
 INPUTS = ("energy", "shape", "broadband", "context", "counted")  # the fields of `Features` that it reads
 
@@ -50,20 +51,23 @@ class Network:
 
     def __call__(self, energy: Any, shape: Any, broadband: Any, context: Any, counted: Any) -> Prediction:
         """The arguments are those of `Features`, for a batch of pictures. `counted` holds 0 and 1."""
-        xp, pictures = self.xp, len(energy)
-        width, whole_width = 64, 128
-        excluded = (1e4 * (counted - 1)).reshape(pictures, 1, -1)
+        xp = self.xp
+        batch = len(energy)
+        width = 64
+        whole_width = 128
+        excluded = (1e4 * (counted - 1)).reshape(batch, 1, -1)
         shares = xp.asarray(bands.SHARES)
 
         def joined(*parts: Any) -> Any:
             return xp.concatenate(parts, -1)
 
         def log_mean(attention: Any, logs: Any) -> Any:
-            return xp.log(attention @ xp.exp(logs.clip(-15, 15)).reshape(pictures, -1, bands.COUNT))
+            return xp.log(attention @ xp.exp(logs.clip(-15, 15)).reshape(batch, -1, bands.COUNT))
 
         # The first guess is the mean of the quieter blocks.
-        activity = (energy @ shares).reshape(pictures, 1, -1)
-        spectrum, level = log_mean(self.softmax(excluded - 2 * activity), energy)[:, 0], 0 * counted
+        activity = (energy @ shares).reshape(batch, 1, -1)
+        spectrum = log_mean(self.softmax(excluded - 2 * activity), energy)[:, 0]
+        level = 0 * counted
         block = self.linear("read", joined(energy / 4, shape), width)
         tile = self.linear("read_tile", joined(broadband / 4, context), width)
         whole = self.linear("read_whole", spectrum / 4, whole_width)
@@ -76,18 +80,17 @@ class Network:
             around = self.linear(f"{index}.tile", nearby, 2 * width)
             around = around + self.linear(f"{index}.whole", self.layer_norm(whole), 2 * width)[:, None]
             own = self.linear(f"{index}.block", state, 2 * width)
-            own = own + self.linear(
-                f"{index}.excess", joined(xp.tanh(excess / 2), level[..., None] / 2), 2 * width
-            )
+            misfit = joined(xp.tanh(excess / 2), level[..., None] / 2)
+            own = own + self.linear(f"{index}.excess", misfit, 2 * width)
             block = block + self.linear(f"{index}.update", self.silu(own + around[:, :, None]), width)
             outputs = self.linear(f"{index}.block_out", block, 1 + HEADS)
             level = level + outputs[..., 0]
             if index == ROUNDS:
                 break
-            attention = self.softmax(outputs[..., 1:].reshape(pictures, -1, HEADS).swapaxes(1, 2) + excluded)
+            attention = self.softmax(outputs[..., 1:].reshape(batch, -1, HEADS).swapaxes(1, 2) + excluded)
             measured = log_mean(attention, excess - outputs[..., :1])
-            pooled = attention @ self.layer_norm(block).reshape(pictures, -1, width)
-            seen = joined(pooled, xp.tanh(measured / 2)).reshape(pictures, -1)
+            pooled = attention @ self.layer_norm(block).reshape(batch, -1, width)
+            seen = joined(pooled, xp.tanh(measured / 2)).reshape(batch, -1)
             seen = joined(seen, self.layer_norm(whole), spectrum / 4)
             hidden = self.silu(self.linear(f"{index}.pool", seen, 192))
             whole = whole + self.linear(f"{index}.pool_update", hidden, whole_width)

@@ -17,7 +17,8 @@ from autotune.noise.repeats import measure
 from autotune.noise.tiles import Tiles, tile_windows
 
 _AGREES = 2  # the factor in variance within which two estimates describe the same noise
-_ELSEWHERE = 0.1  # the doubt about a level that was measured in one place only
+_ELSEWHERE = 0.1  # the uncertainty of a level that was measured in one place only
+_WITH_DETAIL = 3.0  # the uncertainty where the area is not flat: a factor of four in variance
 
 
 def from_region(planes: Sequence[Array], blind: NoiseModel) -> tuple[NoiseModel, list[str]]:
@@ -36,42 +37,42 @@ def from_region(planes: Sequence[Array], blind: NoiseModel) -> tuple[NoiseModel,
         )
     brightness = float(np.nanmean(values))
     if tiles.counted.any():
-        parts, opponent, doubt, *_ = fit_tiles(tiles, measure, blind.opponent)
+        parts, opponent, uncertainty, *_ = fit_tiles(tiles, measure, blind.opponent)
     else:
-        parts, opponent, doubt = (
-            (NoiseComponent.white(float(np.nanstd(tiles.given))),),
-            True,
-            3 / values.size**0.5,
-        )
+        parts = (NoiseComponent.white(float(np.nanstd(tiles.given))),)
+        opponent = True
+        uncertainty = 3 / values.size**0.5
     parts = tuple(replace(NoiseComponent.white(part.sigma), spectrum=part.spectrum) for part in parts)
-    model = NoiseModel(parts, opponent, doubt=doubt + _ELSEWHERE, evidence="a flat region")
-    sigma, alone = model.sigma, estimate(planes).model.sigma
-    if 1 / _AGREES < (sigma / (blind.level(brightness) or np.inf)) ** 2 < _AGREES and len(parts) == len(
-        blind.components
-    ):
-        curves = (
-            replace(
-                other.scaled(part.sigma**2 / (np.interp(brightness, other.brightness, other.variance) or 1)),
-                spectrum=part.spectrum,
-            )
-            for part, other in zip(parts, blind.components, strict=True)
-        )
-        model = replace(model, components=tuple(curves))
-    if sigma**2 < _AGREES * alone**2:
+    model = NoiseModel(parts, opponent, uncertainty=uncertainty + _ELSEWHERE, evidence="a flat region")
+    sigma = model.sigma
+    blind_sigma = estimate(planes).model.sigma
+    ratio = (sigma / (blind.level(brightness) or np.inf)) ** 2
+    if 1 / _AGREES < ratio < _AGREES and len(parts) == len(blind.components):
+        pairs = zip(parts, blind.components, strict=True)
+        curves = tuple(_on_curve(measured, curve, brightness) for measured, curve in pairs)
+        model = replace(model, components=curves)
+    if sigma**2 < _AGREES * blind_sigma**2:
         return model, []
-    return replace(model, doubt=3.0), [
+    return replace(model, uncertainty=_WITH_DETAIL), [
         f"The area in noise_region= seems to hold detail: it varies by {short(sigma, 3)}, of which "
-        f"about {short(alone, 3)} looks like noise. All of it is taken for noise, so choose a flatter "
+        f"about {short(blind_sigma, 3)} looks like noise. All of it is taken for noise, so choose a flatter "
         "area if that is wrong."
     ]
+
+
+def _on_curve(measured: NoiseComponent, curve: NoiseComponent, brightness: float) -> NoiseComponent:
+    """Scale a level curve so that it passes through the variance measured at this brightness."""
+    predicted = np.interp(brightness, curve.brightness, curve.variance)
+    return replace(curve.scaled(measured.sigma**2 / (predicted or 1)), spectrum=measured.spectrum)
 
 
 def _without_shading(values: Array) -> Array:
     """Subtract a quadratic surface from each channel of (tile, Y, X, channel)."""
     y, x = np.meshgrid(*(np.linspace(-1, 1, length) for length in values.shape[1:3]), indexing="ij")
-    design = legendre.legvander2d(y, x, [2, 2])[..., [0, 1, 2, 3, 4, 6]]
+    design = legendre.legvander2d(y, x, [2, 2])[..., [0, 1, 2, 3, 4, 6]]  # the terms up to degree 2
     flat = np.full(values.shape, np.nan)
     for tile, target in zip(values, flat, strict=True):
-        if (known := np.isfinite(tile).all(-1)).sum() > 2 * design.shape[-1]:
+        known = np.isfinite(tile).all(-1)
+        if known.sum() > 2 * design.shape[-1]:
             target[...] = tile - design @ np.linalg.lstsq(design[known], tile[known])[0]
     return flat

@@ -32,7 +32,8 @@ def fit_repeats(
         for planes in map(layout.frames, shots[:9])
     ]
     pairs = max(1, 2 * MOST_PIXELS // series[0][..., 0].size)
-    first, second = np.concatenate(series[:-1][:pairs]), np.concatenate(series[1:][:pairs])
+    first = np.concatenate(series[:-1][:pairs])
+    second = np.concatenate(series[1:][:pairs])
     fitted = fit_pairs(first, second, False if "C" in (axes or "").upper() else None)
     if not any(part.sigma for part in fitted[0]) and np.nanmax(first) > np.nanmin(first):
         raise AutotuneError(
@@ -46,7 +47,8 @@ def fit_pairs(
 ) -> tuple[tuple[NoiseComponent, ...], bool, float]:
     """Fit the components to two exposures of the same (tile, Y, X, channel)."""
     rows, columns = (length // BLOCK * BLOCK or length for length in first.shape[1:3])
-    first, second = first[:, :rows, :columns], second[:, :rows, :columns]
+    first = first[:, :rows, :columns]
+    second = second[:, :rows, :columns]
     return fit_tiles(Tiles(matched_difference(first, second), (first + second) / 2), measure, opponent)[:3]
 
 
@@ -57,7 +59,8 @@ def matched_difference(first: Array, second: Array) -> Array:
     Lucas and Kanade (1981). The mean's noise is uncorrelated with the difference, so next to none is lost.
     """
     with np.errstate(invalid="ignore"):
-        difference, scene = (first - second) / math.sqrt(2), (first + second) / 2
+        difference = (first - second) / math.sqrt(2)
+        scene = (first + second) / 2
     known = np.isfinite(difference)
     if min(difference.shape[1:3]) < BLOCK:
         return np.where(known, difference, np.nan)
@@ -73,15 +76,15 @@ def matched_difference(first: Array, second: Array) -> Array:
 def measure(tiles: Tiles) -> list[BlockNoise]:
     """Return the noise of each opponent colour in tiles that hold nothing else."""
     values = np.where(tiles.live[..., None], tiles.pixels, 0) @ opponent_basis(tiles.given.shape[-1]).T
-    found = []
+    noises = []
     for plane in np.moveaxis(values, -1, 0):
         energy = bands.band_energies(bands.blocks_of(plane))[tiles.counted]
         energy /= bands.block_means(tiles.live)[tiles.counted][:, None]
         variance = energy @ bands.SHARES
         if variance.mean() <= 1e-20 * np.mean(values**2):
-            found.append(BlockNoise.none(len(variance)))
+            noises.append(BlockNoise.none(len(variance)))
             continue
         power = energy.mean(0) / variance.mean() + 1e-6
         samples = energy.size * BLOCK**2 / bands.COUNT / (power**2 @ bands.SHARES)
-        found.append(BlockNoise(power, variance, doubt=2 * math.sqrt(2 / samples)))
-    return found
+        noises.append(BlockNoise(power, variance, uncertainty=2 * math.sqrt(2 / samples)))
+    return noises

@@ -14,7 +14,7 @@ _OUTLYING = 3.0  # sigmas: larger differences come from steps and narrow peaks
 _KEPT_VARIANCE = 0.9733  # of a normal distribution that is cut off there
 _PER_LEVEL = 100  # samples, the fewest that a level's variance is taken from
 _SHOT = 1.6  # the ratio of variances between levels that chance does not reach with so many
-_LEAST_DOUBT = 0.05
+_LEAST_UNCERTAINTY = 0.05  # however long the signal, its noise may not be quite white
 
 
 def estimate_signal_noise(signal: Array) -> NoiseModel:
@@ -22,13 +22,14 @@ def estimate_signal_noise(signal: Array) -> NoiseModel:
     differences = np.diff(signal, _ORDER) / math.sqrt(math.comb(2 * _ORDER, _ORDER))
     levels = ndimage.uniform_filter1d(np.nan_to_num(signal), 2 * _ORDER + 1)[_ORDER // 2 : -_ORDER // 2]
     usable = np.isfinite(differences) & (differences != 0)  # a constant run is padding, or clipped
-    differences, levels = differences[usable], levels[usable]
+    differences = differences[usable]
+    levels = levels[usable]
     if usable.mean() < 0.1 or _variance(differences) < 1e-24 * np.mean(levels**2):  # only rounding is left
         return NoiseModel((NoiseComponent.white(0.0),), evidence="the signal alone")
     component = _shot_noise(differences, levels) or NoiseComponent.white(math.sqrt(_variance(differences)))
     # Neighbouring differences overlap, so about a third of them are independent.
-    doubt = max(2 * math.sqrt(6 / len(differences)), _LEAST_DOUBT)
-    return NoiseModel((component,), doubt=doubt, evidence="the signal alone")
+    uncertainty = max(2 * math.sqrt(6 / len(differences)), _LEAST_UNCERTAINTY)
+    return NoiseModel((component,), uncertainty=uncertainty, evidence="the signal alone")
 
 
 def _variance(differences: Array) -> float:

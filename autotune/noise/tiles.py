@@ -37,9 +37,10 @@ def tile_windows(planes: Sequence[Array]) -> list[Crop]:
 
 
 def _spans(inside: slice, side: int, length: int) -> list[slice]:
-    first, last = (
-        (0, length - side) if inside.stop - inside.start < side else (inside.start, inside.stop - side)
-    )
+    if inside.stop - inside.start < side:
+        inside = slice(0, length)
+    first = inside.start
+    last = inside.stop - side
     starts = np.linspace(first, last, round((last - first) / side + 0.25) + 1).astype(int).tolist()
     return [slice(start, start + side) for start in starts]
 
@@ -111,7 +112,8 @@ def prefers_opponent(values: Array) -> bool:
         return True
     size = np.abs(detail).sum(1)
     detail = detail[size <= np.quantile(size, 0.9)] / size.max()  # without the edges
-    covariance, basis = detail.T @ detail, opponent_basis(values.shape[-1])
+    covariance = detail.T @ detail
+    basis = opponent_basis(values.shape[-1])
 
     def correlation(matrix: Array) -> float:
         spread = np.sqrt(np.abs(np.diag(matrix)) + 1e-9 * np.trace(matrix))

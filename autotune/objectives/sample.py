@@ -81,8 +81,8 @@ class Sample:
         """The model's, at each pixel."""
         noise = self.context.noise
         variance = (
-            noise.quantum * self.filled
-            if noise.quantum
+            noise.photon_gain * self.filled
+            if noise.photon_gain
             else self.by_part(lambda own: own.variance_map(self.filled))
         )
         return np.asarray(variance * self.noisy_pixels[..., None])
@@ -101,7 +101,7 @@ class Sample:
     @cached_property
     def noisy_pixels(self) -> Array:
         """False in constant areas and at missing pixels, where the noise model does not hold."""
-        if self.context.noise.quantum:  # a patch without photons is a measurement
+        if self.context.noise.photon_gain:  # a patch without photons is a measurement
             return np.asarray(np.isfinite(self.image).all(-1))
         planes = self.filled.reshape(-1, *self.image.shape[-3:])
         return np.asarray(~flat_areas(planes).reshape(self.counted.shape) & np.isfinite(self.image).all(-1))
@@ -136,7 +136,7 @@ def choose(frames: list[Array], crop: Any, *, large: bool, deep: bool) -> crops.
         return crops.representative(frames, large=large, deep=deep) if crop else crops.whole(frames)
     if not (isinstance(crop, tuple) and len(crop) == 2 and all(isinstance(part, slice) for part in crop)):
         raise AutotuneError("crop must be True, False or a region such as np.s_[100:356, 200:456]")
-    window = (slice(crops.DEEP if deep else None),) * (frames[0].ndim - 3) + crop
+    window = (slice(crops.STACK_DEPTH if deep else None),) * (frames[0].ndim - 3) + crop
     if min(frames[0][window].shape[-3:-1]) < SMALLEST or any(part.step not in (None, 1) for part in crop):
         raise AutotuneError(
             f"the region to tune on must be a solid {SMALLEST} x {SMALLEST} pixels of the image or more"

@@ -51,10 +51,10 @@ class Sure(Objective):
         rng = sample.rng(stream)
         count = min(math.ceil(_ENOUGH_SAMPLES / sample.independent_values), most_probes)
         self._probes = [sample.by_part(lambda own: draw(own, stein, rng)) for _ in range(count)]
-        if noise.quantum:
-            photons = np.rint(np.maximum(sample.filled / noise.quantum, 0)).astype(int)
+        if noise.photon_gain:
+            photons = np.rint(np.maximum(sample.filled / noise.photon_gain, 0)).astype(int)
             count = min(math.ceil(_ENOUGH_SAMPLES / max(photons.sum(), 1)), most_probes)
-            self._probes = [rng.binomial(photons, _THINNED) * noise.quantum for _ in range(count)]
+            self._probes = [rng.binomial(photons, _THINNED) * noise.photon_gain for _ in range(count)]
         # A small step crosses so few of a small sample's jumps that it may miss them all.
         self._is_small = probing.user_dtype and sample.counted.sum() * _MOST_PROBES < _ENOUGH_SAMPLES
         self._integers = probing.user_dtype and dtype.kind != "f"
@@ -65,7 +65,7 @@ class Sure(Objective):
         self._least_step = min(resolution / (noise.sigma or 1), 0.5)
 
     def further_inputs(self, outputs: Outputs) -> list[Array]:
-        if self._sample.context.noise.quantum:
+        if self._sample.context.noise.photon_gain:
             return [self._sample.image - taken for taken in self._probes] if len(outputs) == 1 else []
         step, responses = self._settled(outputs)
         return [self._moved(probe, step) for probe in self._probes] if responses is None else []
@@ -82,7 +82,7 @@ class Sure(Objective):
 
     def divergence(self, outputs: Outputs) -> Array:
         """Return the formula's last term at each pixel: the covariance of the output with its own noise."""
-        if self._sample.context.noise.quantum:
+        if self._sample.context.noise.photon_gain:
             # Centring the probe cancels the effect of the photons taken from other pixels.
             centred = (np.array(self._probes) - _THINNED * self._sample.filled) / (_THINNED * (1 - _THINNED))
             return np.asarray(np.mean(centred * _minus(outputs[0], np.array(outputs[1:])), axis=0))

@@ -72,10 +72,8 @@ def checked_region(region: Any, axes: str, shape: Sequence[int]) -> tuple[slice,
         isinstance(part, slice) and part.step in (None, 1) for part in parts
     ):
         raise AutotuneError("noise_region= must be rows and columns, such as np.s_[0:64, 100:200]")
-    spans, sizes = (
-        dict(zip("YX" if len(parts) == 2 else axes, parts, strict=True)),
-        dict(zip(axes, shape, strict=True)),
-    )
+    spans = dict(zip("YX" if len(parts) == 2 else axes, parts, strict=True))
+    sizes = dict(zip(axes, shape, strict=True))
     rows, columns = (range(sizes[letter])[spans[letter]] for letter in "YX")
     if min(len(rows), len(columns)) < _SMALLEST_REGION:
         raise AutotuneError(
@@ -93,7 +91,7 @@ def plain_noise(
     frames = inspection.frames
     if inspection.given:
         return _stated(inspection.given, inspection)
-    if inspection.quantum:
+    if inspection.photon_gain:
         return inspection.noise, []
     size = tuple(np.minimum(frames[0].shape[:-1], _RUN[-frames[0].ndim + 1 :]).tolist())
     if repeats:
@@ -103,8 +101,8 @@ def plain_noise(
             for each in (inspection, replace(inspection, frames=repeats))
         )
         _check_independent(first, second)
-        components, opponent, doubt = fit_pairs(first, second)
-        return NoiseModel(components, opponent, doubt=doubt, evidence="a second exposure"), []
+        components, opponent, uncertainty = fit_pairs(first, second)
+        return NoiseModel(components, opponent, uncertainty=uncertainty, evidence="a second exposure"), []
     if region:
         window = (*(slice(length) for length in size[:-2]), *region)
         pieces = [inspection.cut(index, window) for index in range(0, len(frames), len(frames) // 8 + 1)]
@@ -156,14 +154,16 @@ def compared_with_seen(
     words = f"shows a sigma of about {short(seen, 3)}. Check the units"
     smaller, larger = sorted((stated**2, seen**2))
     # A scene can only add to the finest detail, so a noise that has too much of it is wrong as well.
-    finest, finest_seen = stated**2 * _finest_power(noise), seen**2 * _finest_power(blind)
+    finest = stated**2 * _finest_power(noise)
+    finest_seen = seen**2 * _finest_power(blind)
     if finest * smaller > finest_seen * larger and finest > _CONTRADICTS**2 * finest_seen:
-        smaller, larger = finest_seen, finest
+        smaller = finest_seen
+        larger = finest
         words = f"shows {blind}. Give only the sigma"
-    if larger <= smaller * max(_CONTRADICTS, (1 + blind.doubt) ** 2):
+    if larger <= smaller * max(_CONTRADICTS, (1 + blind.uncertainty) ** 2):
         return noise, []
-    doubt = larger / smaller - 1 if larger < smaller * (1 + _MOST_DOUBT) else _MOST_DOUBT
-    return replace(noise, doubt=doubt), [
+    uncertainty = larger / smaller - 1 if larger < smaller * (1 + _MOST_DOUBT) else _MOST_DOUBT
+    return replace(noise, uncertainty=uncertainty), [
         Diagnostic(
             f"The stated noise, sigma {short(stated, 3)}, is used, but the picture contradicts it: it "
             f"{words}, or leave the noise to be estimated.",
@@ -193,8 +193,10 @@ def at_level(blind: NoiseModel, seen: float, sigma: float) -> NoiseModel | None:
         for part in blind.components
     )
     # The level is now known, but not the spectrum of what the picture did not show.
-    doubt = max(factor - 1, blind.doubt if blind.correlation_length else 0)
-    return replace(blind, components=components, doubt=doubt, texture_risk=0.0, evidence=STATED_SIGMA)
+    uncertainty = max(factor - 1, blind.uncertainty if blind.correlation_length else 0)
+    return replace(
+        blind, components=components, uncertainty=uncertainty, texture_risk=0.0, evidence=STATED_SIGMA
+    )
 
 
 def _calibrated(noise: NoiseModel, pixels: Array) -> NoiseModel:

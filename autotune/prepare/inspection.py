@@ -12,7 +12,7 @@ from autotune.image.crops import Crop, scattered
 from autotune.image.local import local_mean
 from autotune.image.place import Place
 from autotune.noise.clipping import sigma_before_clipping
-from autotune.noise.counts import photon_quantum, poisson_model
+from autotune.noise.counts import estimate_photon_gain, poisson_model
 from autotune.noise.estimate import Estimate, estimate, estimate_of_mosaic
 from autotune.noise.mad import mad_sigma
 from autotune.noise.model import NoiseModel
@@ -52,8 +52,8 @@ class Inspection:
             self, steps=(*self.steps, step), given=self.given and step.stated_after(self.given)
         )
         kept = [] if changes_input([step]) else ["pixels", "planes", "estimate"]
-        if not stabilised and (vars(self).get("quantum") or not isinstance(step, Separation)):
-            kept.append("quantum")  # counts stay counts, though a few are filled in
+        if not stabilised and (vars(self).get("photon_gain") or not isinstance(step, Separation)):
+            kept.append("photon_gain")  # counts stay counts, though a few are filled in
         vars(following).update({name: vars(self)[name] for name in kept if name in vars(self)})
         return following
 
@@ -107,21 +107,22 @@ class Inspection:
         return estimate_of_mosaic(planes) if self.has("mosaic") else estimate(planes)
 
     @cached_property
-    def quantum(self) -> float:
+    def photon_gain(self) -> float:
         """The value of one photon if the image counts few of them, and otherwise 0."""
-        return self.given.quantum if self.given else photon_quantum(self.pixels)
+        return self.given.photon_gain if self.given else estimate_photon_gain(self.pixels)
 
     @property
     def noise(self) -> NoiseModel:
         """The plain noise that is left."""
-        if self.quantum and not self.given:
-            return poisson_model(self.quantum, float(np.nanmean(self.pixels)))
+        if self.photon_gain and not self.given:
+            return poisson_model(self.photon_gain, float(np.nanmean(self.pixels)))
         return self.given or self.estimate.model
 
     @cached_property
     def clipped_sigmas(self) -> tuple[float, float]:
         """Of noise that was clipped at the lowest value, and at the highest; 0 where there is none."""
-        low, high = np.nanmin(self.pixels), np.nanmax(self.pixels)
+        low = np.nanmin(self.pixels)
+        high = np.nanmax(self.pixels)
         return sigma_before_clipping(self.pixels - low), sigma_before_clipping(high - self.pixels)
 
     @cached_property

@@ -16,8 +16,8 @@ from autotune.image.labelled import Labelled
 from autotune.image.layout import Layout, as_given
 from autotune.image.place import Place
 from autotune.noise.model import NoiseModel
+from autotune.noise.oblique import is_oblique
 from autotune.noise.phase import is_wrapped_phase
-from autotune.noise.slant import is_slanted
 from autotune.prepare.evidence import at_level, checked_noise, checked_region, compared_with_seen, plain_noise
 from autotune.prepare.inspection import STATED_SIGMA, Inspection
 from autotune.prepare.kind import Kind
@@ -106,8 +106,8 @@ def _surveyed(
                 f"the image has values beyond {_LARGEST:g}: scale it down, or name them as nodata"
             )
     model, warnings = plain_noise(inspection, region, repeats)
-    if not given and is_slanted(inspection.pixels[:2]):
-        model = replace(model, slanted=True)
+    if not given and is_oblique(inspection.pixels[:2]):
+        model = replace(model, oblique=True)
         sightings.append(
             Diagnostic(
                 "The grain is streaked along a diagonal, and some of it stays. If it is noise, a higher "
@@ -167,10 +167,8 @@ def estimate_noise(
     5
     """
     labelled = Labelled.of(image)
-    axes, nodata = (
-        axes or (labelled.axes if channel_axis is None else None),
-        labelled.nodata if nodata is None else nodata,
-    )
+    axes = axes or (labelled.axes if channel_axis is None else None)
+    nodata = labelled.nodata if nodata is None else nodata
     image = labelled.pixels
     if is_complex(image):
         image, axes, channel_axis = as_parts(image), axes_of_parts(image.shape, channel_axis, axes), None
@@ -194,7 +192,7 @@ def estimate_noise(
         tuple(model.components[0] for model in models),
         opponent=False,
         evidence=models[0].evidence,
-        doubt=max(model.doubt for model in models),
+        uncertainty=max(model.uncertainty for model in models),
         texture_risk=max(model.texture_risk for model in models),
         kinds=tuple(dict(kind for model in models for kind in model.kinds).items()),
     )

@@ -33,10 +33,9 @@ from autotune.problems.source import Source
 from autotune.recipes.transform import Transform
 
 _SHORTEST_SIGNAL = 16
-_WARM_UP, _LOOK_AHEAD = (
-    0.3,
-    0.15,
-)  # of a run: recursive filters need the past, and centred ones a little future
+# Of a run: recursive filters need the past, and centred ones a little future.
+_WARM_UP = 0.3
+_LOOK_AHEAD = 0.15
 
 
 @dataclass(eq=False)
@@ -63,7 +62,7 @@ class Problem:
     def _limits(self) -> tuple[float, float] | None:
         """Floats repeat their lowest or highest value only if they were clipped there."""
         values = self.sample.original[self.sample.counted]
-        if self.source.given.dtype.kind != "f" or self.found.noise.quantum:
+        if self.source.given.dtype.kind != "f" or self.found.noise.photon_gain:
             return None
         low, high = (
             float(end) if np.count_nonzero(values == end) > 2 else math.nan
@@ -191,7 +190,8 @@ def _surveyed_signal(source: Source) -> Survey:
         raise AutotuneError(
             f"the signal is too short to tune on: {len(signal)} values, and the least is {_SHORTEST_SIGNAL}"
         )
-    seen, stated = estimate_signal_noise(signal), checked_noise(source.evidence.noise)
+    seen = estimate_signal_noise(signal)
+    stated = checked_noise(source.evidence.noise)
     if not isinstance(stated, NoiseModel):
         return Survey((), seen)
     if stated.calibration:
@@ -208,7 +208,7 @@ def with_sample(
         collage = sampling.choose(source.frames, crop, large=large or changes_input(found.steps), deep=deep)
         return _cut(source, found, collage, seed)
     collage = whole(source.frames)
-    if isinstance(source.evidence.noise, Real | NoiseModel) or found.noise.quantum:
+    if isinstance(source.evidence.noise, Real | NoiseModel) or found.noise.photon_gain:
         return _cut(source, found, collage, seed)
     inspection = Inspection(source.frames, source.places, steps=tuple(found.steps))
     cell = (*source.frames[0].shape[:-1], 1)
@@ -216,7 +216,7 @@ def with_sample(
     for name, own in _images_of(source).items():
         noise, _ = plain_noise(inspection.of_frames(own))
         cells = collage.join([np.full(cell, index in own) for index in range(len(source.frames))])
-        parts.append(Part(name, cells[..., 0], replace(noise, quantum=0.0)))
+        parts.append(Part(name, cells[..., 0], replace(noise, photon_gain=0.0)))
     problem = _cut(source, replace(found, noise=pooled([part.noise for part in parts])), collage, seed)
     return replace(problem, sample=replace(problem.sample, parts=tuple(parts)))
 

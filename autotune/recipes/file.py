@@ -14,6 +14,7 @@ import numpy as np
 from autotune.core.errors import AutotuneError
 from autotune.core.files import PathLike, write_text
 from autotune.core.space import Choice, Float, Int, is_number
+from autotune.core.stored import stored_name_of
 from autotune.core.types import Array, Params
 from autotune.denoisers.base import Context, Denoiser, Parameter
 from autotune.denoisers.blend import WEIGHTS, Blend
@@ -229,29 +230,25 @@ def _transform(entry: dict[str, Any], layout: Layout, code: Code) -> Transform:
 
 
 def _step_as_data(step: Step) -> dict[str, Any]:
-    values = {
-        name: maps.encoded(each) if isinstance(each, np.ndarray) else each
-        for name, each in asdict(step).items()
-    }
-    return {"kind": _KIND_NAMES[type(step)], **values}
+    data: dict[str, Any] = {"kind": _KIND_NAMES[type(step)]}
+    for attribute in fields(step):
+        value = getattr(step, attribute.name)
+        data[stored_name_of(attribute)] = maps.encoded(value) if isinstance(value, np.ndarray) else value
+    return data
 
 
 def _step(step: Any) -> Step:
     if not isinstance(step, dict) or step.get("kind") not in _STEPS:
         raise AutotuneError(f"'steps' must each name a 'kind' among {', '.join(_STEPS)}")
     kind = _STEPS[step["kind"]]
-    stored = [each.name for each in fields(kind) if each.name in step or not each.metadata.get("added")]
-    mapped = [each.name for each in fields(kind) if each.type == Array]
-    values = {
-        name: maps.decoded(step[name], name) if name in mapped else _numbers(name, step[name])
-        for name in stored
-    }
-    whole = {
-        each.name: _whole(values[each.name])
-        for each in fields(kind)
-        if each.type is int and each.name in values
-    }
-    return kind(**values | whole)
+    values = {}
+    for attribute in fields(kind):
+        key = stored_name_of(attribute)
+        if key not in step and attribute.metadata.get("added"):
+            continue
+        value = maps.decoded(step[key], key) if attribute.type == Array else _numbers(key, step[key])
+        values[attribute.name] = _whole(value) if attribute.type is int else value
+    return kind(**values)
 
 
 def _numbers(key: str, value: Any) -> Any:

@@ -64,7 +64,7 @@ def _if_different(found: NoiseModel, tuned: NoiseModel, brightness: Array) -> st
     low, high = sorted(np.nansum(model.level(brightness) ** 2) for model in (found, tuned))
     shorter, longer = sorted((found.correlation_length, tuned.correlation_length))
     if (
-        high > low * max(_DIFFERENT**2, 1 + found.doubt + tuned.doubt)
+        high > low * max(_DIFFERENT**2, 1 + found.uncertainty + tuned.uncertainty)
         or longer > 2 * shorter + 1
         or {name for name, _ in found.kinds} & _ESSENTIAL - had - {"hot pixels", "bright sources"}
     ):

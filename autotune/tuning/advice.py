@@ -189,8 +189,8 @@ def on_reference(problem: Problem, options: Options) -> list[Diagnostic]:
     if problem.steps or not (variance := sample.mean(sample.variance)):
         return []
     # A reference that differs from the image by twice the noise's variance has that noise too.
-    doubt = sample.context.noise.doubt
-    if abs(clean.squared_error(sample.original) / variance - 2) > 0.3 + doubt / 2 or doubt > 0.3:
+    uncertainty = sample.context.noise.uncertainty
+    if abs(clean.squared_error(sample.original) / variance - 2) > 0.3 + uncertainty / 2 or uncertainty > 0.3:
         return []
     words = "The reference seems as noisy as the image. If it is a second exposure, pass it as repeat=."
     return [Diagnostic(words, "noisy-reference")]

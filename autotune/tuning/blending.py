@@ -67,7 +67,7 @@ def _margins(divergences: list[Array], sample: Sample) -> Array:
     where the model is too low.
     """
     noise = sample.context.noise
-    if not noise.doubt:
+    if not noise.uncertainty:
         return np.zeros(len(divergences) + 1)
     passing = np.array([sample.mean(divergence) for divergence in (*divergences, sample.variance)])
     share = max(passing.min(), 0) / (passing[-1] or 1)

@@ -151,7 +151,7 @@ def reconstruct(measured: Any, forward: Any, asked: Request) -> Result:
 
     notes, wanted = [], options.objective
     options = replace(options, may_decline=False)
-    is_whole = folding.is_picture and known.mean() > _MOSTLY_MEASURED and not is_complex(measured)
+    is_whole = folding.is_image and known.mean() > _MOSTLY_MEASURED and not is_complex(measured)
     values = picture[np.isfinite(picture).all(-1)]
     estimated = partial(_estimated, posed, values, is_whole, request, options)
     problem = estimated() if evidence.noise is None else posed(evidence.noise)
@@ -186,7 +186,7 @@ def _estimated(
 ) -> _Problem:
     """Pose the problem with the noise that the measurement shows."""
     blind = posed(None) if is_whole else None
-    if blind and blind.found.noise.doubt <= _SURE_ENOUGH:
+    if blind and blind.found.noise.uncertainty <= _SURE_ENOUGH:
         return blind
     sigma = quietest_sigma(values)
     return _refined(posed, min(sigma, blind.found.noise.sigma) if blind else sigma, request, options)

@@ -58,7 +58,7 @@ def test_fixed_noise_is_noticed_behind_a_scene_that_moves():
     noise = np.random.default_rng(0).normal(0, 10, (9, 96, 96))
     moving = [scenes.blur(scenes.camera(200), 1.5)[9 * time :, 7 * time :][:96, :96] for time in range(8)]
     model = estimate_noise(moving + noise[1:] + noise[0], axes="TYX")
-    assert model.fixed_share == pytest.approx(0.5, abs=0.08)
+    assert model.fixed_pattern_share == pytest.approx(0.5, abs=0.08)
     assert "fixed from frame to frame" in str(model)
 
 

@@ -76,7 +76,7 @@ def test_coarse_speckle_is_removed():
 def test_noise_that_a_doubtful_model_misses_lowers_the_stated_gain():
     clean, rng = scenes.camera(), np.random.default_rng(0)
     noisy = rng.normal(clean, 20) + (rng.random(clean.shape) < 0.002) * 5000
-    floor = replace(estimate_noise(rng.normal(0, 4, clean.shape)), doubt=1.0)
+    floor = replace(estimate_noise(rng.normal(0, 4, clean.shape)), uncertainty=1.0)
     result = tune(noisy, "tv", noise=floor, hot_pixels="remove")
     assert result.estimated_gain[0] - 1 < scenes.gain(clean, noisy, result.image) < result.estimated_gain[1]
 
@@ -84,7 +84,7 @@ def test_noise_that_a_doubtful_model_misses_lowers_the_stated_gain():
 def test_a_picture_that_seems_to_be_grain_alone_is_questioned():
     grain = scenes.correlated(np.full((SIDE, SIDE), 100.0), 10, 0.6)
     result = tune(grain, "auto-fast")
-    assert result.noise.doubt < 0.3
+    assert result.noise.uncertainty < 0.3
     assert any("noise_region=" in warning for warning in result.warnings)
 
 
@@ -101,6 +101,8 @@ def test_a_scene_that_looks_like_coarse_grain_alone_is_promised_no_gain(seed):
 
 def test_one_picture_never_proves_that_correlated_noise_is_all_but_gone():
     # If 2.5% of the variance may remain unseen, 10 log10(1.025 / 0.025) = 16.1 dB is the most that is sure.
-    nearly_all_removed = RiskTerms(1, residual=0.998, divergence=0.001, doubt=0.03, whole_residual=0.998)
+    nearly_all_removed = RiskTerms(
+        1, residual=0.998, divergence=0.001, uncertainty=0.03, whole_residual=0.998
+    )
     assert nearly_all_removed.errors().gain()[0] > 20
     assert replace(nearly_all_removed, correlated=True).errors().gain()[0] < 16.1

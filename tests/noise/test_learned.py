@@ -80,7 +80,8 @@ def test_a_nearly_empty_picture_is_left_without_specks():
     noisy = scenes.white(clean, 20) + 70 * (np.random.default_rng(1).random(clean.shape) < 0.01)
     exact = NoiseModel.white(noisy.std())
     gains = [
-        scenes.gain(clean, noisy, tune(noisy, noise=replace(exact, doubt=doubt)).image) for doubt in (0, 0.05)
+        scenes.gain(clean, noisy, tune(noisy, noise=replace(exact, uncertainty=uncertainty)).image)
+        for uncertainty in (0, 0.05)
     ]
     assert gains[1] > gains[0] + 0.5
 
@@ -103,7 +104,9 @@ def test_the_model_card_shows_what_made_the_weights():
 def test_texture_that_may_be_noise_gets_a_gentler_choice_and_an_interval_below_zero():
     clean = scenes.correlated(np.zeros((128, 128)), 10, 0.8)
     noisy = scenes.white(clean, 2, seed=1)
-    model = replace(estimate_noise(scenes.correlated(scenes.blur(scenes.camera(), 3), 10, 0.8)), doubt=0.3)
+    model = replace(
+        estimate_noise(scenes.correlated(scenes.blur(scenes.camera(), 3), 10, 0.8)), uncertainty=0.3
+    )
     sure, unsure = (tune(noisy, "gaussian", noise=replace(model, texture_risk=risk)) for risk in (0, 0.15))
     assert sure.estimated_gain[0] > 0 > unsure.estimated_gain[0]
     assert scenes.gain(clean, sure.image, unsure.image) > 1

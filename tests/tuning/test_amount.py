@@ -65,7 +65,7 @@ def test_the_stated_gain_counts_the_impulses_that_come_back():
 
 
 def test_a_small_change_states_a_small_gain():
-    terms = RiskTerms(variance=1, residual=0.01, divergence=0.95, doubt=1, whole_residual=0.01)
+    terms = RiskTerms(variance=1, residual=0.01, divergence=0.95, uncertainty=1, whole_residual=0.01)
     low, high = terms.errors().gain()
     assert -1.5 < low < high < 1.5
 
@@ -73,7 +73,7 @@ def test_a_small_change_states_a_small_gain():
 def test_a_residual_within_the_doubt_about_the_noise_is_not_blamed_on_the_denoiser():
     # The true variance is 1.03, of which an ideal denoiser passes 0.025.
     residual = 1.03 * (1 - 0.025)
-    low, high = RiskTerms(1, residual, 0.025, doubt=0.15, whole_residual=residual).errors().gain()
+    low, high = RiskTerms(1, residual, 0.025, uncertainty=0.15, whole_residual=residual).errors().gain()
     assert low < 10 * np.log10(1 / 0.025) < high
 
 

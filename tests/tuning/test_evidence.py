@@ -53,7 +53,7 @@ def test_only_noise_passes_for_noise_in_a_stack(trouble):
         frame *= 0.85**time if trouble == "bleaching" else 1
         frame += (trouble == "flashes") * scenes.blur(3000.0 * (RNG(time).random(frame.shape) < 0.002), 1.5)
     model = estimate_noise(scenes.white(clean, 4), axes="TYX")
-    assert (model.sigma, model.fixed_share) == (pytest.approx(4, rel=0.1), 0)
+    assert (model.sigma, model.fixed_pattern_share) == (pytest.approx(4, rel=0.1), 0)
     assert model.evidence == ("the picture alone" if trouble == "motion" else "the stack's own frames")
 
 

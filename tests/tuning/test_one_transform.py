@@ -112,7 +112,7 @@ def test_a_chain_that_declines_leaves_speckle_as_it_is():
 def test_a_still_scene_is_no_fixed_pattern():
     clean = np.stack([data.chelsea()[:192:2, 100:292:2, 1] * 1.0] * 8)
     noise = estimate_noise(scenes.white(clean), axes="TYX")
-    assert (noise.fixed_share, noise.sigma) == (0, pytest.approx(15, rel=0.03))
+    assert (noise.fixed_pattern_share, noise.sigma) == (0, pytest.approx(15, rel=0.03))
 
 
 def test_excerpts_of_several_files_know_their_place(cli):

@@ -52,18 +52,20 @@ class BrightSources(VarianceStabiliser, Kind):
 
     @classmethod
     def recognise(cls, inspection: Inspection) -> Self | None:
-        pixels, sigma = inspection.pixels, inspection.rough_sigma
+        pixels = inspection.pixels
+        sigma = inspection.rough_sigma
         ground = float(np.nanmedian(pixels))
         if (
             not sigma
             or np.nanmax(pixels) < ground + _BRIGHT * sigma
-            or inspection.quantum
+            or inspection.photon_gain
             or inspection.has(VarianceStabiliser)
         ):
             return None
         if np.mean(np.abs(pixels - ground) < 5 * sigma) < _SPARSE:
             return None
-        excess, detail = local_mean(pixels, 0.7) - ground, pixels
+        excess = local_mean(pixels, 0.7) - ground
+        detail = pixels
         for axis in PLANE:
             detail = ndimage.correlate1d(detail, _FINEST, axis)
         nearby = ndimage.maximum_filter(excess, 5, axes=PLANE)

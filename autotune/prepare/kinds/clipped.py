@@ -22,16 +22,18 @@ class Clipped(BiasCorrection, Kind):
 
     @classmethod
     def recognise(cls, inspection: Inspection) -> Self | None:
-        if inspection.quantum or not all(
+        if inspection.photon_gain or not all(
             step.name in ("fill", "hot pixels", "dark pixels") for step in inspection.steps
         ):
             return None
-        low, high = float(np.nanmin(inspection.pixels)), float(np.nanmax(inspection.pixels))
+        low = float(np.nanmin(inspection.pixels))
+        high = float(np.nanmax(inspection.pixels))
         sigmas = inspection.clipped_sigmas
         return cls((low, high), sigmas) if any(sigmas) else None
 
     def corrected(self, output: Array) -> Array:
-        distance, result = np.linspace(0, _OUT_OF_REACH, 81), output.copy()
+        distance = np.linspace(0, _OUT_OF_REACH, 81)
+        result = output.copy()
         means = clipped_mean(distance)
         for limit, sigma, sign in zip(self.limits, self.sigmas, (1, -1), strict=True):
             if sigma:

@@ -31,8 +31,13 @@ class DarkPixels(Separation, Kind):
 
     @classmethod
     def recognise(cls, inspection: Inspection) -> Self | None:
-        pixels, remove = inspection.pixels[:2], REMOVE in inspection.named
-        if inspection.quantum or not (sigma := inspection.rough_sigma) or inspection.has("random impulses"):
+        pixels = inspection.pixels[:2]
+        remove = REMOVE in inspection.named
+        if (
+            inspection.photon_gain
+            or not (sigma := inspection.rough_sigma)
+            or inspection.has("random impulses")
+        ):
             return None
         dark = _dark(pixels, sigma)
         # Heavy tails, and noise that is stronger in places, have as many bright ones.
@@ -76,14 +81,16 @@ def _beyond_the_noise(pixels: Array, dark: Array, noise: NoiseModel) -> bool:
 def _darker_than_detail(frame: Array, sigma: float) -> Array:
     """Edges and lines go on into a neighbour, so they are never far below the darkest one."""
     around = neighbours(frame)
-    lowest, highest = np.minimum.reduce(around), np.maximum.reduce(around)
+    lowest = np.minimum.reduce(around)
+    highest = np.maximum.reduce(around)
     return np.asarray(lowest - frame > np.maximum(_BELOW * sigma, _OF_CONTRAST * (highest - lowest)))
 
 
 def _dark(frame: Array, sigma: float) -> Array:
     """The darkest neighbour is left out, so that two may touch."""
     around = neighbours(frame)
-    lowest, highest = np.minimum.reduce(around), np.maximum.reduce(around)
+    lowest = np.minimum.reduce(around)
+    highest = np.maximum.reduce(around)
     depth = (sum(around) - lowest) / 7 - frame
     dark: Array = depth > _BELOW * sigma
     second = np.sort([each[dark] for each in around], axis=0)[1]

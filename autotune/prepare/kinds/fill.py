@@ -44,7 +44,7 @@ class Fill(Separation, Kind):
                 value == 0
                 and marked.mean() > 0.005
                 and np.abs(others).min() > _HOLES * inspection.rough_sigma > 0
-                and not inspection.quantum
+                and not inspection.photon_gain
                 and (marked[:, 1:] & marked[:, :-1]).sum() > marked.sum() / 2
             ):
                 return cls(value)

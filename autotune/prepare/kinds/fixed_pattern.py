@@ -39,7 +39,8 @@ class FixedPattern(Separation, Kind):
             return None
         piece, place = inspection.pieces(512, 512**2)[0]
         local = calibration.cut(lambda values, what: maps.window_of(values, place, piece.shape[:2], what))
-        black, mean_gain = float(calibration.offset.mean()), float(calibration.gain.mean())
+        black = float(calibration.offset.mean())
+        mean_gain = float(calibration.gain.mean())
         light = np.nan_to_num(local_mean(piece, _WIDTH).mean(-1) - black)
         has_offset = np.ptp(calibration.offset) and _shows(piece, local.offset, 1.0)
         has_gain = np.ptp(calibration.gain) and _shows(piece, local.gain / mean_gain, light)

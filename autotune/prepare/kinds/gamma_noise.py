@@ -40,21 +40,24 @@ class GammaNoise(VarianceStabiliser, Kind):
 
     @classmethod
     def recognise(cls, inspection: Inspection) -> Self | None:
-        pixels, named = inspection.pixels, cls.name in inspection.named
+        pixels = inspection.pixels
+        named = cls.name in inspection.named
         if np.sum(pixels > 0) <= 9 * np.sum(pixels < 0):
             if named:
                 raise AutotuneError(
                     "speckle multiplies positive values, but many here are negative, or all 0"
                 )
             return None
-        if not named and (inspection.given or inspection.quantum or not inspection.estimate.is_speckled):
+        if not named and (inspection.given or inspection.photon_gain or not inspection.estimate.is_speckled):
             return None
         low, top = np.quantile(pixels[pixels > 0], [0.0005, 1]).tolist()
-        found, power = inspection.estimate, float(np.nanmean(pixels**2))
+        found = inspection.estimate
+        power = float(np.nanmean(pixels**2))
         share = found.model.sigma**2 / power  # which is 1 / (looks + 1)
         if found.blocks:
             share = float(np.median(found.blocks.variance / found.tiles.mean_squares))
-        looks, origin = 1 / min(max(share, 1e-6), 0.7) - 1, low / 4
+        looks = 1 / min(max(share, 1e-6), 0.7) - 1
+        origin = low / 4
         return cls(looks, origin, top / math.log(top / origin), math.sqrt(power * looks / (looks + 1)))
 
     def apply(self, frame: Array, place: Place) -> tuple[Array, Undo]:
@@ -88,6 +91,7 @@ class GammaNoise(VarianceStabiliser, Kind):
 def proportional(noise: NoiseModel, contrast: float, brightness: float) -> NoiseModel:
     """Return noise of the same spectrum whose sigma is `contrast` times the brightness."""
     knots = brightness * np.geomspace(1e-5, 1e5, 93)
-    levels, variances = tuple(knots.tolist()), tuple(((contrast * knots) ** 2).tolist())
+    levels = tuple(knots.tolist())
+    variances = tuple(((contrast * knots) ** 2).tolist())
     part = replace(noise.components[0], brightness=levels, variance=variances, kind="brightness-dependent")
     return replace(noise, components=(replace(part, sigma=contrast * brightness, skew=0.0),))

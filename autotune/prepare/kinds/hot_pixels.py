@@ -32,8 +32,9 @@ class HotPixels(Separation, Kind):
 
     @classmethod
     def recognise(cls, inspection: Inspection) -> Self | None:
-        sigma, remove = inspection.rough_sigma, REMOVE in inspection.named
-        if not remove and (inspection.quantum or not sigma):
+        sigma = inspection.rough_sigma
+        remove = REMOVE in inspection.named
+        if not remove and (inspection.photon_gain or not sigma):
             return None
         sigma = sigma or float(np.nanmax(inspection.pixels) - np.nanmin(inspection.pixels)) / 255
         heights = _heights(inspection.pixels, sigma)
@@ -80,13 +81,15 @@ def _heights(frame: Array, sigma: float) -> Array:
         return heights
     # Falling order, with the missing neighbours last.
     ordered = -np.sort([-each[found] for each in around], axis=0)
-    own, lowest = frame[found], np.fmin.reduce(ordered[:-1], axis=0)
+    own = frame[found]
+    lowest = np.fmin.reduce(ordered[:-1], axis=0)
     paired, tripled = (
         np.where(own - rival > np.maximum(_ABOVE * sigma, sharp * (rival - lowest)), own - rival, 0)
         for rival, sharp in ((ordered[1], _SHARP), (ordered[2], 3 * _SHARP))
     )
     lone = np.zeros(frame.shape)
-    lone[found], heights[found] = paired, tripled
+    lone[found] = paired
+    heights[found] = tripled
     touching = np.pad(
         np.ones((1,) * (frame.ndim - 3) + (3, 3, 1), bool),
         [(1, 1)] * (frame.ndim - 3) + [(0, 0), (0, 0), (1, 1)],

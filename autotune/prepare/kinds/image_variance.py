@@ -33,7 +33,7 @@ class ImageVariance(VarianceStabiliser, Kind):
         if (
             cls.name not in inspection.named
             or inspection.given
-            or inspection.quantum
+            or inspection.photon_gain
             or min(frames[0].shape[-3:-1]) < TILE
         ):
             return None

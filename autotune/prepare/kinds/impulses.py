@@ -35,7 +35,7 @@ class Impulses(Separation, Kind):
     def recognise(cls, inspection: Inspection) -> Self | None:
         pixels = inspection.pixels
         low, high = _limits(pixels)
-        if inspection.quantum:
+        if inspection.photon_gain:
             return None
         extreme = (pixels == low) | (pixels == high)
         if not _RAREST < extreme.mean() < 0.7:

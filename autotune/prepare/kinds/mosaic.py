@@ -33,7 +33,7 @@ class Mosaic(Separation, Kind):
             if pixels.shape[-1] > 1:
                 raise AutotuneError("a colour filter mosaic has one channel, but this image has several")
             return cls()
-        if pixels.shape[-1] > 1 or min(pixels.shape[1:3]) < 2 * _TILE or inspection.quantum:
+        if pixels.shape[-1] > 1 or min(pixels.shape[1:3]) < 2 * _TILE or inspection.photon_gain:
             return None
         rows, columns = (length // _TILE for length in pixels.shape[1:3])
         tiles = (
@@ -43,7 +43,8 @@ class Mosaic(Separation, Kind):
         )
         if len(np.unique(tiles[0])) < _TILE:  # an ordered dither
             return None
-        waves, half = fft.fft2(np.nan_to_num(tiles - tiles.mean((3, 4), keepdims=True))), _TILE // 2
+        waves = fft.fft2(np.nan_to_num(tiles - tiles.mean((3, 4), keepdims=True)))
+        half = _TILE // 2
         # Green against red and blue makes a chequerboard, which stripes of period 2 do not.
         chequer = waves[..., half, half].real
         around = np.abs(waves[..., half - 4 : half + 5, half - 4 : half + 5]) ** 2
@@ -59,9 +60,11 @@ class Mosaic(Separation, Kind):
         """
         if min(frame.shape[-3:-1]) < 2:
             return frame, unchanged
-        own, mean = np.empty(frame.shape), np.zeros(frame.shape)
+        own = np.empty(frame.shape)
+        mean = np.zeros(frame.shape)
         for y, x in np.ndindex(2, 2):
-            site, alone = np.s_[..., y::2, x::2, :], np.full(frame.shape, np.nan)
+            site = np.s_[..., y::2, x::2, :]
+            alone = np.full(frame.shape, np.nan)
             alone[site] = frame[site]
             smooth = local_mean(alone, _COLOUR_WIDTH)
             own[site] = smooth[site]

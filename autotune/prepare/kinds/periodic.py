@@ -20,8 +20,11 @@ from autotune.prepare.kind import Kind
 from autotune.prepare.step import Separation
 
 _STANDS_OUT = 30  # times the median power around a peak; chance reaches about 20 in a spectrum of this size
-_FEWEST_CYCLES, _MOST_WAVES = 5, 6
-_TOLERANCE, _STEADY = 0.3, 0.85  # interference is this near its amplitude in this share of the quiet areas
+_FEWEST_CYCLES = 5
+_MOST_WAVES = 6
+# Interference is this near its amplitude in this share of the quiet areas.
+_TOLERANCE = 0.3
+_STEADY = 0.85
 _CELL = 8  # pixels, over which a wave's amplitude and phase are summed
 _SEARCHED: WeakKeyDictionary[Inspection, tuple[Array, list[tuple[float, ...]]]] = WeakKeyDictionary()
 
@@ -40,7 +43,9 @@ class Periodic(Separation, Kind):
     @classmethod
     def recognise(cls, inspection: Inspection) -> Self | None:
         named = cls.name in inspection.named
-        if not named and (inspection.rules_out(cls.name) or inspection.quantum or inspection.has("mosaic")):
+        if not named and (
+            inspection.rules_out(cls.name) or inspection.photon_gain or inspection.has("mosaic")
+        ):
             return None
         piece, peaks = _piece_and_peaks(inspection)
         if not peaks:
@@ -59,7 +64,7 @@ class Periodic(Separation, Kind):
 
     @classmethod
     def sighting(cls, inspection: Inspection) -> str | None:
-        if inspection.quantum or inspection.has("mosaic"):
+        if inspection.photon_gain or inspection.has("mosaic"):
             return None
         piece, peaks = _piece_and_peaks(inspection)
         if not (peaks and _steady_waves(piece, peaks)):
@@ -150,7 +155,8 @@ def _is_lattice(peaks: list[tuple[float, ...]]) -> bool:
 
 def _wave(plane: Array, frequency: tuple[float, ...]) -> tuple[Array, bool]:
     """Fit a sinusoid near this frequency to (Y, X, channel). Return it, and whether it is steady."""
-    period, cells = 1 / math.hypot(*frequency), [length // _CELL for length in plane.shape[:2]]
+    period = 1 / math.hypot(*frequency)
+    cells = [length // _CELL for length in plane.shape[:2]]
     detail = np.nan_to_num(plane - local_mean(plane, min(period, 12)))
     detail /= 1 - math.exp(-2 * (math.pi * min(period, 12) / period) ** 2)
 
@@ -204,7 +210,8 @@ def _wave(plane: Array, frequency: tuple[float, ...]) -> tuple[Array, bool]:
 
 def _follows_detail(scene: Array, wave: Array) -> bool:
     """Lines of print make a wave too, but the scene is busy at one phase of it and blank at the other."""
-    detail, height = np.abs(scene - local_mean(scene, 2)).mean(-1), wave.mean(-1)
+    detail = np.abs(scene - local_mean(scene, 2)).mean(-1)
+    height = wave.mean(-1)
     crests, troughs = (np.nanmedian(detail[sign * height > height.std() / 2]) for sign in (1, -1))
     return bool(abs(crests - troughs) > _TOLERANCE * min(crests, troughs))
 

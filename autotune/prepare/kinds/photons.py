@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from autotune.core.numbers import quotient, short
+from autotune.core.stored import renamed
 from autotune.core.types import Array
 from autotune.image.place import Place
 from autotune.prepare.guard import Undo
@@ -19,17 +20,18 @@ class Photons(Constraint, Kind):
     """The output is not negative, and has as many photons as the input."""
 
     name = "photons"
-    quantum: float
-    mean: float  # photons a pixel
+    photon_gain: float = renamed("quantum", 1.0)
+    mean: float = 0.0  # photons a pixel
 
     @classmethod
     def recognise(cls, inspection: Inspection) -> Self | None:
-        quantum = inspection.quantum
-        return cls(quantum, float(np.nanmean(inspection.pixels)) / quantum) if quantum else None
+        photon_gain = inspection.photon_gain
+        return cls(photon_gain, float(np.nanmean(inspection.pixels)) / photon_gain) if photon_gain else None
 
     def apply(self, frame: Array, place: Place) -> tuple[Array, Undo]:
         def undo(output: Array) -> Array:
-            output, spatial = np.maximum(output, 0), tuple(range(frame.ndim - 1))
+            output = np.maximum(output, 0)
+            spatial = tuple(range(frame.ndim - 1))
             gain = quotient(np.nansum(frame, spatial), np.nansum(output, spatial), at_zero=0)
             return np.asarray(output * gain)
 

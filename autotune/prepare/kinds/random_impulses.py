@@ -18,7 +18,9 @@ from autotune.prepare.kind import Kind
 from autotune.prepare.step import Separation
 
 _JUMP = 0.12  # of the range: smaller outliers are counted as the scene's own
-_RAREST, _FEWEST = 0.003, 8  # the share of the pixels, and how many must be seen in each direction
+# The share of the pixels, and how many must be seen in each direction.
+_RAREST = 0.003
+_FEWEST = 8
 _BALANCED = 2.5  # stars and hot pixels are only bright, and dust only dark, but impulses go both ways alike
 
 
@@ -37,24 +39,25 @@ class RandomImpulses(Separation, Kind):
     def recognise(cls, inspection: Inspection) -> Self | None:
         pixels = inspection.pixels[:2, :256, :256]
         if (
-            inspection.quantum
+            inspection.photon_gain
             or inspection.has("impulses")
             or min(pixels.shape[1:3]) < 32
             or not np.isfinite(pixels).any()
         ):
             return None
         pixels = fill(pixels, np.isnan(pixels))
-        low, high = pixels.min(), pixels.max()
-        around, jump = np.sort(np.array(neighbours(pixels), np.float32), axis=0), _JUMP * (high - low)
-        shares, reached = [], []
+        low = pixels.min()
+        high = pixels.max()
+        around = np.sort(np.array(neighbours(pixels), np.float32), axis=0)
+        jump = _JUMP * (high - low)
+        shares = []
+        reached = []
         for sign, nearest, limit in ((1, around[-2], high), (-1, around[1], low)):
             # The values at which an impulse could be told from the neighbours, and how far into them each
             # goes.
             margin = np.maximum(jump, 1.5 * (around[-2] - around[1]))
-            room, excess = (
-                np.maximum(sign * (limit - nearest) - margin, 0),
-                sign * (pixels - nearest) - margin,
-            )
+            room = np.maximum(sign * (limit - nearest) - margin, 0)
+            excess = sign * (pixels - nearest) - margin
             if np.count_nonzero(excess > 0) < _FEWEST:
                 return None
             shares.append(np.count_nonzero(excess > 0) / room.sum() * (high - low))

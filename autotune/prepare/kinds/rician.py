@@ -41,7 +41,8 @@ class Rician(BiasCorrection, Kind):
         if np.nanmin(pixels) < 0:
             raise AutotuneError("Rician magnitudes are never negative, but this image has negative values")
         means = local_mean(np.where(pixels > 0, pixels, np.nan), 3)
-        means, values = means[pixels > 0], pixels[pixels > 0]
+        means = means[pixels > 0]
+        values = pixels[pixels > 0]
         if not means.size or not (sigma := float(inspection.noise.level(np.quantile(means, 0.7)))):
             return None
         # An empty background gives sigma more exactly than the noise's own spread does.

@@ -57,8 +57,10 @@ class Rings(Separation, Kind):
         )
 
     def apply(self, frame: Array, place: Place) -> tuple[Array, Undo]:
-        result, radii = frame.copy(), _radii(place, frame.shape[-3:-1], self.centre)
-        bins, fine = np.rint(2 * radii).astype(int), np.arange(int(2 * radii.max()) + 2)
+        result = frame.copy()
+        radii = _radii(place, frame.shape[-3:-1], self.centre)
+        bins = np.rint(2 * radii).astype(int)
+        fine = np.arange(int(2 * radii.max()) + 2)
         for *index, channel in np.ndindex(*frame.shape[:-3], frame.shape[-1]):
             plane = result[tuple(index)][..., channel]
             for _ in range(3):

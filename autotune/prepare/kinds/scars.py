@@ -31,7 +31,8 @@ class Scars(Separation, Kind):
 
     @classmethod
     def sighting(cls, inspection: Inspection) -> str | None:
-        pixels, sigma = inspection.pixels[:2], inspection.rough_sigma
+        pixels = inspection.pixels[:2]
+        sigma = inspection.rough_sigma
         if pixels.shape[-1] > 1 or not sigma or inspection.has("stripes"):
             return None
 
@@ -65,7 +66,8 @@ class Scars(Separation, Kind):
 def _scarred(frame: Array, sigma: float, *, sharp: bool) -> tuple[Array, Array]:
     """Mark scars of up to two rows, or one if `sharp`, and return what the rows beside them suggest."""
     rows = np.arange(frame.shape[-3])
-    marked, between = np.zeros(frame.shape, bool), frame
+    marked = np.zeros(frame.shape, bool)
+    between = frame
     for up, down in ((1, 1),) if sharp else ((1, 2), (2, 1), (1, 1)):
         above, below = (frame.take(at.clip(0, len(rows) - 1), -3) for at in (rows - up, rows + down))
         guess = (down * above + up * below) / (up + down)
@@ -75,5 +77,6 @@ def _scarred(frame: Array, sigma: float, *, sharp: bool) -> tuple[Array, Array]:
         least = np.maximum(_JUMP * sigma, np.abs(gap)) * (1 + 0.6 * sharp)
         long = [ndimage.grey_opening(sign * jump > least, _LENGTH, axes=(-2,)) for sign in (1, -1)]
         found = ndimage.maximum_filter1d(long[0] | long[1], 3, -2)
-        marked, between = marked | found, np.where(found, guess, between)
+        marked = marked | found
+        between = np.where(found, guess, between)
     return marked, between

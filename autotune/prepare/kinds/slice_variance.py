@@ -15,7 +15,9 @@ from autotune.prepare.kind import Kind
 from autotune.prepare.kinds.spatial_variance import divided
 from autotune.prepare.step import VarianceStabiliser
 
-_BLOCK, _SIDE, _MOST_SLICES = 8, 128, 256
+_BLOCK = 8
+_SIDE = 128
+_MOST_SLICES = 256
 _FEWEST = 36  # blocks in a slice, for its level to be good to 5%
 _QUIET = 0.4  # the share of them that is measured
 _VARIES = 1.35  # in sigma, between the calmer and the rougher slices; sampling gives 1.15
@@ -34,8 +36,9 @@ class SliceVariance(VarianceStabiliser, Kind):
 
     @classmethod
     def recognise(cls, inspection: Inspection) -> Self | None:
-        shape, slices = inspection.frames[0].shape, inspection.places[0].slices
-        if slices < 3 or inspection.given or inspection.quantum or inspection.has(VarianceStabiliser):
+        shape = inspection.frames[0].shape
+        slices = inspection.places[0].slices
+        if slices < 3 or inspection.given or inspection.photon_gain or inspection.has(VarianceStabiliser):
             return None
         rows, columns = (
             slice(start := max(length - _SIDE, 0) // 2, start + min(length, _SIDE) // _BLOCK * _BLOCK)
@@ -89,7 +92,8 @@ class SliceVariance(VarianceStabiliser, Kind):
 
 def _measure(plane: Array) -> tuple[float, float, float]:
     """Return the fine and middle energy and the brightness of the blocks with the least coarse energy."""
-    basis, order = fft.dct(np.eye(_BLOCK), axis=0, norm="ortho"), np.indices((_BLOCK, _BLOCK)).sum(0)
+    basis = fft.dct(np.eye(_BLOCK), axis=0, norm="ortho")
+    order = np.indices((_BLOCK, _BLOCK)).sum(0)
     blocks = (
         plane.mean(-1)
         .reshape(len(plane) // _BLOCK, _BLOCK, -1, _BLOCK)

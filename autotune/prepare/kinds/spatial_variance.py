@@ -37,7 +37,7 @@ class SpatialVariance(VarianceStabiliser, Kind):
 
     @classmethod
     def recognise(cls, inspection: Inspection) -> Self | None:
-        if inspection.given or inspection.quantum or inspection.has("mosaic"):
+        if inspection.given or inspection.photon_gain or inspection.has("mosaic"):
             return None
         found = inspection.estimate
         if not found.blocks or found.blocks.uneven < 0.5:
@@ -46,17 +46,20 @@ class SpatialVariance(VarianceStabiliser, Kind):
         tile = found.tiles.live.shape[1:]
         grids = [np.meshgrid(*_positions(place, tile), indexing="ij") for place in places]
         y, x = block_means(np.swapaxes(grids, 0, 1))[:, found.tiles.counted]
-        down, across = legendre.legvander(y, _DEGREE), legendre.legvander(x, _DEGREE)
+        down = legendre.legvander(y, _DEGREE)
+        across = legendre.legvander(x, _DEGREE)
         by_place = np.stack([down[:, a] * across[:, b] for a, b in _ORDERS], axis=1)
         # Brightness gets its say first, since the level curve follows it better than a polynomial can.
         brightness = found.tiles.brightness.mean(1)
         by_brightness = [np.interp(brightness, spaced_levels(brightness, 4), row) for row in np.eye(4)]
-        design, logs = np.column_stack([by_place, *by_brightness]), np.log(found.blocks.variance)
+        design = np.column_stack([by_place, *by_brightness])
+        logs = np.log(found.blocks.variance)
         ridge = np.diag([*(3e-4 * (1 + a + b) ** 2 for a, b in _ORDERS), *[1e-9] * 4]) * len(logs)
         terms = np.linalg.solve(design.T @ design + ridge, design.T @ logs)[: len(_ORDERS)]
         if (field := by_place @ terms).std() < _VARIES:
             return None
-        low, high = float(field.min()), float(field.max())
+        low = float(field.min())
+        high = float(field.max())
         gain = float(np.exp(field - low).mean())
         return cls(tuple(terms.tolist()), (low, high), float(brightness.mean()), gain, places[0].frame)
 

@@ -50,7 +50,7 @@ class Stripes(Separation, Kind):
     @classmethod
     def _found(cls, inspection: Inspection) -> Self | None:
         pixels = inspection.pixels
-        if inspection.rules_out(cls.name) or min(pixels.shape[1:3]) < _SHORTEST or inspection.quantum:
+        if inspection.rules_out(cls.name) or min(pixels.shape[1:3]) < _SHORTEST or inspection.photon_gain:
             return None
         rows, columns = (_strength(each, inspection.rough_sigma) for each in (pixels, pixels.swapaxes(1, 2)))
         return cls(rows, columns, True) if rows or columns else None
@@ -67,7 +67,8 @@ class Stripes(Separation, Kind):
 
     def _removed(self, frame: Array) -> tuple[Array, float]:
         """Return the frame without its stripes, and the power of what cannot be told from the scene."""
-        result, left = frame.copy(), 0.0
+        result = frame.copy()
+        left = 0.0
         planes = result.reshape(-1, *frame.shape[-3:])
         for lines, sigma in ((planes, self.rows), (planes.swapaxes(1, 2), self.columns)):
             for plane in lines if sigma and min(lines.shape[1:3]) >= 2 * _SEGMENTS else ():

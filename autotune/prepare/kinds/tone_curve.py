@@ -16,7 +16,9 @@ from autotune.prepare.inspection import Inspection
 from autotune.prepare.kind import Kind
 from autotune.prepare.step import BiasCorrection
 
-_BINS, _FEWEST = 10, 2000  # pixels a bin, for its median to be good to 0.05 sigma
+# Pixels a bin, for its median to be good to 0.05 sigma.
+_BINS = 10
+_FEWEST = 2000
 _SHIFT = 0.04  # sigmas by which the median must typically lie above the mean
 _DOMINANT = 1.5  # the spread around the local mean may be this many sigmas before the scene makes the skew
 
