@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from autotune.integrations.sklearn import DenoiseTransformer
     from autotune.noise.model import NoiseModel
     from autotune.objectives.full_reference import FullReference
-    from autotune.prepare.survey import estimate_noise
+    from autotune.prepare.analysis import estimate_noise
     from autotune.recipes.recipe import Recipe, load
     from autotune.search.study import Trial
     from autotune.tuning.entry import denoise, tune
@@ -50,7 +50,7 @@ _HOMES = {
     "integrations.scoring": ["Scorer", "rank"],
     "integrations.skimage": ["calibrate_denoiser"],
     "integrations.sklearn": ["DenoiseTransformer"],
-    "prepare.survey": ["estimate_noise"],
+    "prepare.analysis": ["estimate_noise"],
     "noise.model": ["NoiseModel"],
     "recipes.recipe": ["Recipe", "load"],
     "search.study": ["Trial"],

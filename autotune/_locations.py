@@ -27,6 +27,7 @@ _MOVED = {
     "autotune.prepare.kinds.speckle": "autotune.recipes.version_2",
     "autotune.prepare.kinds.uneven": "autotune.recipes.version_2",
     "autotune.prepare.kinds.uneven_slices": "autotune.recipes.version_2",
+    "autotune.prepare.survey": "autotune.prepare.analysis",
     "autotune.search.loop": "autotune.search.study",
     "autotune.recipes.setting": "autotune.recipes.version_2",
 }

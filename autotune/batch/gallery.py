@@ -15,7 +15,7 @@ from autotune.denoisers.description import describe
 from autotune.image.frames import Window, read
 from autotune.image.layout import Layout
 from autotune.noise.model import NoiseModel
-from autotune.prepare.survey import estimate_noise
+from autotune.prepare.analysis import estimate_noise
 from autotune.recipes.apply import apply
 from autotune.recipes.recipe import Recipe, program_of
 from autotune.report import html

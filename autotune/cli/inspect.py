@@ -23,8 +23,8 @@ from autotune.image.frames import is_lazy
 from autotune.image.layout import Layout
 from autotune.metrics._catalogue import METRICS, metric_name
 from autotune.objectives import OBJECTIVES
+from autotune.prepare.analysis import estimate_noise
 from autotune.prepare.evidence import Evidence
-from autotune.prepare.survey import estimate_noise
 
 
 def _each_file(

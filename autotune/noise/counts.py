@@ -6,6 +6,7 @@ import numpy as np
 
 from autotune.core.types import Array
 from autotune.image.local import local_mean
+from autotune.noise import provenance
 from autotune.noise.component import NoiseComponent
 from autotune.noise.model import NoiseModel
 
@@ -49,4 +50,4 @@ def poisson_model(photon_gain: float, mean: float) -> NoiseModel:
     part = NoiseComponent(
         math.sqrt(mean * photon_gain), tuple(brightness.tolist()), tuple(variance.tolist()), kind="shot"
     )
-    return NoiseModel((part,), uncertainty=0.01, photon_gain=photon_gain, evidence="the counts of photons")
+    return NoiseModel((part,), uncertainty=0.01, photon_gain=photon_gain, evidence=provenance.PHOTON_COUNTS)

@@ -6,6 +6,7 @@ import numpy as np
 
 from autotune.core.types import Array
 from autotune.image.local import local_mean
+from autotune.noise import provenance
 from autotune.noise.component import BLOCK
 from autotune.noise.estimate import estimate
 from autotune.noise.model import NoiseModel
@@ -15,7 +16,6 @@ _FAR = 4  # slices: what is still shared this far apart is the scene, or a fixed
 _LEAST = 0.15  # correlation: a scene's own detail in quiet cells gives up to this
 _MOST = 0.95  # so that the slices' spectrum stays positive
 _LEAST_UNCERTAINTY = 0.03  # of a measured level, since a little of the scene is in any difference
-_EVIDENCE = "the stack's own frames"
 
 
 def from_neighbours(runs: Array, single: NoiseModel) -> NoiseModel:
@@ -61,10 +61,10 @@ def from_neighbours(runs: Array, single: NoiseModel) -> NoiseModel:
         return single
     if single.uncertainty < _LEAST and -2 * _LEAST < cancelled < -single.uncertainty / 2:
         # They nearly agree, and a change in the scene can only add to a difference.
-        return replace(single, evidence=_EVIDENCE)
+        return replace(single, evidence=provenance.STACK)
     pairs = zip(temporal.components, single.components, strict=True)
     components = tuple(replace(own, skew=other.skew) for own, other in pairs)  # a difference has no skew
-    return replace(temporal, evidence=_EVIDENCE, components=components)
+    return replace(temporal, evidence=provenance.STACK, components=components)
 
 
 def _detail_energy(planes: Array) -> float:

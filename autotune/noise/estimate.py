@@ -7,6 +7,7 @@ import numpy as np
 
 from autotune.core.types import Array
 from autotune.image.crops import Crop
+from autotune.noise import provenance
 from autotune.noise.fit import BlockNoise, fit_tiles
 from autotune.noise.learned import predict
 from autotune.noise.model import NoiseModel
@@ -42,7 +43,7 @@ def estimate(planes: Sequence[Array], scenes: Sequence[Array] | None = None) -> 
         uncertainty=fit.uncertainty,
         texture_risk=fit.texture,
         scatter=fit.scatter,
-        evidence="the picture alone",
+        evidence=provenance.SINGLE_IMAGE,
     )
     return Estimate(model, windows, tiles, fit.blocks)
 

@@ -13,6 +13,7 @@ from autotune.core.types import Array
 from autotune.image import maps
 from autotune.image.pixels import channel_mean
 from autotune.image.place import Place
+from autotune.noise import provenance
 from autotune.noise.calibration import Calibration
 from autotune.noise.component import NoiseComponent, checked_component, opponent_basis
 from autotune.noise.repeats import fit_repeats
@@ -82,7 +83,7 @@ class NoiseModel(Stored):
         calibration = Calibration.checked(gain, offset, read_noise)
         return cls(
             (calibration.component(-np.inf, skewed=False),),
-            evidence="the camera's calibration",
+            evidence=provenance.CALIBRATION,
             calibration=calibration,
         )
 
@@ -96,7 +97,7 @@ class NoiseModel(Stored):
         single frame.
         """
         components, opponent, uncertainty = fit_repeats(frames, channel_axis, axes)
-        return cls(components, opponent, uncertainty=uncertainty, evidence="other frames")
+        return cls(components, opponent, uncertainty=uncertainty, evidence=provenance.OTHER_FRAMES)
 
     @property
     def sigma(self) -> float:

@@ -9,6 +9,7 @@ from numpy.polynomial import legendre
 from autotune.core.errors import AutotuneError
 from autotune.core.numbers import short
 from autotune.core.types import Array
+from autotune.noise import provenance
 from autotune.noise.component import NoiseComponent
 from autotune.noise.estimate import estimate
 from autotune.noise.fit import fit_tiles
@@ -43,7 +44,7 @@ def from_region(planes: Sequence[Array], blind: NoiseModel) -> tuple[NoiseModel,
         opponent = True
         uncertainty = 3 / values.size**0.5
     parts = tuple(replace(NoiseComponent.white(part.sigma), spectrum=part.spectrum) for part in parts)
-    model = NoiseModel(parts, opponent, uncertainty=uncertainty + _ELSEWHERE, evidence="a flat region")
+    model = NoiseModel(parts, opponent, uncertainty=uncertainty + _ELSEWHERE, evidence=provenance.FLAT_REGION)
     sigma = model.sigma
     blind_sigma = estimate(planes).model.sigma
     ratio = (sigma / (blind.level(brightness) or np.inf)) ** 2

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from autotune.core.types import Array
+from autotune.noise import provenance
 from autotune.noise.component import NoiseComponent
 from autotune.noise.model import NoiseModel
 
@@ -25,11 +26,11 @@ def estimate_signal_noise(signal: Array) -> NoiseModel:
     differences = differences[usable]
     levels = levels[usable]
     if usable.mean() < 0.1 or _variance(differences) < 1e-24 * np.mean(levels**2):  # only rounding is left
-        return NoiseModel((NoiseComponent.white(0.0),), evidence="the signal alone")
+        return NoiseModel((NoiseComponent.white(0.0),), evidence=provenance.SIGNAL)
     component = _shot_noise(differences, levels) or NoiseComponent.white(math.sqrt(_variance(differences)))
     # Neighbouring differences overlap, so about a third of them are independent.
     uncertainty = max(2 * math.sqrt(6 / len(differences)), _LEAST_UNCERTAINTY)
-    return NoiseModel((component,), uncertainty=uncertainty, evidence="the signal alone")
+    return NoiseModel((component,), uncertainty=uncertainty, evidence=provenance.SIGNAL)
 
 
 def _variance(differences: Array) -> float:

@@ -13,7 +13,10 @@ from autotune.image.pixels import cast
 from autotune.objectives.base import EQUALLY_GOOD, Objective, Outputs
 from autotune.objectives.sample import Sample
 
-_WINDOW, _K1, _K2 = 7, 0.01, 0.03  # scikit-image's defaults for SSIM
+# Scikit-image's defaults for SSIM.
+_WINDOW = 7
+_K1 = 0.01
+_K2 = 0.03
 
 
 @dataclass(frozen=True)
@@ -107,7 +110,8 @@ class Ssim(Objective):
     def _terms(self, output: Array) -> tuple[Array, Array, Array]:
         """Return the difference without its local mean, the sum of the variances, and the local SSIM."""
         final = np.nan_to_num(self._target.stored(self._sample.restore(output)))
-        mean, peak = _local(final), self._target.peak
+        mean = _local(final)
+        peak = self._target.peak
         unbiased = _WINDOW**2 / (_WINDOW**2 - 1)
         variance = _local(final**2) - mean**2
         covariance = _local(final * self._pixels) - mean * self._mean

@@ -18,7 +18,8 @@ class JInvariant(Objective):
 
     def __init__(self, sample: Sample) -> None:
         self._sample = sample
-        noise, shape = sample.context.noise, sample.counted.shape
+        noise = sample.context.noise
+        shape = sample.counted.shape
         reach = np.minimum([int(noise.slice_correlation > 0), *noise.reach][-len(shape) :], _WIDEST)
         period = np.minimum(np.maximum(4, 3 * reach + 2), shape)
         cells = int(period.prod())

@@ -19,8 +19,10 @@ class Metric(Objective):
     """A metric by name, averaged over the slices of a volume."""
 
     def __init__(self, sample: Sample, name: str) -> None:
-        self.name, self.maximize = name, METRICS[name].higher_is_sharper
-        self._sample, self._function = sample, METRICS[name].function
+        self.name = name
+        self.maximize = METRICS[name].higher_is_sharper
+        self._sample = sample
+        self._function = METRICS[name].function
         self._options: dict[str, Any] = {}
 
     def score(self, outputs: Outputs) -> float:
@@ -70,8 +72,10 @@ class Custom(Objective):
     """`function(output)` or `function(output, noisy)`, on floats in the user's units and axes."""
 
     def __init__(self, sample: Sample, function: Callable[..., float], maximize: bool) -> None:
-        self.name, self.maximize = getattr(function, "__name__", "custom"), maximize
-        self._sample, self._function = sample, function
+        self.name = getattr(function, "__name__", "custom")
+        self.maximize = maximize
+        self._sample = sample
+        self._function = function
         self._wants_input = takes_two_images(function)
 
     def score(self, outputs: Outputs) -> float:

@@ -23,7 +23,8 @@ class ProjectedRisk(Objective):
     name = "projected risk"
 
     def __init__(self, sample: Sample, psf: Array) -> None:
-        self._sample, self._blur = sample, Convolution(psf, sample.image.shape)
+        self._sample = sample
+        self._blur = Convolution(psf, sample.image.shape)
         self._inverse = self._blur.response.conj() / (np.abs(self._blur.response) ** 2 + _DAMPING)
         # Beside an edge or a join of crops, the prediction needs pixels that the output does not have.
         reach = [1] * (sample.counted.ndim - psf.ndim) + [
@@ -48,7 +49,8 @@ class ProjectedRisk(Objective):
 
     def score(self, outputs: Outputs) -> float:
         output = outputs[0]
-        predicted, probe = self._predicted(output), self._weighted_probe
+        predicted = self._predicted(output)
+        probe = self._weighted_probe
         residual = self._weighted(predicted - self._sample.filled)
         response = self._weighted(self._predicted(outputs[1]) - predicted) / _STEP
         return float(

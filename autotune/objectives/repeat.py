@@ -24,7 +24,8 @@ class Repeat(Objective):
     input_error: float
 
     def __init__(self, sample: Sample, repeat: Array) -> None:
-        self._sample, self._repeat = sample, repeat
+        self._sample = sample
+        self._repeat = repeat
         self._counted = sample.counted & np.isfinite(repeat).all(-1)
         self._own_noise = noise_of_repeat(sample.image, repeat)
         self.input_error = self.score([sample.image])

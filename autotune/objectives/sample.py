@@ -167,10 +167,8 @@ def cut(
             )
 
     if (calibration := context.noise.calibration) and calibration.shape:
-        size, spots = (
-            collage.split(image)[0].shape[-3:-1],
-            [places[index].at(window) for index, window in collage.crops],
-        )
+        size = collage.split(image)[0].shape[-3:-1]
+        spots = [places[index].at(window) for index, window in collage.crops]
 
         def cut_map(values: Array, what: str) -> Array:
             return collage.join([maps.window_of(values, place, size, what)[..., None] for place in spots])[

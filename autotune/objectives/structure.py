@@ -15,15 +15,18 @@ from autotune.noise.probe import draw
 from autotune.objectives.base import Objective, Outputs
 from autotune.objectives.sample import Sample
 
-_SIZE, _DELTA = 8, 0.001
+_SIZE = 8
+_DELTA = 0.001
 _SMOOTHING = 1.0  # pixels; lets edges show through heavy noise
 _MARGIN = 4  # over the 95th percentile of what noise alone gives
 _RAW_MARGIN = 2.5  # the same, unsmoothed; lower leaves TV too weak, higher makes BM3D too strong
 SHARP = 1.05  # pixels: a lens in focus and the sampling leave up to about one pixel of blur
 _FEWEST_EMPTY = 30  # patches, for their energy to be good to 5%
 # Both balance TV against non-local means on six kinds of noise.
-_NOISE_COST, _EPSILON = 0.2, 2
-_HALO_WINDOW, _HALO_COST = 9, 0.35
+_NOISE_COST = 0.2
+_EPSILON = 2
+_HALO_WINDOW = 9
+_HALO_COST = 0.35
 
 
 class Structure(Objective):
@@ -33,7 +36,9 @@ class Structure(Objective):
     _follows_detail = True
 
     def __init__(self, sample: Sample, name: str, *, curved: bool, modelled: bool) -> None:
-        self.name, self._sample, self._curved = name, sample, curved
+        self.name = name
+        self._sample = sample
+        self._curved = curved
         usable = np.asarray(_patches(sample.counted).all((1, 2)))
         self._total = max(int(usable.sum()), 1)
         chosen, centres = self._choose_by_model() if modelled else self._choose_by_coherence()
@@ -70,7 +75,8 @@ class Structure(Objective):
         Coherence alone lets in patches of sparse, uneven or correlated noise, and these score best
         when the noise is left in.
         """
-        sample, noise = self._sample, self._sample.context.noise
+        sample = self._sample
+        noise = self._sample.context.noise
         if not noise.sigma:
             return self._choose_by_coherence()
         variance = noise.variance_map(sample.filled)

@@ -18,11 +18,16 @@ from autotune.objectives.base import Objective, Outputs
 from autotune.objectives.sample import Sample
 
 # A small step rarely changes where a stopping rule stops. Jumps need a wider one to average out.
-_SMALL_STEP, _WIDE_STEP, _ROUNDED_STEP = 0.02, 0.1, 0.25
-_ENOUGH_SAMPLES, _MOST_PROBES = 16_000, 4
+_SMALL_STEP = 0.02
+_WIDE_STEP = 0.1
+_ROUNDED_STEP = 0.25
+_ENOUGH_SAMPLES = 16_000
+_MOST_PROBES = 4
 _THINNED = 0.1  # the share of photons that a probe takes: few enough to leave the denoiser as it was
 _TOLERATED_RISK = 0.1  # of removing texture: up to here, the stated interval promises a gain
-SEARCH, ASSESSMENT = 1, 4  # streams of random numbers, so that a choice is assessed with other probes
+# Streams of random numbers, so that a choice is assessed with other probes.
+SEARCH = 1
+ASSESSMENT = 4
 
 
 class Probing(NamedTuple):
@@ -44,7 +49,8 @@ class Sure(Objective):
     ) -> None:
         self._sample = sample
         self._smooth = probing.smooth
-        noise, dtype = sample.context.noise, sample.context.dtype
+        noise = sample.context.noise
+        dtype = sample.context.dtype
         self._share = cautious_share(noise.texture_risk)
         self.input_error = self._share * sample.mean(sample.variance)
         stein = sample.by_part(lambda own: stein_map(own, sample.filled)) * sample.noisy_pixels[..., None]
@@ -107,7 +113,8 @@ class Sure(Objective):
 
     def _settled(self, outputs: Outputs) -> tuple[float, Array | None]:
         """Return the step to use, with the responses to it, or with None if it has not been run yet."""
-        output, count = outputs[0], len(self._probes)
+        output = outputs[0]
+        count = len(self._probes)
 
         def responses(turn: int, step: float) -> Array | None:
             moved = outputs[1 + turn * count : 1 + (turn + 1) * count]

@@ -15,24 +15,26 @@ from autotune.core.diagnostics import Diagnostic
 from autotune.core.errors import AutotuneError
 from autotune.core.numbers import short
 from autotune.core.types import Array
-from autotune.image.crops import scattered
+from autotune.image.crops import Crop, scattered
 from autotune.image.local import local_mean
+from autotune.noise import provenance
 from autotune.noise.depth import from_neighbours
 from autotune.noise.estimate import estimate
 from autotune.noise.model import NoiseModel
 from autotune.noise.region import from_region
 from autotune.noise.repeats import fit_pairs
 from autotune.noise.tiles import MOST_PIXELS, TILE, prefers_opponent
-from autotune.prepare.inspection import STATED_SIGMA, Inspection
+from autotune.prepare.prepared_image import PreparedImage
 
 NAMED = ("rician", "speckle", "mosaic", "periodic", "rings", "scars")  # what `noise=` may be
-_RUN = (6, TILE, TILE)
-_SMALLEST_REGION = 8
-# The ratio of variances that is worth a warning, if the estimate's doubt does not cover it.
+_RUN = (6, TILE, TILE)  # slices, rows and columns: enough slices to see a correlation fade
+_SMALLEST_REGION = 8  # pixels a side, which give sigma to about a tenth
+UNCHECKED = "unchecked"  # among the requested kinds: a stated noise is not compared with the image
+# The ratio of variances that is worth a warning, if the estimate's uncertainty does not cover it.
 _CONTRADICTS = 2.0
 _CONFIRMS = 1.25  # the estimator seldom errs upwards by more than this ratio of variances, or 1 dB
 _SHARED = 0.17  # of the difference's variance: a mean of six has this much, and a clean scene's grain less
-_MOST_DOUBT = 100.0  # it already means that the level is not known at all
+_MOST_UNCERTAINTY = 100.0  # it already means that the level is not known at all
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +54,7 @@ class Evidence:
 
 def checked_noise(noise: Any) -> NoiseModel | str | None:
     if isinstance(noise, Real):
-        return replace(NoiseModel.white(float(noise)), evidence=STATED_SIGMA)
+        return replace(NoiseModel.white(float(noise)), evidence=provenance.STATED_SIGMA)
     if noise is None or isinstance(noise, NoiseModel):
         return noise
     if isinstance(noise, str) and noise.lower() in NAMED:
@@ -68,9 +70,8 @@ def checked_region(region: Any, axes: str, shape: Sequence[int]) -> tuple[slice,
     if region is None:
         return None
     parts = [part for part in region if part is not ...] if isinstance(region, tuple) else []
-    if len(parts) not in (2, len(axes)) or not all(
-        isinstance(part, slice) and part.step in (None, 1) for part in parts
-    ):
+    are_spans = all(isinstance(part, slice) and part.step in (None, 1) for part in parts)
+    if len(parts) not in (2, len(axes)) or not are_spans:
         raise AutotuneError("noise_region= must be rows and columns, such as np.s_[0:64, 100:200]")
     spans = dict(zip("YX" if len(parts) == 2 else axes, parts, strict=True))
     sizes = dict(zip(axes, shape, strict=True))
@@ -85,34 +86,38 @@ def checked_region(region: Any, axes: str, shape: Sequence[int]) -> tuple[slice,
 
 
 def plain_noise(
-    inspection: Inspection, region: tuple[slice, slice] | None = None, repeats: Sequence[Array] = ()
+    image: PreparedImage, region: tuple[slice, slice] | None = None, repeats: Sequence[Array] = ()
 ) -> tuple[NoiseModel, list[str]]:
     """Return the noise that the steps leave, and warnings. `repeats` are a second exposure's frames."""
-    frames = inspection.frames
-    if inspection.given:
-        return _stated(inspection.given, inspection)
-    if inspection.photon_gain:
-        return inspection.noise, []
+    frames = image.frames
+    if image.stated_noise:
+        return _stated(image.stated_noise, image)
+    if image.photon_gain:
+        return image.noise, []
     size = tuple(np.minimum(frames[0].shape[:-1], _RUN[-frames[0].ndim + 1 :]).tolist())
+    count = max(1, 2 * MOST_PIXELS // math.prod(size))
     if repeats:
-        crops = scattered(frames, size, max(1, 2 * MOST_PIXELS // math.prod(size)))
-        first, second = (
-            np.array([each.cut(*crop) for crop in crops]).reshape(-1, *size[-2:], frames[0].shape[-1])
-            for each in (inspection, replace(inspection, frames=repeats))
-        )
+        crops = scattered(frames, size, count)
+        first = _planes(image, crops)
+        second = _planes(replace(image, frames=repeats), crops)
         _check_independent(first, second)
         components, opponent, uncertainty = fit_pairs(first, second)
-        return NoiseModel(components, opponent, uncertainty=uncertainty, evidence="a second exposure"), []
+        model = NoiseModel(components, opponent, uncertainty=uncertainty, evidence=provenance.SECOND_EXPOSURE)
+        return model, []
     if region:
         window = (*(slice(length) for length in size[:-2]), *region)
-        pieces = [inspection.cut(index, window) for index in range(0, len(frames), len(frames) // 8 + 1)]
-        return from_region(
-            [plane for each in pieces for plane in each.reshape(-1, *each.shape[-3:])], inspection.noise
-        )
+        crops = [(index, window) for index in range(0, len(frames), len(frames) // 8 + 1)]
+        return from_region(list(_planes(image, crops)), image.noise)
     if frames[0].ndim == 4 and len(frames[0]) > 1:
-        crops = scattered(frames, size, max(1, 2 * MOST_PIXELS // math.prod(size)))
-        return from_neighbours(np.stack([inspection.cut(*crop) for crop in crops]), inspection.noise), []
-    return inspection.noise, []
+        runs = np.stack([image.cut(*crop) for crop in scattered(frames, size, count)])
+        return from_neighbours(runs, image.noise), []
+    return image.noise, []
+
+
+def _planes(image: PreparedImage, crops: Sequence[Crop]) -> Array:
+    """Return the prepared crops as (plane, Y, X, channel)."""
+    pieces = np.array([image.cut(*crop) for crop in crops])
+    return pieces.reshape(-1, *pieces.shape[-3:])
 
 
 def _check_independent(first: Array, second: Array) -> None:
@@ -123,7 +128,8 @@ def _check_independent(first: Array, second: Array) -> None:
     """
     difference = first - second
     detail = difference - local_mean(difference, 2)
-    if not (power := np.nansum(detail**2)):
+    power = np.nansum(detail**2)
+    if not power:
         return
     variance = float(np.nanvar(difference))
     for exposure, sign in ((first, 1), (second, -1)):
@@ -135,16 +141,16 @@ def _check_independent(first: Array, second: Array) -> None:
             )
 
 
-def _stated(noise: NoiseModel, inspection: Inspection) -> tuple[NoiseModel, list[str]]:
+def _stated(noise: NoiseModel, image: PreparedImage) -> tuple[NoiseModel, list[str]]:
     """A stated noise is obeyed. If the picture contradicts it, the gain is widened, with a warning."""
-    pixels = inspection.pixels
+    pixels = image.pixels
     if not np.isfinite(pixels).any():
         return noise, []
     if noise.calibration:
         noise = _calibrated(noise, pixels)
-    if not noise.sigma or "unchecked" in inspection.named:
+    if not noise.sigma or UNCHECKED in image.requested:
         return noise, []
-    return compared_with_seen(noise, inspection.estimate.model, inspection.brightness)
+    return compared_with_seen(noise, image.estimate.model, image.brightness)
 
 
 def compared_with_seen(
@@ -162,7 +168,7 @@ def compared_with_seen(
         words = f"shows {blind}. Give only the sigma"
     if larger <= smaller * max(_CONTRADICTS, (1 + blind.uncertainty) ** 2):
         return noise, []
-    uncertainty = larger / smaller - 1 if larger < smaller * (1 + _MOST_DOUBT) else _MOST_DOUBT
+    uncertainty = larger / smaller - 1 if larger < smaller * (1 + _MOST_UNCERTAINTY) else _MOST_UNCERTAINTY
     return replace(noise, uncertainty=uncertainty), [
         Diagnostic(
             f"The stated noise, sigma {short(stated, 3)}, is used, but the picture contradicts it: it "
@@ -184,7 +190,7 @@ def at_level(blind: NoiseModel, seen: float, sigma: float) -> NoiseModel | None:
 
     If the picture shows clearly more than was stated, its scene was taken for noise, and its model is void.
     """
-    if not sigma**2 / _MOST_DOUBT < seen**2 <= _CONFIRMS * sigma**2:
+    if not sigma**2 / _MOST_UNCERTAINTY < seen**2 <= _CONFIRMS * sigma**2:
         return None
     factor = (sigma / seen) ** 2
     # Only noise that follows the brightness is skewed by more than the estimate's own error.
@@ -195,7 +201,11 @@ def at_level(blind: NoiseModel, seen: float, sigma: float) -> NoiseModel | None:
     # The level is now known, but not the spectrum of what the picture did not show.
     uncertainty = max(factor - 1, blind.uncertainty if blind.correlation_length else 0)
     return replace(
-        blind, components=components, uncertainty=uncertainty, texture_risk=0.0, evidence=STATED_SIGMA
+        blind,
+        components=components,
+        uncertainty=uncertainty,
+        texture_risk=0.0,
+        evidence=provenance.STATED_SIGMA,
     )
 
 

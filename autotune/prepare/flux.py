@@ -18,15 +18,21 @@ from autotune.prepare.guard import Undo
 from autotune.prepare.step import Step
 
 _FALSE_SHARE = 0.15  # of the restored spots, that may be peaks of the noise
-_SURE = 5.0  # sigmas: a lower peak is believed only among other spots
+_CERTAIN = 5.0  # sigmas: a lower peak is believed only among other spots
+_FAINTEST = 2.3  # sigmas: lower peaks are not looked at
+_FEWEST = 5  # spots, for them to vouch for each other
+# In widths of a spot.
+_APERTURE = 3.5  # its radius, of which the last width fades out
+_SMOOTHING = 0.6  # of the residual: less than the spot, so that its light stays in the aperture
 
 
 @dataclass(frozen=True)
 class Flux(Step):
     """Around each spot, the smoothed residual is added back, so that its aperture holds what the input's did.
 
-    Spots are peaks of a matched filter, chosen at a false discovery rate (Benjamini and Hochberg, 1995). The
-    threshold so falls in a field of faint spots, while on an empty ground nothing passes it.
+    Spots are peaks of a matched filter, chosen at a false discovery rate (Benjamini and Hochberg, 1995;
+    doi:10.1111/j.2517-6161.1995.tb02031.x). So the threshold falls in a field of faint spots, while on an
+    empty ground nothing passes it.
     """
 
     name = "flux"
@@ -41,33 +47,36 @@ class Flux(Step):
         width = spots.likeliest_width(planes, lambda width: filter_sigma(noise, width, pixels.shape[-1]))
         knots = np.unique([knot for part in noise.components for knot in part.brightness])
         knots = np.unique(np.r_[knots, np.quantile(planes, np.linspace(0, 1, 9))])
-        return cls(
-            width, tuple(knots.tolist()), tuple(filter_sigma(noise, width, pixels.shape[-1])(knots).tolist())
-        )
+        sigma = filter_sigma(noise, width, pixels.shape[-1])(knots)
+        return cls(width, tuple(knots.tolist()), tuple(sigma.tolist()))
 
     def apply(self, frame: Array, place: Place) -> tuple[Array, Undo]:
         gate = np.array([self._gate(plane) for plane in grey_planes(frame)]).reshape(*frame.shape[:-1], 1)
-        return (
-            frame,
-            lambda output: output + gate * np.nan_to_num(local_mean(frame - output, 0.6 * self.width)),
-        )
+
+        def undo(output: Array) -> Array:
+            residual = np.nan_to_num(local_mean(frame - output, _SMOOTHING * self.width))
+            return np.asarray(output + gate * residual)
+
+        return frame, undo
+
+    def _sigma_at(self, brightness: Array) -> Array:
+        return np.asarray(np.interp(brightness, self.brightness, self.sigma))
 
     def _gate(self, plane: Array) -> Array:
-        found = spots.peaks(
-            plane, self.width, lambda level: np.interp(level, self.brightness, self.sigma), 2.3
-        )
-        ordered = -np.sort(-found.significance[found.alone])
+        """Return 1 inside the spots' apertures, and 0 far from them."""
+        peaks = spots.peaks(plane, self.width, self._sigma_at, _FAINTEST)
+        ordered = -np.sort(-peaks.significance[peaks.alone])
         by_chance = spots.by_chance(plane.size, self.width, ordered)
         ranks = np.arange(1, len(ordered) + 1)
-        least = ordered[(by_chance < _FALSE_SHARE * ranks) & (ranks > 4)].min(initial=_SURE)
-        chosen = (found.significance >= least) & (found.alone | (found.significance >= _SURE))
+        least = ordered[(by_chance < _FALSE_SHARE * ranks) & (ranks >= _FEWEST)].min(initial=_CERTAIN)
+        chosen = (peaks.significance >= least) & (peaks.alone | (peaks.significance >= _CERTAIN))
         if not chosen.any():
             return np.zeros(plane.shape)
         elsewhere = np.ones(plane.shape, bool)
-        elsewhere[found.rows[chosen], found.columns[chosen]] = False
-        return np.asarray(np.clip(3.5 - ndimage.distance_transform_edt(elsewhere) / self.width, 0, 1))
+        elsewhere[peaks.rows[chosen], peaks.columns[chosen]] = False
+        return np.asarray(np.clip(_APERTURE - ndimage.distance_transform_edt(elsewhere) / self.width, 0, 1))
 
-    def words(self) -> str:
+    def description(self) -> str:
         return "spots are given back their flux"
 
 

@@ -33,8 +33,12 @@ def around(steps: Iterable[Guard], frame: Array, denoise: Callable[[Array], Arra
     return output
 
 
+def putting_back(frame: Array, pixels: Array) -> Undo:
+    return lambda output: np.where(pixels, frame, output)
+
+
 def set_aside(frame: Array, pixels: Array) -> tuple[Array, Undo]:
     """Hide the marked pixels behind their nearest neighbours, and put them back afterwards."""
     if not pixels.any():
         return frame, unchanged
-    return fill(frame, pixels), lambda output: np.where(pixels, frame, output)
+    return fill(frame, pixels), putting_back(frame, pixels)

@@ -3,17 +3,17 @@
 from abc import abstractmethod
 from typing import Self
 
-from autotune.prepare.inspection import Inspection
+from autotune.prepare.prepared_image import PreparedImage
 from autotune.prepare.step import Step
 
 
 class Kind(Step):
     @classmethod
     @abstractmethod
-    def recognise(cls, inspection: Inspection) -> Self | None:
+    def recognise(cls, image: PreparedImage) -> Self | None:
         """Return the step if the image has this kind of noise."""
 
     @classmethod
-    def sighting(cls, inspection: Inspection) -> str | None:
+    def warning_if_suspected(cls, image: PreparedImage) -> str | None:
         """Return a warning, if the image may have this kind but the step was not taken."""
         return None

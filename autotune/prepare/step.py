@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import reduce
 from typing import ClassVar
 
 import numpy as np
@@ -29,14 +28,14 @@ class Step(Stored, ABC):
         """Return what the denoiser should see, and the way back. Missing pixels are NaN, and stay so."""
 
     @abstractmethod
-    def words(self) -> str:
+    def description(self) -> str:
         """Say what was found."""
 
     def advice(self) -> str | None:
         """Return a warning, if the user has something to decide."""
         return None
 
-    def misfit(self, place: Place) -> str | None:
+    def size_warning(self, place: Place) -> str | None:
         """Return a warning, if the step was made for frames of another size."""
         return None
 
@@ -92,7 +91,13 @@ def prepared(steps: Sequence[Step], frame: Array, place: Place) -> tuple[Array, 
     for step in steps:
         frame, undo = step.apply(frame, place)
         undos.insert(0, undo)
-    return frame, lambda output: reduce(lambda image, undo: undo(image), undos, output)
+
+    def undo_all(output: Array) -> Array:
+        for undo in undos:
+            output = undo(output)
+        return output
+
+    return frame, undo_all
 
 
 def finite_or_nan(pixels: Array) -> Array:

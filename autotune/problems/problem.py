@@ -24,11 +24,11 @@ from autotune.noise.signal import estimate_signal_noise
 from autotune.objectives import sample as sampling
 from autotune.objectives.base import Objective, Run
 from autotune.objectives.sample import Part, Sample
-from autotune.prepare.evidence import checked_noise, compared_with_seen, plain_noise
+from autotune.prepare.analysis import NoiseAnalysis, analyse_noise, asked_for
+from autotune.prepare.evidence import UNCHECKED, checked_noise, compared_with_seen, plain_noise
 from autotune.prepare.flux import Flux
-from autotune.prepare.inspection import Inspection
+from autotune.prepare.prepared_image import PreparedImage
 from autotune.prepare.step import Separation, Step, changes_input, finite_or_nan
-from autotune.prepare.survey import Survey, asked_for, survey
 from autotune.problems.source import Source
 from autotune.recipes.transform import Transform
 
@@ -47,7 +47,7 @@ class Problem:
     reference: Reference | None  # cut like the sample
     steps: tuple[Step, ...]
     collage: Collage
-    found: Survey = field(kw_only=True)
+    analysis: NoiseAnalysis = field(kw_only=True)
     prepared: "Problem | None" = field(default=None, kw_only=True)  # if this one leaves out its steps
 
     @cached_property
@@ -56,47 +56,44 @@ class Problem:
 
     def transform(self, denoiser: Denoiser, params: Params) -> Transform:
         limits = None if takes_user_dtype(denoiser) or self.source.output_dtype.kind != "f" else self._limits
-        return Transform(denoiser, params, self.found.noise, self.steps, limits=limits)
+        return Transform(denoiser, params, self.analysis.noise, self.steps, limits=limits)
 
     @cached_property
     def _limits(self) -> tuple[float, float] | None:
         """Floats repeat their lowest or highest value only if they were clipped there."""
         values = self.sample.original[self.sample.counted]
-        if self.source.given.dtype.kind != "f" or self.found.noise.photon_gain:
+        if self.source.given.dtype.kind != "f" or self.analysis.noise.photon_gain:
             return None
-        low, high = (
-            float(end) if np.count_nonzero(values == end) > 2 else math.nan
-            for end in (values.min(), values.max())
-        )
-        return (
-            None
-            if math.isnan(low) and math.isnan(high)
-            else (-math.inf if math.isnan(low) else low, math.inf if math.isnan(high) else high)
-        )
+        low = float(values.min())
+        high = float(values.max())
+        clipped_below = np.count_nonzero(values == values.min()) > 2
+        clipped_above = np.count_nonzero(values == values.max()) > 2
+        if not (clipped_below or clipped_above):
+            return None
+        return low if clipped_below else -math.inf, high if clipped_above else math.inf
 
     def without_denoiser(self) -> "Problem":
         """The same pixels, with only the steps that work by themselves."""
         alone = self.transform(Unchanged(), {}).without_denoiser()
         if alone.steps == self.steps:
             return self
-        return _cut(self.source, Survey(alone.steps, alone.noise), self.collage, self.sample.seed)
+        return _cut(self.source, NoiseAnalysis(alone.steps, alone.noise), self.collage, self.sample.seed)
 
     def without_flux(self) -> "Problem":
         steps = tuple(step for step in self.steps if not isinstance(step, Flux))
         if steps == self.steps:
             return self
-        return _cut(self.source, replace(self.found, steps=steps), self.collage, self.sample.seed)
+        return _cut(self.source, replace(self.analysis, steps=steps), self.collage, self.sample.seed)
 
     def without_steps(self) -> "Problem":
         """The same pixels as they were given, for a denoiser that must meet their noise itself."""
         if not self.steps:
             return self
-        found = Survey((), self.found.unprepared, self.found.warnings)
-        problem = _cut(self.source, found, self.collage, self.sample.seed)
+        analysis = NoiseAnalysis((), self.analysis.unprepared, self.analysis.warnings)
+        problem = _cut(self.source, analysis, self.collage, self.sample.seed)
         # Fill values are counted in neither.
-        sample = replace(
-            problem.sample, counted=problem.sample.counted & self.sample.counted, parts=self.sample.parts
-        )
+        counted = problem.sample.counted & self.sample.counted
+        sample = replace(problem.sample, counted=counted, parts=self.sample.parts)
         return replace(problem, sample=sample, prepared=self)
 
     def runner(self, denoiser: Denoiser, params: Params, before: Run = np.asarray) -> Run:
@@ -113,11 +110,8 @@ class Problem:
             except AutotuneError:  # every patch has a missing pixel
                 values[objective.name] = math.nan
         if self.reference:
-            stored = np.where(
-                self.sample.counted[..., None],
-                cast(self.sample.restore(output), self.source.output_dtype),
-                np.nan,
-            )
+            stored = cast(self.sample.restore(output), self.source.output_dtype)
+            stored = np.where(self.sample.counted[..., None], stored, np.nan)
             values["mse"] = self.reference.squared_error(stored)
             values["psnr"] = self.reference.psnr(values["mse"])
             values["ssim"] = self.reference.ssim([self.reference.pixels], [stored])
@@ -132,47 +126,54 @@ def make_problem(
     deep: bool = False,
     large: bool = False,
 ) -> Problem:
-    """Survey the noise of one channel and cut the sample to tune on. `without` names kinds to pass over."""
-    found = _surveyed(source, without, asked_for(source.output.hot_pixels))
+    """Analyse one channel's noise, and cut the sample to tune on. `without` names kinds to pass over."""
+    analysis = _analysed(source, without, asked_for(source.output.hot_pixels))
     if source.output.preserve:
-        found = _with_flux(source, found)
-    return with_sample(source, found, crop, seed, deep, large)
+        analysis = _with_flux(source, analysis)
+    return with_sample(source, analysis, crop, seed, deep, large)
 
 
-def _with_flux(source: Source, found: Survey) -> Survey:
+def _with_flux(source: Source, analysis: NoiseAnalysis) -> NoiseAnalysis:
     """Flux is measured once interference is gone, or it would bring that back, and in the image's units."""
-    first = tuple(takewhile(lambda step: isinstance(step, Separation), found.steps))
-    pixels = Inspection(source.frames, source.places, steps=first).pixels
-    return replace(found, steps=(*first, Flux.of(pixels, found.described), *found.steps[len(first) :]))
+    first = tuple(takewhile(lambda step: isinstance(step, Separation), analysis.steps))
+    pixels = PreparedImage(source.frames, source.places, steps=first).pixels
+    return replace(
+        analysis, steps=(*first, Flux.of(pixels, analysis.described), *analysis.steps[len(first) :])
+    )
 
 
 def make_plain_problem(source: Source, crop: Any, seed: int) -> Problem:
     """For scores that need only the level of the noise, in the image's units. No step is taken."""
-    noise = replace(_surveyed(source, (), ["unchecked"]).described, kinds=())
-    return with_sample(source, Survey((), noise), crop, seed, False)
+    noise = replace(_analysed(source, (), [UNCHECKED]).described, kinds=())
+    return with_sample(source, NoiseAnalysis((), noise), crop, seed, deep=False)
 
 
-def _surveyed(source: Source, without: Collection[str], named: list[str]) -> Survey:
+def _analysed(source: Source, without: Collection[str], named: list[str]) -> NoiseAnalysis:
     *_, height, width, channels = source.frames[0].shape
     if source.layout.is_signal:
-        return _surveyed_signal(source)
+        return _analysed_signal(source)
     if min(height, width) < sampling.SMALLEST:
         raise AutotuneError(
             f"the image is too small to tune on: {height} x {width} pixels, "
             f"and the least is {sampling.SMALLEST} x {sampling.SMALLEST}"
         )
-    if isinstance(noise := source.evidence.noise, NoiseModel):
+    noise = source.evidence.noise
+    if isinstance(noise, NoiseModel):
         noise.components_for(channels)  # fails here, not in every trial
     if source.excerpts and source.excerpts.is_set:  # differences between images must not pass for these
         without = [*without, "uneven", "uneven slices", "clipped", "tone curve", "bright sources"]
     elif "I" in source.layout.axes and not source.excerpts:
         named = [*named, "separate images"]
-    evidence: Params = {
-        "region": source.evidence.region,
-        "repeats": source.repeats,
-        "images": list(_images_of(source).values()),
-    }
-    return survey(source.frames, noise, named=named, without=without, places=source.places, **evidence)
+    return analyse_noise(
+        source.frames,
+        noise,
+        named=named,
+        without=without,
+        places=source.places,
+        region=source.evidence.region,
+        repeats=source.repeats,
+        images=list(_images_of(source).values()),
+    )
 
 
 def _images_of(source: Source) -> dict[str, list[int]]:
@@ -184,7 +185,7 @@ def _images_of(source: Source) -> dict[str, list[int]]:
     return {name: np.flatnonzero(names == name).tolist() for name in dict.fromkeys(owners)}
 
 
-def _surveyed_signal(source: Source) -> Survey:
+def _analysed_signal(source: Source) -> NoiseAnalysis:
     signal = finite_or_nan(source.frames[0][0, :, 0])
     if len(signal) < _SHORTEST_SIGNAL:
         raise AutotuneError(
@@ -193,52 +194,58 @@ def _surveyed_signal(source: Source) -> Survey:
     seen = estimate_signal_noise(signal)
     stated = checked_noise(source.evidence.noise)
     if not isinstance(stated, NoiseModel):
-        return Survey((), seen)
+        return NoiseAnalysis((), seen)
     if stated.calibration:
-        stated = replace(stated, components=(stated.calibration.component(float(np.nanmean(signal)), False),))
-    return Survey((), *compared_with_seen(stated, seen, signal))
+        component = stated.calibration.component(float(np.nanmean(signal)), skewed=False)
+        stated = replace(stated, components=(component,))
+    return NoiseAnalysis((), *compared_with_seen(stated, seen, signal))
 
 
 def with_sample(
-    source: Source, found: Survey, crop: Any, seed: int, deep: bool, large: bool = False
+    source: Source, analysis: NoiseAnalysis, crop: Any, seed: int, deep: bool, large: bool = False
 ) -> Problem:
     if not (source.excerpts and source.excerpts.is_set):
         # Steps are worked out crop by crop, and need room.
         crop = False if source.layout.is_signal else crop
-        collage = sampling.choose(source.frames, crop, large=large or changes_input(found.steps), deep=deep)
-        return _cut(source, found, collage, seed)
+        collage = sampling.choose(
+            source.frames, crop, large=large or changes_input(analysis.steps), deep=deep
+        )
+        return _cut(source, analysis, collage, seed)
     collage = whole(source.frames)
-    if isinstance(source.evidence.noise, Real | NoiseModel) or found.noise.photon_gain:
-        return _cut(source, found, collage, seed)
-    inspection = Inspection(source.frames, source.places, steps=tuple(found.steps))
+    if isinstance(source.evidence.noise, Real | NoiseModel) or analysis.noise.photon_gain:
+        return _cut(source, analysis, collage, seed)
+    image = PreparedImage(source.frames, source.places, steps=tuple(analysis.steps))
     cell = (*source.frames[0].shape[:-1], 1)
     parts = []
     for name, own in _images_of(source).items():
-        noise, _ = plain_noise(inspection.of_frames(own))
+        noise, _ = plain_noise(image.of_frames(own))
         cells = collage.join([np.full(cell, index in own) for index in range(len(source.frames))])
         parts.append(Part(name, cells[..., 0], replace(noise, photon_gain=0.0)))
-    problem = _cut(source, replace(found, noise=pooled([part.noise for part in parts])), collage, seed)
+    problem = _cut(source, replace(analysis, noise=pooled([part.noise for part in parts])), collage, seed)
     return replace(problem, sample=replace(problem.sample, parts=tuple(parts)))
 
 
-def _cut(source: Source, found: Survey, collage: Collage, seed: int) -> Problem:
+def _cut(source: Source, analysis: NoiseAnalysis, collage: Collage, seed: int) -> Problem:
     frames = source.frames
     pixels = len(frames) * math.prod(frames[0].shape[:-1])
     if source.excerpts:
         pixels = math.prod(source.excerpts.shapes[0].tolist()) // frames[0].shape[-1]
-    context = Context(found.noise, source.layout, source.given.dtype.newbyteorder("="), source.aspect, pixels)
-    clean = source.reference and replace(
-        source.reference, pixels=collage.cut(source.layout.frames(source.reference.pixels))
+    context = Context(
+        analysis.noise, source.layout, source.given.dtype.newbyteorder("="), source.aspect, pixels
     )
-    sample = sampling.cut(frames, source.places, collage, found.steps, context, seed)
+    clean = source.reference
+    if clean:
+        clean = replace(clean, pixels=collage.cut(source.layout.frames(clean.pixels)))
+    sample = sampling.cut(frames, source.places, collage, analysis.steps, context, seed)
     if source.warms_up and len(sample.counted) < _clip_length(source):
         counted = sample.counted.copy()
-        counted[: round(_WARM_UP * len(counted))] = counted[round((1 - _LOOK_AHEAD) * len(counted)) :] = False
+        counted[: round(_WARM_UP * len(counted))] = False
+        counted[round((1 - _LOOK_AHEAD) * len(counted)) :] = False
         sample = replace(sample, counted=counted)
     if source.repeats:
-        second = sampling.cut(source.repeats, source.places, collage, found.steps, context, seed)
+        second = sampling.cut(source.repeats, source.places, collage, analysis.steps, context, seed)
         sample = replace(sample, prepared_repeat=second.image)
-    return Problem(source, sample, clean, tuple(found.steps), collage, found=found)
+    return Problem(source, sample, clean, tuple(analysis.steps), collage, analysis=analysis)
 
 
 def _clip_length(source: Source) -> int:

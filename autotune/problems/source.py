@@ -86,7 +86,8 @@ class Source:
         references: list[Reference | None] = [None] * len(images)
         if self.reference:
             references = [
-                replace(self.reference, pixels=each) for each in self.layout.channels(self.reference.pixels)
+                replace(self.reference, pixels=channel)
+                for channel in self.layout.channels(self.reference.pixels)
             ]
         repeat = self.evidence.repeat
         repeats = [None] * len(images) if repeat is None else self.layout.channels(repeat)

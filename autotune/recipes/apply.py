@@ -49,17 +49,21 @@ def apply(
     A `preview` reads only a narrow margin around the region, so it is quick but not exact. `origin` is
     the image's place, if it is an excerpt.
     """
-    tiled, region = region is not None, region or tuple(slice(0, length) for length in image.shape)
-    given, dtype = read(image, region), program.dtype or image.dtype
+    tiled = region is not None
+    region = region or tuple(slice(0, length) for length in image.shape)
+    given = read(image, region)
+    dtype = program.dtype or image.dtype
     output = gaps.store(np.asarray(np.ma.getdata(given)), given, program.nodata, dtype)
     spans = dict(zip(layout.axes, region, strict=True))
     own = tuple(spans[letter] for letter in layout.frame_axes[:-1])
     highest = highest or cache(partial(highest_value, image, layout))
-    transforms, shape = program.transforms, Frame(image, layout, ()).shape
+    transforms = program.transforms
+    shape = Frame(image, layout, ()).shape
 
     def run(job: tuple[int, Array, Tile, Array, Place]) -> Rounding:
         channel, stored, tile, target, whole = job
-        transform, inner = transforms[channel % len(transforms)], within(tile.inner, tile.outer)
+        transform = transforms[channel % len(transforms)]
+        inner = within(tile.inner, tile.outer)
         frame = gaps.hide(stored, program.nodata).astype(float)
         with nullcontext() if transform.denoiser.thread_safe else _one_at_a_time:
             exact = transform.run(frame, whole.at(tile.outer), layout.of_channel, stored.dtype)[inner]

@@ -43,7 +43,8 @@ from autotune.recipes.schedule import Schedule
 from autotune.recipes.transform import Transform
 from autotune.recipes.version_2 import Speckle
 
-_FORMAT, _VERSION = "autotune-recipe", 4
+_FORMAT = "autotune-recipe"
+_VERSION = 4
 _HASTE_OF_VERSION_3 = 3
 # The migration from earlier versions: what their lack of each key meant.
 _SINCE_VERSION_1: dict[str, Any] = {

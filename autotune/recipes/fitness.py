@@ -14,11 +14,11 @@ from autotune.image.local import local_mean
 from autotune.image.place import Place
 from autotune.noise.model import NoiseModel
 from autotune.noise.signal import estimate_signal_noise
+from autotune.prepare.analysis import analyse_noise, estimate_noise
 from autotune.prepare.evidence import NAMED
 from autotune.prepare.kinds import KINDS
 from autotune.prepare.kinds.image_variance import ImageVariance
 from autotune.prepare.step import Separation, VarianceStabiliser, finite_or_nan
-from autotune.prepare.survey import estimate_noise, survey
 from autotune.recipes.transform import Transform
 
 _DIFFERENT = 1.25  # the ratio of sigmas at which a denoiser that is too weak loses about 1 dB
@@ -31,7 +31,7 @@ def misfit(transform: Transform, frames: Sequence[Array], sized: bool) -> str | 
     if transform.is_copy:
         return None
     for step in transform.steps if sized else ():
-        if message := step.misfit(Place.of((), frames[0].shape)):
+        if message := step.size_warning(Place.of((), frames[0].shape)):
             return f"{message} Tune again."
     if any(isinstance(step, ImageVariance) for step in transform.steps):
         return None  # it follows each image's level
@@ -40,7 +40,7 @@ def misfit(transform: Transform, frames: Sequence[Array], sized: bool) -> str | 
     # Earlier releases did not look for impulses if the denoiser removed them.
     without = ["impulses"] if transform.denoiser.removes_impulses and "impulses" not in had else []
     try:
-        found = survey(frames, named=had & set(NAMED), without=without).described
+        found = analyse_noise(frames, named=had & set(NAMED), without=without).described
     except AutotuneError as error:
         return f"The image does not have the recipe's kind of noise: {error}."
     # Shot noise differs with the scene, so levels are compared at equal brightness.
@@ -75,6 +75,7 @@ def _if_different(found: NoiseModel, tuned: NoiseModel, brightness: Array) -> st
 def noise_level(image: Any, layout: Layout, nodata: float | None) -> float:
     """Return the sigma by which a schedule places an image."""
     if is_lazy(image):
-        image, layout = Excerpts.of(image, layout).pixels, Layout(f"I{layout.axes}")
+        image = Excerpts.of(image, layout).pixels
+        layout = Layout(f"I{layout.axes}")
     with collected_warnings():
         return estimate_noise(image, axes=layout.axes, nodata=nodata).sigma

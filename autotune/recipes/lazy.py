@@ -40,7 +40,10 @@ def with_known_shape(image: Any) -> Any:
 
 class _Blocks:
     def __init__(self, program: Program, layout: Layout, image: Any, lazy: Any) -> None:
-        self._program, self._layout, self._image, self._lazy = program, layout, image, lazy
+        self._program = program
+        self._layout = layout
+        self._image = image
+        self._lazy = lazy
         self._highest_values: dict[int, int] = {}
 
     def __dask_tokenize__(self) -> str:

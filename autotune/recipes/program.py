@@ -38,7 +38,8 @@ class Program(Stored):
         return replace(self, transforms=(replace(nearest, params=params),), schedule=None)
 
     def with_amount(self, amount: Any) -> "Program":
-        pair, shares = checked_amount(amount), amount_map_of(amount)
+        pair = checked_amount(amount)
+        shares = amount_map_of(amount)
         if (pair != TUNED or shares is not None) and self.reconstructs:
             raise AutotuneError("a reconstruction has no input to mix with, so it takes no amount")
         for transform in self.transforms:
@@ -66,13 +67,15 @@ class Program(Stored):
             if axes and not self._could_be(axes, shape):
                 axes = None
         layout = Layout.resolve(shape, channel_axis, axes)
-        volume, depth = self.layout.volume, self.layout.depth
+        volume = self.layout.volume
+        depth = self.layout.depth
         if volume and all(
             self.layout.by_slice or weighs_slices(each.denoiser) or isinstance(each.denoiser, Unchanged)
             for each in self.transforms
         ):
             found_axis = depth if depth in layout.axes else layout.stack_axis(shape)
-            volume, depth = found_axis is not None, found_axis or "Z"
+            volume = found_axis is not None
+            depth = found_axis or "Z"
         if volume and depth not in layout.axes:
             raise AutotuneError(f"the recipe is for volumes, but the image's axes are {layout.axes}")
         if len(self.transforms) > 1:

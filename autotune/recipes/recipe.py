@@ -38,7 +38,8 @@ class Recipe:
     """
 
     def __init__(self, program: Program) -> None:
-        self._program, transforms = program, program.transforms
+        self._program = program
+        transforms = program.transforms
         used = [transform for transform in transforms if not transform.is_copy] or transforms
         self.denoiser = ", ".join(dict.fromkeys(transform.denoiser.name for transform in used))
         self.noise = used[0].described
@@ -89,10 +90,8 @@ class Recipe:
                 transform.denoiser.denoise(checked_measurement(image), transform.noise, transform.params)
             )
         if (labelled := Labelled.of(image)).original is not None:
-            axes, nodata = (
-                axes or (None if channel_axis is not None else labelled.axes),
-                labelled.nodata if nodata is None else nodata,
-            )
+            axes = axes or (None if channel_axis is not None else labelled.axes)
+            nodata = labelled.nodata if nodata is None else nodata
             options = {"check_noise": check_noise, "nodata": nodata, "dtype": dtype, "amount": amount}
             return labelled.like(self(labelled.pixels, channel_axis=channel_axis, axes=axes, **options))
         given: Params = {"nodata": checked_nodata(nodata), "dtype": checked_dtype(dtype)}

@@ -32,11 +32,13 @@ class Rounding:
         if dtype.kind == "f" and dtype.itemsize > 2:
             return cls()
         step = noisy.size // _ENOUGH + 1  # a sample of the rows says as much
-        noisy, exact = noisy[::step], exact[::step]
+        noisy = noisy[::step]
+        exact = exact[::step]
         valid = np.isfinite(noisy) & np.isfinite(exact)
         noisy, exact = (noisy, exact) if valid.all() else (noisy[valid], exact[valid])
         stored = cast(exact, dtype).astype(float)
-        change, error = float(np.square(exact - noisy).sum()), float(np.square(stored - exact).sum())
+        change = float(np.square(exact - noisy).sum())
+        error = float(np.square(stored - exact).sum())
         return cls(
             step * float(exact.sum()),
             step * float(stored.sum()),

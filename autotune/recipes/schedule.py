@@ -31,7 +31,8 @@ class Schedule:
             raise AutotuneError(f"a schedule takes a number, not {value!r}")
         place = float(np.interp(value, self.values, np.arange(len(self.rows))))
         params = dict(self.rows[round(place)])
-        below, above = self.rows[math.floor(place)], self.rows[math.ceil(place)]
+        below = self.rows[math.floor(place)]
+        above = self.rows[math.ceil(place)]
         for name in self.continuous:
             if name in below and name in above:
                 params[name] = below[name] + place % 1 * (above[name] - below[name])
@@ -52,7 +53,8 @@ class Schedule:
         """Return the value at which the tuned images had this much noise, going on straight beyond them."""
         if self.by == "noise":
             return sigma
-        sigmas, levels = np.array(self.sigmas), np.array(self.levels)
+        sigmas = np.array(self.sigmas)
+        levels = np.array(self.levels)
         steps = np.sign(np.diff(sigmas))
         if abs(steps.sum()) < len(steps) or not sigmas.all():
             raise AutotuneError(
@@ -67,7 +69,8 @@ class Schedule:
         return math.exp(found) if levels[0] > 0 else found
 
     def warning(self, value: float) -> Diagnostic | None:
-        low, high = self.values[0], self.values[-1]
+        low = self.values[0]
+        high = self.values[-1]
         if low > 0 and value > 0:
             share = math.log(value / low) / math.log(high / low)
         else:

@@ -9,7 +9,8 @@ from autotune.image.frames import Window
 
 _TILE = {2: (1008, 1008), 3: (96, 240, 240)}
 _LONGEST = 8192
-_STACK_TILE, _STACK_MARGIN = (32, 192, 192), (4, 24, 24)
+_STACK_TILE = (32, 192, 192)
+_STACK_MARGIN = (4, 24, 24)
 
 
 class Tile(NamedTuple):

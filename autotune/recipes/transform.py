@@ -15,8 +15,8 @@ from autotune.image.local import chequerboard
 from autotune.image.pixels import inside_border
 from autotune.image.place import Place
 from autotune.noise.model import NoiseModel
+from autotune.prepare.analysis import NoiseAnalysis
 from autotune.prepare.step import Separation, Step, VarianceStabiliser, finite_or_nan, prepared
-from autotune.prepare.survey import Survey
 from autotune.recipes.amount import TUNED, Amount, at_amount, mixed, stronger
 from autotune.recipes.tiles import Grid
 
@@ -49,12 +49,12 @@ class Transform(Stored):
 
     @property
     def described(self) -> NoiseModel:
-        return Survey(self.steps, self.noise).described if self.steps else self.noise
+        return NoiseAnalysis(self.steps, self.noise).described if self.steps else self.noise
 
     def without_denoiser(self) -> "Transform":
         """Steps that only serve a denoiser go with it."""
         steps = tuple(step for step in self.steps if isinstance(step, Separation))
-        noise = Survey([step for step in self.steps if step not in steps], self.noise).described
+        noise = NoiseAnalysis([step for step in self.steps if step not in steps], self.noise).described
         return Transform(Unchanged(), {}, replace(noise, kinds=()), steps)
 
     def local_sigma(self, clean: Array, place: Place) -> Array:
@@ -107,7 +107,8 @@ class Transform(Stored):
         if not uses_stack(self.denoiser, layout):
             return output
         # A stack's constant border could only be found by reading all of it, so each tile keeps its own.
-        kept, inside = frame.copy(), inside_border(frame)
+        kept = frame.copy()
+        inside = inside_border(frame)
         kept[inside] = output[inside]
         return kept
 

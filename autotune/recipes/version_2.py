@@ -44,7 +44,7 @@ class Speckle(VarianceStabiliser):
 
         return raised * self.scale, undo
 
-    def words(self) -> str:
+    def description(self) -> str:
         return f"multiplicative speckle, {self.contrast:.0%} of the brightness"
 
     def in_image_units(self, noise: NoiseModel) -> NoiseModel:

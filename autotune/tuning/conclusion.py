@@ -46,7 +46,7 @@ def _assessed_everywhere(search: Search) -> Assessment:
     """A setting that was tuned on one region may be far from the best for the whole picture."""
     tuned, transform = search.task.problem, search.fit.transform
     deep = uses_stack(transform.denoiser, tuned.source.layout)
-    prepared = with_sample(tuned.source, (tuned.prepared or tuned).found, True, tuned.sample.seed, deep)
+    prepared = with_sample(tuned.source, (tuned.prepared or tuned).analysis, True, tuned.sample.seed, deep)
     problem = prepared.without_steps() if tuned.prepared else prepared
     if search.evidence != "sure":
         return assess(problem, transform, None, search.evidence)

@@ -205,7 +205,7 @@ def _tuned(image: Any, request: Request) -> Result:
         task = task_for(channel, denoisers, options)
         problem = task.scene.problem
         result = compare(denoisers, request.spaces, task)
-        result.warnings[:0] = [*problem.found.warnings, *on_reference(problem, options)]
+        result.warnings[:0] = [*problem.analysis.warnings, *on_reference(problem, options)]
         result.warnings += on_steps(fit_of(result).transform)
         return result
 

@@ -147,7 +147,7 @@ def reconstruct(measured: Any, forward: Any, asked: Request) -> Result:
     def posed(noise: Any) -> _Problem:
         found = make_plain_problem(Source(picture, layout, Evidence(noise)), False, options.seed)
         parts = found.source, found.sample, None, (), found.collage
-        return _Problem(*parts, prediction=prediction, clean=clean, found=found.found)
+        return _Problem(*parts, prediction=prediction, clean=clean, analysis=found.analysis)
 
     notes, wanted = [], options.objective
     options = replace(options, may_decline=False)
@@ -156,8 +156,8 @@ def reconstruct(measured: Any, forward: Any, asked: Request) -> Result:
     estimated = partial(_estimated, posed, values, is_whole, request, options)
     problem = estimated() if evidence.noise is None else posed(evidence.noise)
     if evidence.noise is not None:
-        notes += _contradiction(problem.found.noise, values, estimated)
-    elif problem.found.noise.evidence == _RESIDUAL:
+        notes += _contradiction(problem.analysis.noise, values, estimated)
+    elif problem.analysis.noise.evidence == _RESIDUAL:
         words = (
             "The measurement alone does not settle its noise, so that is taken for white and its level "
             "from the method's residual. A known sigma (noise=) is more reliable."
@@ -186,17 +186,17 @@ def _estimated(
 ) -> _Problem:
     """Pose the problem with the noise that the measurement shows."""
     blind = posed(None) if is_whole else None
-    if blind and blind.found.noise.uncertainty <= _SURE_ENOUGH:
+    if blind and blind.analysis.noise.uncertainty <= _SURE_ENOUGH:
         return blind
     sigma = quietest_sigma(values)
-    return _refined(posed, min(sigma, blind.found.noise.sigma) if blind else sigma, request, options)
+    return _refined(posed, min(sigma, blind.analysis.noise.sigma) if blind else sigma, request, options)
 
 
 def _contradiction(stated: NoiseModel, values: Array, estimated: Callable[[], _Problem]) -> list[str]:
     """A full estimate runs the method many times, so it is made only if a quick one disagrees."""
     if not (stated.sigma and compared_with_seen(stated, NoiseModel.white(quietest_sigma(values)), values)[1]):
         return []
-    return compared_with_seen(stated, estimated().found.noise, values)[1]
+    return compared_with_seen(stated, estimated().analysis.noise, values)[1]
 
 
 def _refined(posed: Callable[[Any], _Problem], sigma: float, request: Space, options: Options) -> _Problem:

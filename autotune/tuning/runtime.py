@@ -25,7 +25,7 @@ class Runtime:
         self._complete = complete
         self._frame = source.frames[0].astype(float)
         size = self._frame.shape[-3:-1]
-        noise = problem.found.noise.at(source.places[0], size)
+        noise = problem.analysis.noise.at(source.places[0], size)
         self._context = replace(sample.context, noise=noise)
         self._frames = sample.context.pixels / math.prod(self._frame.shape[:-1])  # of this size, in the image
         self._samples = sample.context.pixels / math.prod(sample.image.shape[:-1])

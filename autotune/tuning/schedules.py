@@ -80,7 +80,7 @@ def tune_schedule(
     ends = min(values[0]), max(values[-1])
     curve = fitted_curve(studies, _places(levels, ends), options.seed)
     schedule = _tabulated(
-        curve, studies[0].space, by, levels, ends, [task.problem.found.described.sigma for task in tasks]
+        curve, studies[0].space, by, levels, ends, [task.problem.analysis.described.sigma for task in tasks]
     )
     results = [
         _at_level(search, schedule(level)) for search, level in zip(searches, levels.tolist(), strict=True)

@@ -15,8 +15,8 @@ from autotune.image.local import PLANE, local_mean
 from autotune.image.place import Place
 from autotune.noise.model import NoiseModel
 from autotune.prepare.guard import Undo, unchanged
-from autotune.prepare.inspection import Inspection
 from autotune.prepare.kind import Kind
+from autotune.prepare.prepared_image import PreparedImage
 from autotune.prepare.step import VarianceStabiliser
 
 _BRIGHT = 60  # sigmas above the ground
@@ -29,10 +29,11 @@ _FEWEST = 50  # pixels on such flanks
 def generalized_anscombe_transform(
     frame: Array, ground: float, sigma: float, gain: float
 ) -> tuple[Array, Undo]:
-    """z = 2 k (sqrt(1 + (y - ground) / k) - 1) + ground, with k = sigma ** 2 / gain (Murtagh et al., 1995).
+    """z = 2 k (sqrt(1 + (y - ground) / k) - 1) + ground, with k = sigma ** 2 / gain.
 
     Noise of variance sigma ** 2 + gain (y - ground) becomes noise of variance sigma ** 2. The inverse is the
-    asymptotically unbiased one, which adds gain / 4.
+    asymptotically unbiased one, which adds gain / 4. The transform is that of Murtagh et al. (1995), and
+    Mäkitalo and Foi (2013), doi:10.1109/TIP.2012.2202675, compare its inverses.
     """
     knee = sigma**2 / gain
 
@@ -51,16 +52,13 @@ class BrightSources(VarianceStabiliser, Kind):
     gain: float  # the variance that each unit of brightness adds
 
     @classmethod
-    def recognise(cls, inspection: Inspection) -> Self | None:
-        pixels = inspection.pixels
-        sigma = inspection.rough_sigma
+    def recognise(cls, image: PreparedImage) -> Self | None:
+        pixels = image.pixels
+        sigma = image.rough_sigma
         ground = float(np.nanmedian(pixels))
-        if (
-            not sigma
-            or np.nanmax(pixels) < ground + _BRIGHT * sigma
-            or inspection.photon_gain
-            or inspection.has(VarianceStabiliser)
-        ):
+        if image.photon_gain or image.has(VarianceStabiliser):
+            return None
+        if not sigma or np.nanmax(pixels) < ground + _BRIGHT * sigma:
             return None
         if np.mean(np.abs(pixels - ground) < 5 * sigma) < _SPARSE:
             return None
@@ -70,7 +68,7 @@ class BrightSources(VarianceStabiliser, Kind):
             detail = ndimage.correlate1d(detail, _FINEST, axis)
         nearby = ndimage.maximum_filter(excess, 5, axes=PLANE)
         flanks = (excess > _FLANKS[0] * sigma) & (nearby < _FLANKS[1] * sigma) & np.isfinite(detail)
-        if inspection.given or flanks.sum() < _FEWEST:
+        if image.stated_noise or flanks.sum() < _FEWEST:
             return cls(ground, sigma, 0.0)
         gain = (np.mean(detail[flanks] ** 2) - sigma**2) / excess[flanks].mean()
         return cls(ground, sigma, max(float(gain), 0.0))
@@ -85,7 +83,7 @@ class BrightSources(VarianceStabiliser, Kind):
             return frame, unchanged
         return generalized_anscombe_transform(frame, self.ground, self.sigma, self.gain)
 
-    def words(self) -> str:
+    def description(self) -> str:
         return "a few very bright sources on a faint ground"
 
     def advice(self) -> str:
@@ -98,15 +96,9 @@ class BrightSources(VarianceStabiliser, Kind):
         if not self._takes_root:
             return noise
         knots = self.ground + self.sigma * np.array([-min(2, 0.8 * self.sigma / self.gain), 0, 1e7])
-        parts = (
-            replace(
-                part,
-                brightness=tuple(knots.tolist()),
-                variance=tuple(
-                    (part.sigma**2 * (1 + (knots - self.ground) * self.gain / self.sigma**2)).tolist()
-                ),
-                kind="shot",
-            )
-            for part in noise.components
-        )
+        relative = 1 + (knots - self.ground) * self.gain / self.sigma**2
+        parts = []
+        for part in noise.components:
+            variance = tuple((part.sigma**2 * relative).tolist())
+            parts.append(replace(part, brightness=tuple(knots.tolist()), variance=variance, kind="shot"))
         return replace(noise, components=tuple(parts))

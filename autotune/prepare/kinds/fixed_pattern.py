@@ -13,8 +13,8 @@ from autotune.image.place import Place
 from autotune.noise.calibration import Calibration
 from autotune.noise.model import NoiseModel
 from autotune.prepare.guard import Undo, unchanged
-from autotune.prepare.inspection import Inspection
 from autotune.prepare.kind import Kind
+from autotune.prepare.prepared_image import PreparedImage
 from autotune.prepare.step import Separation
 
 _WIDTH = 3  # pixels: the scene is mostly coarser than this, and a sensor's pattern is mostly finer
@@ -22,9 +22,10 @@ _WIDTH = 3  # pixels: the scene is mostly coarser than this, and a sensor's patt
 
 @dataclass(frozen=True, eq=False)
 class FixedPattern(Separation, Kind):
-    """Gives every pixel the sensor's mean offset and gain: (y - offset) / gain + black (Huang et al., 2013).
+    """Gives every pixel the sensor's mean offset and gain: (y - offset) / gain + black.
 
-    A map that was already taken out of the image is not taken out again.
+    A map that was already taken out of the image is not taken out again. The calibration is that of Huang
+    et al. (2013), doi:10.1038/nmeth.2488.
     """
 
     name = "fixed pattern"
@@ -33,11 +34,11 @@ class FixedPattern(Separation, Kind):
     black: float  # the mean offset
 
     @classmethod
-    def recognise(cls, inspection: Inspection) -> Self | None:
-        calibration = inspection.given and inspection.given.calibration
+    def recognise(cls, image: PreparedImage) -> Self | None:
+        calibration = image.stated_noise and image.stated_noise.calibration
         if not (calibration and calibration.shape):
             return None
-        piece, place = inspection.pieces(512, 512**2)[0]
+        piece, place = image.pieces(512, 512**2)[0]
         local = calibration.cut(lambda values, what: maps.window_of(values, place, piece.shape[:2], what))
         black = float(calibration.offset.mean())
         mean_gain = float(calibration.gain.mean())
@@ -51,10 +52,9 @@ class FixedPattern(Separation, Kind):
         return cls(maps.checked_map(offset, "the offset"), maps.checked_map(gain, "the gain"), black)
 
     def apply(self, frame: Array, place: Place) -> tuple[Array, Undo]:
-        offset, gain = (
-            maps.window_of(values, place, frame.shape[-3:-1], f"the map of the {what}")[..., None]
-            for values, what in ((self.offset, "offset"), (self.gain, "gain"))
-        )
+        size = frame.shape[-3:-1]
+        offset = maps.window_of(self.offset, place, size, "the map of the offset")[..., None]
+        gain = maps.window_of(self.gain, place, size, "the map of the gain")[..., None]
         return (frame - offset) / gain + self.black, unchanged
 
     def stated_after(self, noise: NoiseModel) -> NoiseModel:
@@ -63,7 +63,7 @@ class FixedPattern(Separation, Kind):
         after = Calibration.checked(before.gain / self.gain, self.black, before.read_noise / self.gain)
         return replace(noise, calibration=after)
 
-    def words(self) -> str:
+    def description(self) -> str:
         found = " and ".join(name for name in ("offset", "gain") if getattr(self, name).ndim)
         return f"the sensor's pattern of {found}, which is taken out"
 

@@ -14,8 +14,8 @@ from autotune.image.local import local_mean, neighbours
 from autotune.image.place import Place
 from autotune.noise.model import NoiseModel
 from autotune.prepare.guard import Undo
-from autotune.prepare.inspection import Inspection
 from autotune.prepare.kind import Kind
+from autotune.prepare.prepared_image import PreparedImage
 from autotune.prepare.step import VarianceStabiliser
 
 _DEEPEST = 2.2  # sigmas: the logarithm has a long dark tail, which would survive as black specks
@@ -39,23 +39,24 @@ class GammaNoise(VarianceStabiliser, Kind):
     brightness: float  # the root mean square, at which sigma is stated
 
     @classmethod
-    def recognise(cls, inspection: Inspection) -> Self | None:
-        pixels = inspection.pixels
-        named = cls.name in inspection.named
+    def recognise(cls, image: PreparedImage) -> Self | None:
+        pixels = image.pixels
+        named = cls.name in image.requested
         if np.sum(pixels > 0) <= 9 * np.sum(pixels < 0):
             if named:
                 raise AutotuneError(
                     "speckle multiplies positive values, but many here are negative, or all 0"
                 )
             return None
-        if not named and (inspection.given or inspection.photon_gain or not inspection.estimate.is_speckled):
+        noise_is_known = image.stated_noise or image.photon_gain
+        if not named and (noise_is_known or not image.estimate.is_speckled):
             return None
         low, top = np.quantile(pixels[pixels > 0], [0.0005, 1]).tolist()
-        found = inspection.estimate
+        estimate = image.estimate
         power = float(np.nanmean(pixels**2))
-        share = found.model.sigma**2 / power  # which is 1 / (looks + 1)
-        if found.blocks:
-            share = float(np.median(found.blocks.variance / found.tiles.mean_squares))
+        share = estimate.model.sigma**2 / power  # which is 1 / (looks + 1)
+        if estimate.blocks:
+            share = float(np.median(estimate.blocks.variance / estimate.tiles.mean_squares))
         looks = 1 / min(max(share, 1e-6), 0.7) - 1
         origin = low / 4
         return cls(looks, origin, top / math.log(top / origin), math.sqrt(power * looks / (looks + 1)))
@@ -63,25 +64,25 @@ class GammaNoise(VarianceStabiliser, Kind):
     def apply(self, frame: Array, place: Place) -> tuple[Array, Undo]:
         sigma = math.sqrt(special.polygamma(1, self.looks))
         nearby = local_mean(np.maximum(frame, 0), 2)
-        logs = np.log(
-            np.maximum(frame, np.maximum(nearby * math.exp(-4 * sigma), 1e-9 * self.origin)) / self.origin
-        )
+        floor = np.maximum(nearby * math.exp(-4 * sigma), 1e-9 * self.origin)
+        logs = np.log(np.maximum(frame, floor) / self.origin)
         beside = neighbours(np.where(np.isnan(logs), np.log(nearby / self.origin + 1e-9), logs))
         around = np.mean(beside, axis=0)
-        kept = (logs > np.max(beside, axis=0) + _TARGET * sigma) | (frame <= 0) & (
-            local_mean(frame, 0.5) <= 0
-        )
+        is_point_target = logs > np.max(beside, axis=0) + _TARGET * sigma
+        is_empty = (frame <= 0) & (local_mean(frame, 0.5) <= 0)
+        kept = is_point_target | is_empty
         logs = np.where(kept & (frame > 0), around, np.maximum(logs, around - _DEEPEST * sigma))
 
         def undo(output: Array) -> Array:
             estimate = np.exp(np.minimum(output / self.scale, 100)) * self.origin
             weight = ~kept / local_mean(estimate, 8)  # so that bright parts do not set the level of dark ones
-            given, found = (local_mean(weight * each, _BIAS_WIDTH) for each in (frame, estimate))
-            return np.where(kept, frame, estimate * quotient(given, found, at_zero=1))
+            input_mean = local_mean(weight * frame, _BIAS_WIDTH)
+            output_mean = local_mean(weight * estimate, _BIAS_WIDTH)
+            return np.where(kept, frame, estimate * quotient(input_mean, output_mean, at_zero=1))
 
         return logs * self.scale, undo
 
-    def words(self) -> str:
+    def description(self) -> str:
         return f"multiplicative speckle, {self.looks**-0.5:.0%} of the brightness"
 
     def in_image_units(self, noise: NoiseModel) -> NoiseModel:

@@ -12,12 +12,13 @@ from autotune.image.place import Place
 from autotune.noise.mad import mad_sigma
 from autotune.noise.model import NoiseModel
 from autotune.prepare.guard import Undo, unchanged
-from autotune.prepare.inspection import Inspection
 from autotune.prepare.kind import Kind
+from autotune.prepare.prepared_image import PreparedImage
 from autotune.prepare.step import Separation
 
 _JUMP = 5  # sigmas: clipped noise reaches the limits too, but only from nearby
 _RAREST = 0.001  # of the pixels
+_COMMONEST = 0.7  # of the pixels: with more, too few are left to fill them in from
 _SALT_ALONE = 0.01  # fewer white pixels than this, and no black ones, may be stars
 _CLUSTERED = 3  # times chance: text and lines have such neighbours far more often
 _PERIODIC = 40  # times the mean power; chance reaches about 12 in a spectrum of this size
@@ -32,21 +33,19 @@ class Impulses(Separation, Kind):
     sigma: float
 
     @classmethod
-    def recognise(cls, inspection: Inspection) -> Self | None:
-        pixels = inspection.pixels
+    def recognise(cls, image: PreparedImage) -> Self | None:
+        pixels = image.pixels
         low, high = _limits(pixels)
-        if inspection.photon_gain:
+        if image.photon_gain:
             return None
         extreme = (pixels == low) | (pixels == high)
-        if not _RAREST < extreme.mean() < 0.7:
+        if not _RAREST < extreme.mean() < _COMMONEST:
             return None
         others = np.where(extreme, np.nan, pixels)
         sigma = max(mad_sigma(np.moveaxis(others, -1, 0)), (high - low) / 255)
         usual = local_mean(others, 1.5)
-        shares = {
-            value: _share(pixels, usual, value, max(_JUMP * sigma, (high - low) / 5), sigma)
-            for value in (low, high)
-        }
+        jump = max(_JUMP * sigma, (high - low) / 5)
+        shares = {value: _share(pixels, usual, value, jump, sigma) for value in (low, high)}
         if not shares[low] and shares[high] < _SALT_ALONE:
             return None
         return cls(tuple(value for value, share in shares.items() if share), sum(shares.values()), sigma)
@@ -59,12 +58,11 @@ class Impulses(Separation, Kind):
         struck = np.zeros(frame.shape, bool)
         for value in self.values:
             near = np.abs(frame - value) <= 2 * self.sigma
-            struck |= (frame == value) & (
-                ndimage.uniform_filter(near * 1.0, 5, axes=PLANE) < 0.5 + self.share / 2
-            )
+            share_near = ndimage.uniform_filter(near.astype(float), 5, axes=PLANE)
+            struck |= (frame == value) & (share_near < 0.5 + self.share / 2)
         return struck
 
-    def words(self) -> str:
+    def description(self) -> str:
         return f"salt and pepper in {self.share:.1%} of the pixels, which are filled in from their neighbours"
 
     def error_left(self, frame: Array, noise: NoiseModel) -> float:
@@ -87,10 +85,10 @@ def _share(pixels: Array, usual: Array, value: float, jump: float, sigma: float)
     struck = far & (pixels == value)
     share = struck.sum() / max(far.sum(), 1)
     # If only the surroundings of a few outliers are far from the value, they say nothing of the picture.
-    if share < _RAREST / 2 or struck.sum() < 10 or far.mean() < 0.1 or share > 0.7:
+    if share < _RAREST / 2 or struck.sum() < 10 or far.mean() < 0.1 or share > _COMMONEST:
         return 0.0
     nearly = far & (pixels != value) & (np.abs(pixels - value) < 2 * sigma)
-    beside = np.mean([each[struck].mean() for each in neighbours(pixels == value)[:4]])
+    beside = np.mean([neighbour[struck].mean() for neighbour in neighbours(pixels == value)[:4]])
     if struck.sum() < _ABRUPT * nearly.sum() or beside > _CLUSTERED * share + 0.02:
         return 0.0
     # Halftone dots are alone too, but on a grid.

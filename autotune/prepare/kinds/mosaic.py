@@ -11,8 +11,8 @@ from autotune.core.types import Array
 from autotune.image.local import local_mean
 from autotune.image.place import Place
 from autotune.prepare.guard import Undo, unchanged
-from autotune.prepare.inspection import Inspection
 from autotune.prepare.kind import Kind
+from autotune.prepare.prepared_image import PreparedImage
 from autotune.prepare.step import Separation
 
 _TILE = 16
@@ -27,20 +27,17 @@ class Mosaic(Separation, Kind):
     name = "mosaic"
 
     @classmethod
-    def recognise(cls, inspection: Inspection) -> Self | None:
-        pixels = inspection.pixels
-        if cls.name in inspection.named:
+    def recognise(cls, image: PreparedImage) -> Self | None:
+        pixels = image.pixels
+        if cls.name in image.requested:
             if pixels.shape[-1] > 1:
                 raise AutotuneError("a colour filter mosaic has one channel, but this image has several")
             return cls()
-        if pixels.shape[-1] > 1 or min(pixels.shape[1:3]) < 2 * _TILE or inspection.photon_gain:
+        if pixels.shape[-1] > 1 or min(pixels.shape[1:3]) < 2 * _TILE or image.photon_gain:
             return None
         rows, columns = (length // _TILE for length in pixels.shape[1:3])
-        tiles = (
-            pixels[:, : rows * _TILE, : columns * _TILE, 0]
-            .reshape(-1, rows, _TILE, columns, _TILE)
-            .swapaxes(2, 3)
-        )
+        grid = pixels[:, : rows * _TILE, : columns * _TILE, 0].reshape(-1, rows, _TILE, columns, _TILE)
+        tiles = grid.swapaxes(2, 3)
         if len(np.unique(tiles[0])) < _TILE:  # an ordered dither
             return None
         waves = fft.fft2(np.nan_to_num(tiles - tiles.mean((3, 4), keepdims=True)))
@@ -72,5 +69,5 @@ class Mosaic(Separation, Kind):
         pattern = np.nan_to_num(own - mean)
         return frame - pattern, lambda output: output + pattern
 
-    def words(self) -> str:
+    def description(self) -> str:
         return "a colour filter mosaic, whose pattern is kept from the denoiser"

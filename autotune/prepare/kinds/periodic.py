@@ -15,8 +15,8 @@ from autotune.core.types import Array
 from autotune.image.local import local_mean
 from autotune.image.place import Place
 from autotune.prepare.guard import Undo, unchanged
-from autotune.prepare.inspection import Inspection
 from autotune.prepare.kind import Kind
+from autotune.prepare.prepared_image import PreparedImage
 from autotune.prepare.step import Separation
 
 _STANDS_OUT = 30  # times the median power around a peak; chance reaches about 20 in a spectrum of this size
@@ -26,7 +26,7 @@ _MOST_WAVES = 6
 _TOLERANCE = 0.3
 _STEADY = 0.85
 _CELL = 8  # pixels, over which a wave's amplitude and phase are summed
-_SEARCHED: WeakKeyDictionary[Inspection, tuple[Array, list[tuple[float, ...]]]] = WeakKeyDictionary()
+_SEARCHED: WeakKeyDictionary[PreparedImage, tuple[Array, list[tuple[float, ...]]]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -41,13 +41,12 @@ class Periodic(Separation, Kind):
     frequencies: tuple[tuple[float, ...], ...]  # cycles per pixel, down the columns and along the rows
 
     @classmethod
-    def recognise(cls, inspection: Inspection) -> Self | None:
-        named = cls.name in inspection.named
-        if not named and (
-            inspection.rules_out(cls.name) or inspection.photon_gain or inspection.has("mosaic")
-        ):
+    def recognise(cls, image: PreparedImage) -> Self | None:
+        named = cls.name in image.requested
+        is_excluded = image.rules_out(cls.name) or image.photon_gain or image.has("mosaic")
+        if is_excluded and not named:
             return None
-        piece, peaks = _piece_and_peaks(inspection)
+        piece, peaks = _piece_and_peaks(image)
         if not peaks:
             if named:
                 raise AutotuneError(
@@ -56,17 +55,18 @@ class Periodic(Separation, Kind):
             return None
         if named:
             return cls(tuple(peaks))
-        if not (waves := _steady_waves(piece, peaks)):
+        waves = _steady_waves(piece, peaks)
+        if not waves:
             return None
         # A grating with nothing else in the picture is the picture.
         total = sum(waves.values(), np.zeros(piece.shape))
         return cls(tuple(waves)) if np.nanvar(local_mean(piece - total, 2)) > total.var() / 4 else None
 
     @classmethod
-    def sighting(cls, inspection: Inspection) -> str | None:
-        if inspection.photon_gain or inspection.has("mosaic"):
+    def warning_if_suspected(cls, image: PreparedImage) -> str | None:
+        if image.photon_gain or image.has("mosaic"):
             return None
-        piece, peaks = _piece_and_peaks(inspection)
+        piece, peaks = _piece_and_peaks(image)
         if not (peaks and _steady_waves(piece, peaks)):
             return None
         return (
@@ -76,7 +76,9 @@ class Periodic(Separation, Kind):
 
     def apply(self, frame: Array, place: Place) -> tuple[Array, Undo]:
         result = frame.copy()
-        for plane in result.reshape(-1, *frame.shape[-3:]) if min(frame.shape[-3:-1]) >= 2 * _CELL else ():
+        if min(frame.shape[-3:-1]) < 2 * _CELL:
+            return result, unchanged
+        for plane in result.reshape(-1, *frame.shape[-3:]):
             for frequency in self.frequencies:
                 plane -= _wave(plane, frequency)[0]
         return result, unchanged
@@ -85,8 +87,8 @@ class Periodic(Separation, Kind):
     def whole_axes(self) -> str:
         return "YX"
 
-    def words(self) -> str:
-        periods = " and ".join(short(1 / math.hypot(*each), 3) for each in self.frequencies)
+    def description(self) -> str:
+        periods = " and ".join(short(1 / math.hypot(*frequency), 3) for frequency in self.frequencies)
         return f"periodic interference with a period of {periods} pixels, which is removed"
 
     def advice(self) -> str:
@@ -96,19 +98,20 @@ class Periodic(Separation, Kind):
         )
 
 
-def _piece_and_peaks(inspection: Inspection) -> tuple[Array, list[tuple[float, ...]]]:
+def _piece_and_peaks(image: PreparedImage) -> tuple[Array, list[tuple[float, ...]]]:
     """Every picture without a wave is asked about twice, so the answer lasts as long as its inspection."""
-    if inspection not in _SEARCHED:
-        piece = inspection.pieces(384, 384**2)[0][0]
-        _SEARCHED[inspection] = piece, _peaks(piece)
-    return _SEARCHED[inspection]
+    if image not in _SEARCHED:
+        piece = image.pieces(384, 384**2)[0][0]
+        _SEARCHED[image] = piece, _peaks(piece)
+    return _SEARCHED[image]
 
 
 def _steady_waves(piece: Array, peaks: list[tuple[float, ...]]) -> dict[tuple[float, ...], Array]:
     """Return the waves that are the same everywhere, by frequency, unless they look like the scene."""
     if _is_lattice(peaks) or not _wave(piece, peaks[0])[1]:
         return {}
-    waves = {peak: wave for peak in peaks for wave, steady in [_wave(piece, peak)] if steady}
+    fits = {peak: _wave(piece, peak) for peak in peaks}
+    waves = {peak: wave for peak, (wave, is_steady) in fits.items() if is_steady}
     return {} if _follows_detail(piece - sum(waves.values()), waves[peaks[0]]) else waves
 
 
@@ -128,84 +131,92 @@ def _peaks(piece: Array) -> list[tuple[float, ...]]:
     half &= np.hypot(down * len(plane), across * plane.shape[1]) >= _FEWEST_CYCLES
     rows, columns = np.nonzero(half & (power == ndimage.maximum_filter(power, 7, mode="wrap")))
     ring = 3.6 * np.exp(2j * np.pi * np.arange(16) / 16)[:, None]
-    around = power[
-        (rows + ring.imag.round().astype(int)) % len(plane),
-        (columns + ring.real.round().astype(int)) % plane.shape[1],
-    ]
+    ring_rows = (rows + ring.imag.round().astype(int)) % plane.shape[0]
+    ring_columns = (columns + ring.real.round().astype(int)) % plane.shape[1]
+    around = power[ring_rows, ring_columns]
     # A straight edge makes a ridge in the spectrum, which stands above the median but not above itself.
     sharp = power[rows, columns] > np.maximum(_STANDS_OUT * np.median(around, axis=0), 3 * around.max(0))
-    found = sorted(
-        zip(*(each[rows, columns][sharp].tolist() for each in (power, down, across)), strict=True),
-        reverse=True,
-    )
-    return [(y, x) for height, y, x in found[:_MOST_WAVES] if height > found[0][0] / 100]
+    at = rows[sharp], columns[sharp]
+    peaks = sorted(zip(power[at].tolist(), down[at].tolist(), across[at].tolist(), strict=True), reverse=True)
+    return [(y, x) for height, y, x in peaks[:_MOST_WAVES] if height > peaks[0][0] / 100]
 
 
 def _is_lattice(peaks: list[tuple[float, ...]]) -> bool:
     """Two waves in different directions make one if they are as long, or if their sum is there too."""
-    waves = [complex(*each) for each in peaks]
+    waves = [complex(*peak) for peak in peaks]
     for a, b in combinations(waves, 2):
-        mixed = any(
-            abs(sign * (a + turn * b) - c) < 0.01 for c in waves for sign in (1, -1) for turn in (1, -1)
-        )
-        if abs((a / b).imag) > 0.3 * abs(a / b) and (0.88 < abs(a / b) < 1.14 or mixed):
+        mixtures = (a + b, a - b, -a - b, b - a)
+        has_mixture = any(abs(mixture - wave) < 0.01 for mixture in mixtures for wave in waves)
+        ratio = a / b
+        differ_in_direction = abs(ratio.imag) > 0.3 * abs(ratio)
+        if differ_in_direction and (0.88 < abs(ratio) < 1.14 or has_mixture):
             return True
     return False
 
 
 def _wave(plane: Array, frequency: tuple[float, ...]) -> tuple[Array, bool]:
-    """Fit a sinusoid near this frequency to (Y, X, channel). Return it, and whether it is steady."""
+    """Fit a sinusoid near this frequency to (Y, X, channel). Return it, and whether it is steady.
+
+    This is complex demodulation. An error in the frequency shows as a ramp in the envelope's phase.
+    """
     period = 1 / math.hypot(*frequency)
-    cells = [length // _CELL for length in plane.shape[:2]]
-    detail = np.nan_to_num(plane - local_mean(plane, min(period, 12)))
-    detail /= 1 - math.exp(-2 * (math.pi * min(period, 12) / period) ** 2)
+    rows, columns = (length // _CELL for length in plane.shape[:2])
+    blur = min(period, 12)
+    detail = np.nan_to_num(plane - local_mean(plane, blur))
+    detail /= 1 - math.exp(-2 * (math.pi * blur / period) ** 2)  # what the blur took of the wave
 
-    def carriers(frequencies: Array) -> list[Array]:
-        return [
-            np.exp(2j * np.pi * each * np.arange(length))
-            for each, length in zip(frequencies, plane.shape, strict=False)
-        ]
-
-    def envelope(frequencies: Array) -> Array:
-        down, across = (
-            each[: count * _CELL].conj().reshape(count, _CELL)
-            for each, count in zip(carriers(frequencies), cells, strict=True)
-        )
-        blocks = detail[: cells[0] * _CELL, : cells[1] * _CELL].reshape(cells[0], _CELL, cells[1], _CELL, -1)
-        sums = np.einsum("yaxc,ya->yxc", np.einsum("yaxbc,xb->yaxc", blocks, across), down) * 2 / _CELL**2
-        return np.asarray(ndimage.gaussian_filter(sums, max(1.2, period / _CELL), axes=(0, 1)))
-
-    found = np.array(frequency)
-    field = envelope(found).mean(-1)
-    spectrum = np.abs(fft.fft2(quotient(field, np.abs(field), at_zero=0), [4 * count for count in cells]))
-    found += [
-        fft.fftfreq(length, _CELL)[at]
-        for length, at in zip(
-            spectrum.shape, np.unravel_index(spectrum.argmax(), spectrum.shape), strict=True
-        )
-    ]
-    design = np.column_stack([*(np.indices(cells).reshape(2, -1) * 2 * np.pi * _CELL), np.ones(field.size)])
-    for step in range(3):
-        field = envelope(found).reshape(-1, plane.shape[-1])
-        usual = np.median(field.real, axis=0) + 1j * np.median(field.imag, axis=0)
+    exact = np.array(frequency)
+    exact += _strongest_frequency(_envelope(detail, exact, period).mean(-1))
+    positions = np.indices((rows, columns)).reshape(2, -1) * 2 * np.pi * _CELL
+    design = np.column_stack([*positions, np.ones(rows * columns)])
+    for refinements_left in (2, 1, 0):
+        envelope = _envelope(detail, exact, period).reshape(-1, plane.shape[-1])
+        usual = np.median(envelope.real, axis=0) + 1j * np.median(envelope.imag, axis=0)
+        in_phase = envelope @ usual.conj()
         # The scene adds to the envelope only in places, and those get little say.
-        error = quotient(np.linalg.norm(field - usual, axis=1), np.linalg.norm(usual), at_zero=1)
+        error = quotient(np.linalg.norm(envelope - usual, axis=1), np.linalg.norm(usual), at_zero=1)
         weights = 1 / (error**2 + np.median(error) ** 2 + 1e-12)
-        if step < 2:
-            found += np.linalg.lstsq(
-                design * weights[:, None] ** 0.5, np.angle(field @ usual.conj()) * weights**0.5
-            )[0][:2]
-    wave = np.multiply.outer(np.outer(*carriers(found)), np.average(field, 0, weights)).real
+        if refinements_left:
+            ramp = np.linalg.lstsq(design * weights[:, None] ** 0.5, np.angle(in_phase) * weights**0.5)[0]
+            exact += ramp[:2]
+    carrier = np.outer(*_carriers(exact, plane.shape))
+    wave = np.multiply.outer(carrier, np.average(envelope, 0, weights)).real
     # At the highest frequency a wave is its own mirror image, so the envelope holds it twice.
-    mirrored = all(abs((2 * each + 0.5) % 1 - 0.5) < 0.01 for each in frequency) and period < 3
-    wave /= 1 + mirrored
-    rest = local_mean(((detail - wave) ** 2).mean(-1, keepdims=True)[::2, ::2], max(period, 1.2 * _CELL) / 2)
-    rest = rest[_CELL // 4 :: _CELL // 2, _CELL // 4 :: _CELL // 2][: cells[0], : cells[1]].ravel()
-    present = np.mean((field @ usual.conj()).real > np.linalg.norm(usual) ** 2 * _TOLERANCE)
-    steady = min(np.mean(error[rest <= np.quantile(rest, 0.4)] < _TOLERANCE), present) > _STEADY
-    return wave, bool(steady) and not _follows_light(
-        plane - wave, field @ usual.conj() / np.vdot(usual, usual)
-    )
+    if period < 3 and all(abs((2 * cycles + 0.5) % 1 - 0.5) < 0.01 for cycles in frequency):
+        wave /= 2
+
+    rest = ((detail - wave) ** 2).mean(-1, keepdims=True)[::2, ::2]
+    rest = local_mean(rest, max(period, 1.2 * _CELL) / 2)
+    by_cell = rest[_CELL // 4 :: _CELL // 2, _CELL // 4 :: _CELL // 2][:rows, :columns].ravel()
+    quiet = by_cell <= np.quantile(by_cell, 0.4)
+    present = np.mean(in_phase.real > np.linalg.norm(usual) ** 2 * _TOLERANCE)
+    is_steady = min(np.mean(error[quiet] < _TOLERANCE), present) > _STEADY
+    return wave, bool(is_steady) and not _follows_light(plane - wave, in_phase / np.vdot(usual, usual))
+
+
+def _carriers(frequency: Array, shape: tuple[int, ...]) -> tuple[Array, Array]:
+    """Return exp(2πi f n) down the rows and along the columns."""
+    down = np.exp(2j * np.pi * frequency[0] * np.arange(shape[0]))
+    across = np.exp(2j * np.pi * frequency[1] * np.arange(shape[1]))
+    return down, across
+
+
+def _envelope(detail: Array, frequency: Array, period: float) -> Array:
+    """Return the wave's complex amplitude in each cell, as (row, column, channel)."""
+    rows, columns = (length // _CELL for length in detail.shape[:2])
+    cells = detail[: rows * _CELL, : columns * _CELL].reshape(rows, _CELL, columns, _CELL, -1)
+    down, across = _carriers(frequency, (rows * _CELL, columns * _CELL))
+    along_rows = np.einsum("yaxbc,xb->yaxc", cells, across.conj().reshape(columns, _CELL))
+    sums = np.einsum("yaxc,ya->yxc", along_rows, down.conj().reshape(rows, _CELL)) * 2 / _CELL**2
+    return np.asarray(ndimage.gaussian_filter(sums, max(1.2, period / _CELL), axes=(0, 1)))
+
+
+def _strongest_frequency(envelope: Array) -> list[float]:
+    """Of an envelope's phase, in cycles per pixel. Padding the transform makes its grid finer."""
+    phase = quotient(envelope, np.abs(envelope), at_zero=0)
+    spectrum = np.abs(fft.fft2(phase, [4 * length for length in envelope.shape]))
+    peak = np.unravel_index(spectrum.argmax(), spectrum.shape)
+    return [fft.fftfreq(length, _CELL)[index] for length, index in zip(spectrum.shape, peak, strict=True)]
 
 
 def _follows_detail(scene: Array, wave: Array) -> bool:

@@ -10,8 +10,8 @@ from autotune.core.stored import renamed
 from autotune.core.types import Array
 from autotune.image.place import Place
 from autotune.prepare.guard import Undo
-from autotune.prepare.inspection import Inspection
 from autotune.prepare.kind import Kind
+from autotune.prepare.prepared_image import PreparedImage
 from autotune.prepare.step import Constraint
 
 
@@ -24,9 +24,9 @@ class Photons(Constraint, Kind):
     mean: float = 0.0  # photons a pixel
 
     @classmethod
-    def recognise(cls, inspection: Inspection) -> Self | None:
-        photon_gain = inspection.photon_gain
-        return cls(photon_gain, float(np.nanmean(inspection.pixels)) / photon_gain) if photon_gain else None
+    def recognise(cls, image: PreparedImage) -> Self | None:
+        photon_gain = image.photon_gain
+        return cls(photon_gain, float(np.nanmean(image.pixels)) / photon_gain) if photon_gain else None
 
     def apply(self, frame: Array, place: Place) -> tuple[Array, Undo]:
         def undo(output: Array) -> Array:
@@ -37,5 +37,5 @@ class Photons(Constraint, Kind):
 
         return frame, undo
 
-    def words(self) -> str:
+    def description(self) -> str:
         return f"few photons, {short(self.mean, 2)} a pixel"

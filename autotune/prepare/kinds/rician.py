@@ -11,8 +11,8 @@ from autotune.core.errors import AutotuneError
 from autotune.core.numbers import short
 from autotune.core.types import Array
 from autotune.image.local import local_mean
-from autotune.prepare.inspection import Inspection
 from autotune.prepare.kind import Kind
+from autotune.prepare.prepared_image import PreparedImage
 from autotune.prepare.step import BiasCorrection
 
 _BLACK = math.sqrt(math.pi / 2)
@@ -22,7 +22,7 @@ _GROUND = 0.02  # of the pixels: enough empty background to measure
 
 
 def rician_mean(signal: Array) -> Array:
-    """The mean magnitude, both in sigmas."""
+    """The mean magnitude, in sigmas: sqrt(π/2) exp(-t) ((1 + 2t) I0(t) + 2t I1(t)), with t = signal² / 4."""
     t = signal**2 / 4
     return np.asarray(_BLACK * ((1 + 2 * t) * special.i0e(t) + 2 * t * special.i1e(t)))
 
@@ -33,17 +33,18 @@ class Rician(BiasCorrection, Kind):
     sigma: float
 
     @classmethod
-    def recognise(cls, inspection: Inspection) -> Self | None:
+    def recognise(cls, image: PreparedImage) -> Self | None:
         """One picture cannot prove that it is a magnitude, so the user must say so."""
-        if cls.name not in inspection.named:
+        if cls.name not in image.requested:
             return None
-        pixels = inspection.pixels
+        pixels = image.pixels
         if np.nanmin(pixels) < 0:
             raise AutotuneError("Rician magnitudes are never negative, but this image has negative values")
         means = local_mean(np.where(pixels > 0, pixels, np.nan), 3)
         means = means[pixels > 0]
         values = pixels[pixels > 0]
-        if not means.size or not (sigma := float(inspection.noise.level(np.quantile(means, 0.7)))):
+        sigma = float(image.noise.level(np.quantile(means, 0.7))) if means.size else 0.0
+        if not sigma:
             return None
         # An empty background gives sigma more exactly than the noise's own spread does.
         ground = float(np.quantile(means, _GROUND))
@@ -58,9 +59,8 @@ class Rician(BiasCorrection, Kind):
         signal = np.r_[0, np.geomspace(0.05, 1e4, 200)]
         means = rician_mean(signal)
         signal *= np.clip((means - _BLACK) / _DEAD - 1, 0, 1)
-        return np.asarray(
-            output + self.sigma * np.interp(output / self.sigma, np.r_[0, means], np.r_[0, signal - means])
-        )
+        correction = np.interp(output / self.sigma, np.r_[0, means], np.r_[0, signal - means])
+        return np.asarray(output + self.sigma * correction)
 
-    def words(self) -> str:
+    def description(self) -> str:
         return f"Rician magnitudes of sigma {short(self.sigma, 3)}, whose bias is undone"

@@ -11,8 +11,8 @@ from autotune.image.local import local_mean
 from autotune.image.place import Place
 from autotune.noise.model import NoiseModel
 from autotune.prepare.guard import Undo, unchanged
-from autotune.prepare.inspection import Inspection
 from autotune.prepare.kind import Kind
+from autotune.prepare.prepared_image import PreparedImage
 from autotune.prepare.step import Separation
 
 _SIDE = 256  # of the middle, in which the centre is looked for
@@ -27,27 +27,29 @@ class Rings(Separation, Kind):
     centre: tuple[float, ...]  # rows and columns from the middle of the frame
 
     @classmethod
-    def recognise(cls, inspection: Inspection) -> Self | None:
+    def recognise(cls, image: PreparedImage) -> Self | None:
         """A round object on the axis draws rings too, so the user must ask."""
-        if cls.name not in inspection.named:
+        if cls.name not in image.requested:
             return None
-        detail, place = _middle(inspection)
+        detail, place = _middle(image)
         centre = np.zeros(2)
         for step, reach in ((2.0, 8), (0.5, 3), (0.125, 3)):
             tried = centre + step * (np.indices((2 * reach + 1,) * 2).reshape(2, -1).T - reach)
-            centre = max(tried, key=lambda each: _strength(detail, _radii(place, detail.shape, tuple(each))))
+            centre = max(
+                tried, key=lambda point: _strength(detail, _radii(place, detail.shape, tuple(point)))
+            )
         return cls(tuple(centre.tolist()))
 
     @classmethod
-    def sighting(cls, inspection: Inspection) -> str | None:
-        rows, columns = inspection.places[0].frame
-        if inspection.frames[0].shape[-1] > 1 or rows != columns or rows < 64:
+    def warning_if_suspected(cls, image: PreparedImage) -> str | None:
+        rows, columns = image.places[0].frame
+        if image.frames[0].shape[-1] > 1 or rows != columns or rows < 64:
             return None
-        detail, place = _middle(inspection)
+        detail, place = _middle(image)
         # The origin of a reconstruction is on the middle pixel, or between the middle four. A scene's
         # own curves show around a point beside it too.
         *middle, aside = (
-            _strength(detail, _radii(place, detail.shape, (each, each))) for each in (0, 0.5, 6)
+            _strength(detail, _radii(place, detail.shape, (offset, offset))) for offset in (0, 0.5, 6)
         )
         if max(middle) < max(_CLEAR, 2 * aside):
             return None
@@ -60,24 +62,11 @@ class Rings(Separation, Kind):
         result = frame.copy()
         radii = _radii(place, frame.shape[-3:-1], self.centre)
         bins = np.rint(2 * radii).astype(int)
-        fine = np.arange(int(2 * radii.max()) + 2)
+        count = int(2 * radii.max()) + 2
         for *index, channel in np.ndindex(*frame.shape[:-3], frame.shape[-1]):
             plane = result[tuple(index)][..., channel]
-            for _ in range(3):
-                detail = np.nan_to_num(plane - local_mean(plane[..., None], 3)[..., 0])
-                profile = np.zeros(len(fine))
-                for _ in range(2):  # edges cross a ring only in places, and those get little say
-                    misfit = local_mean((detail - profile[bins])[..., None] ** 2, 2)[..., 0]
-                    usual = np.median(misfit)
-                    if not usual:  # most of the plane is explained exactly
-                        break
-                    weights = usual / np.maximum(misfit, usual / 2)
-                    total, weight = (
-                        np.bincount(bins.ravel(), each.ravel(), len(fine))
-                        for each in (weights * detail, weights)
-                    )
-                    profile = total / (weight + 4 * np.median(weights))
-                plane -= profile[bins]
+            for _ in range(3):  # each round sees the rings that the last one's blur hid
+                plane -= _profile(plane, bins, count)[bins]
         return result, unchanged
 
     def error_left(self, frame: Array, noise: NoiseModel) -> float:
@@ -88,20 +77,36 @@ class Rings(Separation, Kind):
     def whole_axes(self) -> str:
         return "YX"
 
-    def words(self) -> str:
+    def description(self) -> str:
         return "rings around the axis, which are removed"
 
 
-def _middle(inspection: Inspection) -> tuple[Array, Place]:
+def _profile(plane: Array, bins: Array, count: int) -> Array:
+    """Return the robust mean of the fine detail in each of `count` rings, which `bins` numbers."""
+    detail = np.nan_to_num(plane - local_mean(plane[..., None], 3)[..., 0])
+    profile = np.zeros(count)
+    for _ in range(2):  # edges cross a ring only in places, and those get little say
+        misfit = local_mean((detail - profile[bins])[..., None] ** 2, 2)[..., 0]
+        usual = np.median(misfit)
+        if not usual:  # most of the plane is explained exactly
+            break
+        weights = usual / np.maximum(misfit, usual / 2)
+        total = np.bincount(bins.ravel(), (weights * detail).ravel(), count)
+        weight = np.bincount(bins.ravel(), weights.ravel(), count)
+        profile = total / (weight + 4 * np.median(weights))
+    return profile
+
+
+def _middle(image: PreparedImage) -> tuple[Array, Place]:
     """Return the sign of the fine detail in the middle of the frame, which edges cannot dominate."""
-    shape = inspection.frames[0].shape
+    shape = image.frames[0].shape
     window = (
         *(slice(length // 2, length // 2 + 1) for length in shape[:-3]),
         *(slice(max(length - _SIDE, 0) // 2, (length + _SIDE) // 2) for length in shape[-3:-1]),
     )
-    piece = inspection.cut(0, window).mean(-1, keepdims=True)
+    piece = image.cut(0, window).mean(-1, keepdims=True)
     detail = np.nan_to_num(piece - local_mean(piece, 2)).reshape(piece.shape[-3:-1])
-    return np.sign(detail), inspection.places[0].at(window)
+    return np.sign(detail), image.places[0].at(window)
 
 
 def _radii(place: Place, size: tuple[int, ...], centre: tuple[float, ...]) -> Array:

@@ -10,8 +10,8 @@ from autotune.core.types import Array
 from autotune.image.place import Place
 from autotune.noise.model import NoiseModel
 from autotune.prepare.guard import Undo, unchanged
-from autotune.prepare.inspection import Inspection
 from autotune.prepare.kind import Kind
+from autotune.prepare.prepared_image import PreparedImage
 from autotune.prepare.step import Separation
 
 _LENGTH = 11  # pixels, the shortest
@@ -25,15 +25,15 @@ class Scars(Separation, Kind):
     sigma: float
 
     @classmethod
-    def recognise(cls, inspection: Inspection) -> Self | None:
+    def recognise(cls, image: PreparedImage) -> Self | None:
         """A thin level line in the scene looks the same, so the user must ask."""
-        return cls(inspection.rough_sigma) if cls.name in inspection.named else None
+        return cls(image.rough_sigma) if cls.name in image.requested else None
 
     @classmethod
-    def sighting(cls, inspection: Inspection) -> str | None:
-        pixels = inspection.pixels[:2]
-        sigma = inspection.rough_sigma
-        if pixels.shape[-1] > 1 or not sigma or inspection.has("stripes"):
+    def warning_if_suspected(cls, image: PreparedImage) -> str | None:
+        pixels = image.pixels[:2]
+        sigma = image.rough_sigma
+        if pixels.shape[-1] > 1 or not sigma or image.has("stripes"):
             return None
 
         def count(planes: Array) -> int:
@@ -44,7 +44,8 @@ class Scars(Separation, Kind):
             return sum(rows.stop - rows.start <= 3 for _, rows, _ in ndimage.find_objects(labels))
 
         # A scene has upright lines too.
-        if (along := count(pixels)) < _FEWEST or along < 6 * count(pixels.swapaxes(1, 2)):
+        along = count(pixels)
+        if along < _FEWEST or along < 6 * count(pixels.swapaxes(1, 2)):
             return None
         return (
             "Some stretches of rows jump away from their neighbours, and are kept. If they are scan "
@@ -59,7 +60,7 @@ class Scars(Separation, Kind):
         """The ends of a scar, and faint ones, are missed: about a twentieth of their energy."""
         return 0.05 * float(np.nanmean((frame - self.apply(frame, Place.of((), frame.shape))[0]) ** 2))
 
-    def words(self) -> str:
+    def description(self) -> str:
         return "scan scars, which are filled in from the rows beside them"
 
 
@@ -68,13 +69,15 @@ def _scarred(frame: Array, sigma: float, *, sharp: bool) -> tuple[Array, Array]:
     rows = np.arange(frame.shape[-3])
     marked = np.zeros(frame.shape, bool)
     between = frame
-    for up, down in ((1, 1),) if sharp else ((1, 2), (2, 1), (1, 1)):
-        above, below = (frame.take(at.clip(0, len(rows) - 1), -3) for at in (rows - up, rows + down))
+    distances = [(1, 1)] if sharp else [(1, 2), (2, 1), (1, 1)]  # to the sound rows above and below
+    strictness = 1.6 if sharp else 1.0
+    for up, down in distances:
+        above = frame.take((rows - up).clip(0, len(rows) - 1), -3)
+        below = frame.take((rows + down).clip(0, len(rows) - 1), -3)
         guess = (down * above + up * below) / (up + down)
-        jump, gap = (
-            ndimage.uniform_filter1d(np.nan_to_num(each), 3, -2) for each in (frame - guess, above - below)
-        )
-        least = np.maximum(_JUMP * sigma, np.abs(gap)) * (1 + 0.6 * sharp)
+        jump = ndimage.uniform_filter1d(np.nan_to_num(frame - guess), 3, -2)
+        gap = ndimage.uniform_filter1d(np.nan_to_num(above - below), 3, -2)
+        least = np.maximum(_JUMP * sigma, np.abs(gap)) * strictness
         long = [ndimage.grey_opening(sign * jump > least, _LENGTH, axes=(-2,)) for sign in (1, -1)]
         found = ndimage.maximum_filter1d(long[0] | long[1], 3, -2)
         marked = marked | found

@@ -14,8 +14,8 @@ from autotune.noise.bands import block_means
 from autotune.noise.level import spaced_levels
 from autotune.noise.model import NoiseModel
 from autotune.prepare.guard import Undo
-from autotune.prepare.inspection import Inspection
 from autotune.prepare.kind import Kind
+from autotune.prepare.prepared_image import PreparedImage
 from autotune.prepare.step import VarianceStabiliser
 
 _DEGREE = 4
@@ -36,27 +36,28 @@ class SpatialVariance(VarianceStabiliser, Kind):
     frame: tuple[int, ...] = added(())  # the rows and columns that it was measured on
 
     @classmethod
-    def recognise(cls, inspection: Inspection) -> Self | None:
-        if inspection.given or inspection.photon_gain or inspection.has("mosaic"):
+    def recognise(cls, image: PreparedImage) -> Self | None:
+        if image.stated_noise or image.photon_gain or image.has("mosaic"):
             return None
-        found = inspection.estimate
-        if not found.blocks or found.blocks.uneven < 0.5:
+        estimate = image.estimate
+        if not estimate.blocks or estimate.blocks.uneven < 0.5:
             return None
-        places = [inspection.planes[index][1].at(window) for index, window in found.windows]
-        tile = found.tiles.live.shape[1:]
+        places = [image.planes[index][1].at(window) for index, window in estimate.windows]
+        tile = estimate.tiles.live.shape[1:]
         grids = [np.meshgrid(*_positions(place, tile), indexing="ij") for place in places]
-        y, x = block_means(np.swapaxes(grids, 0, 1))[:, found.tiles.counted]
+        y, x = block_means(np.swapaxes(grids, 0, 1))[:, estimate.tiles.counted]
         down = legendre.legvander(y, _DEGREE)
         across = legendre.legvander(x, _DEGREE)
         by_place = np.stack([down[:, a] * across[:, b] for a, b in _ORDERS], axis=1)
         # Brightness gets its say first, since the level curve follows it better than a polynomial can.
-        brightness = found.tiles.brightness.mean(1)
+        brightness = estimate.tiles.brightness.mean(1)
         by_brightness = [np.interp(brightness, spaced_levels(brightness, 4), row) for row in np.eye(4)]
         design = np.column_stack([by_place, *by_brightness])
-        logs = np.log(found.blocks.variance)
+        logs = np.log(estimate.blocks.variance)
         ridge = np.diag([*(3e-4 * (1 + a + b) ** 2 for a, b in _ORDERS), *[1e-9] * 4]) * len(logs)
         terms = np.linalg.solve(design.T @ design + ridge, design.T @ logs)[: len(_ORDERS)]
-        if (field := by_place @ terms).std() < _VARIES:
+        field = by_place @ terms
+        if field.std() < _VARIES:
             return None
         low = float(field.min())
         high = float(field.max())
@@ -64,18 +65,17 @@ class SpatialVariance(VarianceStabiliser, Kind):
         return cls(tuple(terms.tolist()), (low, high), float(brightness.mean()), gain, places[0].frame)
 
     def apply(self, frame: Array, place: Place) -> tuple[Array, Undo]:
-        y, x = (legendre.legvander(each, _DEGREE) for each in _positions(place, frame.shape[-3:-1]))
+        y, x = (legendre.legvander(positions, _DEGREE) for positions in _positions(place, frame.shape[-3:-1]))
         terms = np.zeros((_DEGREE + 1, _DEGREE + 1))
         terms[tuple(zip(*_ORDERS, strict=True))] = self.terms
         level = np.exp((np.clip(y @ terms @ x.T, *self.limits) - self.limits[0]) / 2)[..., None]
         return divided(frame, level, self.centre)
 
-    def words(self) -> str:
-        return (
-            f"a level that varies {math.exp((self.limits[1] - self.limits[0]) / 2):.1f}-fold across the frame"
-        )
+    def description(self) -> str:
+        low, high = self.limits
+        return f"a level that varies {math.exp((high - low) / 2):.1f}-fold across the frame"
 
-    def misfit(self, place: Place) -> str | None:
+    def size_warning(self, place: Place) -> str | None:
         if not self.frame or self.frame == place.frame:
             return None
         return "The recipe's map of the noise level is for {} x {} pixels, not {} x {}.".format(

@@ -8,14 +8,15 @@ import numpy as np
 from scipy import fft, ndimage
 
 from autotune.core.numbers import quotient, short
-from autotune.core.stored import added
+from autotune.core.stored import renamed
 from autotune.core.types import Array
 from autotune.image.local import local_mean
 from autotune.image.place import Place
 from autotune.noise.model import NoiseModel
+from autotune.noise.provenance import STATED_SIGMA
 from autotune.prepare.guard import Undo, unchanged
-from autotune.prepare.inspection import STATED_SIGMA, Inspection
 from autotune.prepare.kind import Kind
+from autotune.prepare.prepared_image import PreparedImage
 from autotune.prepare.step import Separation
 
 _SEGMENTS = 4
@@ -31,35 +32,42 @@ _EDGE = 4  # sigmas: a larger step between lines is a horizon
 
 @dataclass(frozen=True)
 class Stripes(Separation, Kind):
+    """Sums the robust steps between lines into offsets, and parts those from the scene by a Wiener filter.
+
+    The filter's gain at each frequency is sigma² / (sigma² + the scene's power).
+    """
+
     name = "stripes"
     rows: float  # the offsets' standard deviation
     columns: float
-    per_picture: bool = added(False)  # measure their strength anew, on whole lines
+    # Measure their strength anew in each image, on whole lines.
+    per_image: bool = renamed("per_picture", False, was_added=True)
 
     @classmethod
-    def recognise(cls, inspection: Inspection) -> Self | None:
-        step = cls._found(inspection)
-        return None if step and step.is_the_picture(inspection) else step
+    def recognise(cls, image: PreparedImage) -> Self | None:
+        step = cls._found(image)
+        return None if step and step.is_the_scene(image) else step
 
     @classmethod
-    def sighting(cls, inspection: Inspection) -> str | None:
-        if STATED_SIGMA not in inspection.named or not cls._found(inspection):
+    def warning_if_suspected(cls, image: PreparedImage) -> str | None:
+        if STATED_SIGMA not in image.requested or not cls._found(image):
             return None
         return "Lines fill the picture, and are kept as its scene. If they are stripes, leave out noise=."
 
     @classmethod
-    def _found(cls, inspection: Inspection) -> Self | None:
-        pixels = inspection.pixels
-        if inspection.rules_out(cls.name) or min(pixels.shape[1:3]) < _SHORTEST or inspection.photon_gain:
+    def _found(cls, image: PreparedImage) -> Self | None:
+        pixels = image.pixels
+        if image.rules_out(cls.name) or min(pixels.shape[1:3]) < _SHORTEST or image.photon_gain:
             return None
-        rows, columns = (_strength(each, inspection.rough_sigma) for each in (pixels, pixels.swapaxes(1, 2)))
-        return cls(rows, columns, True) if rows or columns else None
+        rows = _strength(pixels, image.rough_sigma)
+        columns = _strength(pixels.swapaxes(1, 2), image.rough_sigma)
+        return cls(rows, columns, per_image=True) if rows or columns else None
 
-    def is_the_picture(self, inspection: Inspection) -> bool:
+    def is_the_scene(self, image: PreparedImage) -> bool:
         """Someone who states the sigma of a picture that holds nothing but lines does not mean those."""
-        if STATED_SIGMA not in inspection.named:
+        if STATED_SIGMA not in image.requested:
             return False
-        scene = local_mean(self._removed(inspection.pixels)[0], _SCENE_WIDTH)
+        scene = local_mean(self._removed(image.pixels)[0], _SCENE_WIDTH)
         return bool(np.nanvar(scene) <= (self.rows**2 + self.columns**2) / 4)
 
     def apply(self, frame: Array, place: Place) -> tuple[Array, Undo]:
@@ -71,18 +79,23 @@ class Stripes(Separation, Kind):
         left = 0.0
         planes = result.reshape(-1, *frame.shape[-3:])
         for lines, sigma in ((planes, self.rows), (planes.swapaxes(1, 2), self.columns)):
-            for plane in lines if sigma and min(lines.shape[1:3]) >= 2 * _SEGMENTS else ():
+            if not sigma or min(lines.shape[1:3]) < 2 * _SEGMENTS:
+                continue
+            for plane in lines:
                 for channel in np.moveaxis(plane, -1, 0):
-                    offsets, unresolved = _offsets(channel, (self.per_picture and _spread(channel)) or sigma)
+                    measured = _spread(channel) if self.per_image else 0.0
+                    offsets, unresolved = _offsets(channel, measured or sigma)
                     channel -= offsets[:, None]
                     left += unresolved / len(lines) / plane.shape[-1]
         return result, left
 
     @property
     def whole_axes(self) -> str:
-        return "X" * bool(self.rows) + "Y" * bool(self.columns) if self.per_picture else ""
+        if not self.per_image:
+            return ""
+        return "".join(axis for axis, sigma in (("X", self.rows), ("Y", self.columns)) if sigma)
 
-    def words(self) -> str:
+    def description(self) -> str:
         found = {"rows": self.rows, "columns": self.columns}
         return "stripes along " + " and ".join(
             f"{name} (sigma {short(sigma, 2)})" for name, sigma in found.items() if sigma
@@ -119,11 +132,9 @@ def _strength(pixels: Array, noise: float) -> float:
     quartile, typical = np.quantile(np.abs(step), [0.25, 0.5])
     error = np.median(parts.std(0, ddof=1)) / math.sqrt(_SEGMENTS)
     sigma = float(typical / 0.6745 / math.sqrt(2))
-    if (
-        typical / 0.6745 <= _CLEAR * error
-        or sigma <= _MATTERS * noise
-        or quartile < _GAUSSIAN * typical * 0.7
-    ):
+    if typical / 0.6745 <= _CLEAR * error or sigma <= _MATTERS * noise:
+        return 0.0
+    if quartile < _GAUSSIAN * typical * 0.7:
         return 0.0
     step = np.clip(step, -_EDGE * typical, _EDGE * typical)
     power = (np.abs(fft.rfft(step)) ** 2).mean(0)
@@ -146,12 +157,8 @@ def _offsets(plane: Array, sigma: float) -> tuple[Array, float]:
     step[np.abs(step) > _EDGE * sigma * math.sqrt(2)] = 0
     waves = fft.dct(np.r_[0, np.cumsum(step)], norm="ortho")
     # The scene's share of each frequency shows in how the parts of the rows disagree.
-    parts = [
-        quotient(np.nansum(weight * part, axis=1), weight.sum(1), at_zero=0)
-        for weight, part in zip(
-            *(np.array_split(each, _SEGMENTS, axis=1) for each in (weights, steps)), strict=True
-        )
-    ]
+    segments = zip(np.array_split(weights, _SEGMENTS, 1), np.array_split(steps, _SEGMENTS, 1), strict=True)
+    parts = [quotient(np.nansum(weight * part, 1), weight.sum(1), at_zero=0) for weight, part in segments]
     apart = fft.dct(np.pad(np.cumsum(parts - np.mean(parts, axis=0), axis=1), [(0, 0), (1, 0)]), norm="ortho")
     scene = ndimage.gaussian_filter1d((apart**2).mean(0) / (_SEGMENTS - 1), 2)
     scene = np.maximum(scene / 2, ndimage.gaussian_filter1d(waves**2, 3) - 2 * sigma**2)

@@ -18,20 +18,30 @@ from autotune.image.place import Place
 from autotune.noise.model import NoiseModel
 from autotune.noise.oblique import is_oblique
 from autotune.noise.phase import is_wrapped_phase
-from autotune.prepare.evidence import at_level, checked_noise, checked_region, compared_with_seen, plain_noise
-from autotune.prepare.inspection import STATED_SIGMA, Inspection
+from autotune.noise.provenance import STATED_SIGMA
+from autotune.prepare.evidence import (
+    UNCHECKED,
+    at_level,
+    checked_noise,
+    checked_region,
+    compared_with_seen,
+    plain_noise,
+)
 from autotune.prepare.kind import Kind
 from autotune.prepare.kinds import KINDS
 from autotune.prepare.kinds.fill import Fill
 from autotune.prepare.kinds.hot_pixels import REMOVE
 from autotune.prepare.kinds.mosaic import Mosaic
+from autotune.prepare.prepared_image import PreparedImage
 from autotune.prepare.step import Separation, Step
 
 _LARGEST = 1e100  # the third power of a value must fit a float
 
 
 @dataclass(frozen=True)
-class Survey:
+class NoiseAnalysis:
+    """The steps that an image needs, and the noise that they leave."""
+
     steps: Sequence[Step]
     noise: NoiseModel  # what the denoiser sees
     warnings: Sequence[str] = ()
@@ -42,7 +52,7 @@ class Survey:
         noise = self.noise
         for step in reversed(self.steps):
             noise = step.in_image_units(noise)
-        return replace(noise, kinds=tuple((step.name, step.words()) for step in self.steps))
+        return replace(noise, kinds=tuple((step.name, step.description()) for step in self.steps))
 
     @property
     def unprepared(self) -> NoiseModel:
@@ -52,7 +62,7 @@ class Survey:
 
 
 @single_blas_thread()
-def survey(
+def analyse_noise(
     frames: Sequence[Array],
     noise: Any = None,
     *,
@@ -62,7 +72,7 @@ def survey(
     region: tuple[slice, slice] | None = None,
     repeats: Sequence[Array] = (),
     images: Sequence[Sequence[int]] = (),
-) -> Survey:
+) -> NoiseAnalysis:
     """`noise`, `region` and `repeats` are the user's evidence.
 
     `named` are further kinds that they asked for, and `without` kinds to pass over. In a set, `images` has
@@ -70,66 +80,70 @@ def survey(
     """
     noise = checked_noise(noise)
     given = noise if isinstance(noise, NoiseModel) else None
-    asked = [noise] if isinstance(noise, str) else [name for name, _ in given.kinds] if given else []
+    asked = [noise] if isinstance(noise, str) else []
+    if given:
+        asked = [name for name, _ in given.kinds]
     places = places or [Place.of((), frames[0].shape)] * len(frames)
-    inspection = Inspection(frames, places, frozenset([*asked, *named]), given)
-    if given and given.sigma and given.evidence == STATED_SIGMA and "unchecked" not in named:
-        inspection = replace(inspection, named=inspection.named | {STATED_SIGMA})
-        blind = _surveyed(replace(inspection, given=None), without, images)
+    image = PreparedImage(frames, places, frozenset([*asked, *named]), given)
+    if given and given.sigma and given.evidence == STATED_SIGMA and UNCHECKED not in named:
+        # A bare sigma fixes the level, and leaves the spectrum and the kinds to be found.
+        image = replace(image, requested=image.requested | {STATED_SIGMA})
+        blind = _analysed(replace(image, stated_noise=None), without, images)
         seen = blind.described
         if levelled := at_level(blind.noise, seen.sigma, given.sigma):
-            _, warnings = compared_with_seen(
-                Survey(blind.steps, levelled).described, seen, inspection.brightness
-            )
-            return Survey(blind.steps, levelled, [*warnings, *blind.warnings])
-    return _surveyed(inspection, without, images, region, repeats)
+            described = NoiseAnalysis(blind.steps, levelled).described
+            _, warnings = compared_with_seen(described, seen, image.brightness)
+            return NoiseAnalysis(blind.steps, levelled, [*warnings, *blind.warnings])
+    return _analysed(image, without, images, region, repeats)
 
 
-def _surveyed(
-    inspection: Inspection,
+def _analysed(
+    image: PreparedImage,
     without: Collection[str],
     images: Sequence[Sequence[int]],
     region: tuple[slice, slice] | None = None,
     repeats: Sequence[Array] = (),
-) -> Survey:
-    given = inspection.given
-    members = [inspection.of_frames(indices) for indices in images]
-    sightings: list[str] = []
-    for kind in KINDS if np.isfinite(inspection.pixels).any() else ():
-        if kind.name not in without and (step := _recognised(kind, inspection, members)):
-            inspection = inspection.after(step)
+) -> NoiseAnalysis:
+    given = image.stated_noise
+    members = [image.of_frames(indices) for indices in images]
+    suspicions: list[str] = []
+    kinds = KINDS if np.isfinite(image.pixels).any() else ()
+    for kind in kinds:
+        step = None if kind.name in without else _recognised(kind, image, members)
+        if step:
+            image = image.after(step)
             members = [member.after(step) for member in members]
-        elif not inspection.rules_out(kind.name) and (seen := kind.sighting(inspection)):
-            sightings.append(Diagnostic(seen, "possible-kind", kind=kind.name))
-        if kind is Fill and np.nanmax(np.abs(inspection.pixels), initial=0) > _LARGEST:
+        elif not image.rules_out(kind.name) and (warning := kind.warning_if_suspected(image)):
+            suspicions.append(Diagnostic(warning, "possible-kind", kind=kind.name))
+        if kind is Fill and np.nanmax(np.abs(image.pixels), initial=0) > _LARGEST:
             raise AutotuneError(
                 f"the image has values beyond {_LARGEST:g}: scale it down, or name them as nodata"
             )
-    model, warnings = plain_noise(inspection, region, repeats)
-    if not given and is_oblique(inspection.pixels[:2]):
+    model, warnings = plain_noise(image, region, repeats)
+    if not given and is_oblique(image.pixels[:2]):
         model = replace(model, oblique=True)
-        sightings.append(
+        suspicions.append(
             Diagnostic(
                 "The grain is streaked along a diagonal, and some of it stays. If it is noise, a higher "
                 "amount= removes more.",
                 "slanted-grain",
             )
         )
-    if is_wrapped_phase(inspection.pixels):
+    if is_wrapped_phase(image.pixels):
         words = (
             "The image looks like a wrapped phase, whose jumps of a whole turn would be taken for edges. "
             "If it is one, denoise np.exp(1j * phase) and take the angle of the result."
         )
-        sightings.append(Diagnostic(words, "wrapped-phase"))
-    return Survey(inspection.steps, replace(model, kinds=()), warnings + sightings)
+        suspicions.append(Diagnostic(words, "wrapped-phase"))
+    return NoiseAnalysis(image.steps, replace(model, kinds=()), warnings + suspicions)
 
 
-def _recognised(kind: type[Kind], whole: Inspection, members: Sequence[Inspection]) -> Step | None:
+def _recognised(kind: type[Kind], whole: PreparedImage, members: Sequence[PreparedImage]) -> Step | None:
     """Interference in one image of a set is lost among the others, so each is looked at by itself.
 
     Its step finds nothing to remove in the others. A mosaic is the sensor's, so all images have it or none.
     """
-    if kind is not Mosaic and issubclass(kind, Separation) and kind.name not in whole.named:
+    if kind is not Mosaic and issubclass(kind, Separation) and kind.name not in whole.requested:
         usable = [member for member in members if np.isfinite(member.pixels).any()]
         if step := next(filter(None, map(kind.recognise, usable)), None):
             return step
@@ -137,7 +151,7 @@ def _recognised(kind: type[Kind], whole: Inspection, members: Sequence[Inspectio
 
 
 def asked_for(hot_pixels: str) -> list[str]:
-    return [REMOVE] * (hot_pixels == "remove")
+    return [REMOVE] if hot_pixels == "remove" else []
 
 
 def estimate_noise(
@@ -171,21 +185,22 @@ def estimate_noise(
     nodata = labelled.nodata if nodata is None else nodata
     image = labelled.pixels
     if is_complex(image):
-        image, axes, channel_axis = as_parts(image), axes_of_parts(image.shape, channel_axis, axes), None
+        axes = axes_of_parts(image.shape, channel_axis, axes)
+        channel_axis = None
+        image = as_parts(image)
     image = hide(as_given(image), checked_nodata(nodata))
     layout = Layout.resolve(image.shape, channel_axis, axes)
     depth = layout.stack_axis(image.shape)
     layout = replace(layout, volume=bool(depth), depth=depth or "Z")
     region = checked_region(noise_region, layout.axes, image.shape)
-    parts = (
-        [layout.frames(image)]
-        if "S" in layout.axes
-        else list(map(layout.of_channel.frames, layout.channels(image)))
-    )
-    found = [survey(frames, noise, region=region) for frames in parts]
-    for message in dict.fromkeys(message for each in found for message in each.warnings):
+    if "S" in layout.axes:
+        channels = [layout.frames(image)]
+    else:
+        channels = [layout.of_channel.frames(channel) for channel in layout.channels(image)]
+    analyses = [analyse_noise(frames, noise, region=region) for frames in channels]
+    for message in dict.fromkeys(message for analysis in analyses for message in analysis.warnings):
         warn(message)
-    models = [each.described for each in found]
+    models = [analysis.described for analysis in analyses]
     if "S" in layout.axes or "C" not in layout.axes:
         return models[0]
     return NoiseModel(

@@ -1,4 +1,4 @@
-"""What a kind of noise may look at while it is being recognised."""
+"""An image as the steps so far leave it, with the measurements by which kinds of noise are recognised."""
 
 import math
 from collections.abc import Sequence
@@ -11,27 +11,27 @@ from autotune.core.types import Array
 from autotune.image.crops import Crop, scattered
 from autotune.image.local import local_mean
 from autotune.image.place import Place
+from autotune.noise import provenance
 from autotune.noise.clipping import sigma_before_clipping
 from autotune.noise.counts import estimate_photon_gain, poisson_model
 from autotune.noise.estimate import Estimate, estimate, estimate_of_mosaic
 from autotune.noise.mad import mad_sigma
 from autotune.noise.model import NoiseModel
 from autotune.noise.tiles import MOST_PIXELS, TILE
-from autotune.prepare.step import Separation, Step, VarianceStabiliser, changes_input, finite_or_nan, prepared
+from autotune.prepare.step import Step, VarianceStabiliser, changes_input, finite_or_nan, prepared
 
-STATED_SIGMA = "the stated noise"  # a bare number; a model that was made by hand names no evidence
-OF_THE_GRAIN = (STATED_SIGMA, "the camera's calibration", "other frames")
+_GRAIN_ONLY = (provenance.STATED_SIGMA, provenance.CALIBRATION, provenance.OTHER_FRAMES)
 _PIECE = 3 * TILE  # steps are worked out piece by piece, and need room
 
 
 @dataclass(frozen=True, eq=False)
-class Inspection:
+class PreparedImage:
     """An image's frames, as the steps found so far leave them."""
 
     frames: Sequence[Array]
     places: Sequence[Place]
-    named: frozenset[str] = frozenset()  # kinds that the user named
-    given: NoiseModel | None = None
+    requested: frozenset[str] = frozenset()  # kinds that the user named
+    stated_noise: NoiseModel | None = None
     steps: tuple[Step, ...] = ()
 
     def has(self, kind: str | type[Step]) -> bool:
@@ -44,29 +44,32 @@ class Inspection:
 
         A sigma, a calibration and other frames tell only of the grain. Any other model tells of everything.
         """
-        return bool(self.given and self.given.evidence not in OF_THE_GRAIN and kind not in self.named)
+        if self.stated_noise is None or kind in self.requested:
+            return False
+        return self.stated_noise.evidence not in _GRAIN_ONLY
 
-    def after(self, step: Step) -> "Inspection":
-        stabilised = isinstance(step, VarianceStabiliser)
-        following = replace(
-            self, steps=(*self.steps, step), given=self.given and step.stated_after(self.given)
-        )
-        kept = [] if changes_input([step]) else ["pixels", "planes", "estimate"]
-        if not stabilised and (vars(self).get("photon_gain") or not isinstance(step, Separation)):
-            kept.append("photon_gain")  # counts stay counts, though a few are filled in
-        vars(following).update({name: vars(self)[name] for name in kept if name in vars(self)})
+    def after(self, step: Step) -> "PreparedImage":
+        stated_noise = self.stated_noise and step.stated_after(self.stated_noise)
+        following = replace(self, steps=(*self.steps, step), stated_noise=stated_noise)
+        # Measurements that the step leaves valid are handed on, not made again.
+        measured = vars(self)
+        still_valid = [] if changes_input([step]) else ["pixels", "planes", "estimate"]
+        # Counts stay counts, though a separation may fill in a few.
+        stays_counts = measured.get("photon_gain") and not isinstance(step, VarianceStabiliser)
+        if stays_counts or not changes_input([step]):
+            still_valid.append("photon_gain")
+        vars(following).update({name: measured[name] for name in still_valid if name in measured})
         return following
 
-    def of_frames(self, indices: Sequence[int]) -> "Inspection":
-        return replace(
-            self, frames=[self.frames[at] for at in indices], places=[self.places[at] for at in indices]
-        )
+    def of_frames(self, indices: Sequence[int]) -> "PreparedImage":
+        frames = [self.frames[index] for index in indices]
+        places = [self.places[index] for index in indices]
+        return replace(self, frames=frames, places=places)
 
     def cut(self, index: int, window: tuple[slice, ...]) -> Array:
         """Return a prepared window of a frame."""
-        return prepared(self.steps, finite_or_nan(self.frames[index][window]), self.places[index].at(window))[
-            0
-        ]
+        pixels = finite_or_nan(self.frames[index][window])
+        return prepared(self.steps, pixels, self.places[index].at(window))[0]
 
     def _slices(self) -> list[tuple[Array, Place]]:
         return [
@@ -109,14 +112,14 @@ class Inspection:
     @cached_property
     def photon_gain(self) -> float:
         """The value of one photon if the image counts few of them, and otherwise 0."""
-        return self.given.photon_gain if self.given else estimate_photon_gain(self.pixels)
+        return self.stated_noise.photon_gain if self.stated_noise else estimate_photon_gain(self.pixels)
 
     @property
     def noise(self) -> NoiseModel:
         """The plain noise that is left."""
-        if self.photon_gain and not self.given:
+        if self.photon_gain and not self.stated_noise:
             return poisson_model(self.photon_gain, float(np.nanmean(self.pixels)))
-        return self.given or self.estimate.model
+        return self.stated_noise or self.estimate.model
 
     @cached_property
     def clipped_sigmas(self) -> tuple[float, float]:
