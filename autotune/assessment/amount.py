@@ -18,7 +18,7 @@ from autotune.image.maps import window_of
 from autotune.objectives import probing_of
 from autotune.objectives.base import outputs_for
 from autotune.objectives.sure import ASSESSMENT, Sure
-from autotune.prepare.survey import Survey
+from autotune.prepare.analysis import NoiseAnalysis
 from autotune.problems.problem import Problem, with_sample
 from autotune.problems.source import Source
 from autotune.recipes.amount import TUNED, Amount, at_amount, mixed
@@ -44,7 +44,8 @@ class AmountRisk:
         if tuned.is_measured:
             mse, gain = against_repeat(self._problem, self._final(amount, shares))
             return replace(tuned, mse=mse, gain=gain)
-        if not (errors := tuned.errors):
+        errors = tuned.errors
+        if not errors:
             return tuned
         own = np.array(min(amount[0], 1)) if shares is None else shares
         share = float(own.mean())
@@ -63,7 +64,8 @@ class AmountRisk:
     @cached_property
     def _problem(self) -> Problem:
         deep = uses_stack(self._transform.denoiser, self._source.layout)
-        return with_sample(self._source, Survey(self._transform.steps, self._transform.noise), True, 0, deep)
+        analysis = NoiseAnalysis(self._transform.steps, self._transform.noise)
+        return with_sample(self._source, analysis, crop=True, seed=0, deep=deep)
 
     @cached_property
     def _sure(self) -> Sure:
@@ -82,9 +84,8 @@ class AmountRisk:
         return self._outputs[amount]
 
     def _divergence(self, amount: Amount) -> Array:
-        return self._sure.divergence(
-            outputs_for(self._sure, self._output(amount), partial(self._run, amount))
-        )
+        outputs = outputs_for(self._sure, self._output(amount), partial(self._run, amount))
+        return self._sure.divergence(outputs)
 
     @cached_property
     def _tuned_divergence(self) -> Array:
@@ -92,7 +93,8 @@ class AmountRisk:
 
     def _final(self, amount: Amount, shares: Array | None = None) -> Array:
         """An amount under 1 also brings back what the steps removed."""
-        sample, places = self._problem.sample, self._source.places
+        sample = self._problem.sample
+        places = self._source.places
         final = at_amount(
             sample.original, amount, lambda factor: sample.restore(self._output((factor, factor)))
         )
@@ -111,7 +113,8 @@ class AmountRisk:
 
         Return the part of that which is certain, and the part that scales with the true variance.
         """
-        sample, tuned = self._problem.sample, self._output(TUNED)
+        sample = self._problem.sample
+        tuned = self._output(TUNED)
         weights = error_weights(self._problem, tuned, sample.variance, self._tuned_divergence)
 
         with np.errstate(invalid="ignore"):  # infinite pixels are not counted

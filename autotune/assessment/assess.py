@@ -12,6 +12,7 @@ from autotune.core.diagnostics import Diagnostic
 from autotune.core.types import Array
 from autotune.denoisers.base import Unchanged
 from autotune.image.pixels import cast
+from autotune.noise import provenance
 from autotune.objectives import probing_of
 from autotune.objectives import sample as sampling
 from autotune.objectives.base import outputs_for
@@ -22,7 +23,7 @@ from autotune.problems.problem import Problem
 from autotune.recipes.rounding import Rounding
 from autotune.recipes.transform import Transform
 
-_UNSETTLED = 0.6  # doubt beyond this, or 2 dB either way, is worth telling
+_UNSETTLED = 0.6  # an uncertainty beyond this, or 2 dB either way, is worth telling
 _EMPTY = 0.1  # of the variance that was removed: an output that varies less shows no scene to judge by
 _FAINT = 0.01  # of the picture's usual range
 
@@ -39,21 +40,23 @@ def assess(problem: Problem, transform: Transform, output: Array | None, evidenc
     if output is None:
         output = problem.runner(transform.denoiser, transform.params)(problem.sample.image)
     final = problem.sample.restore(output)
-    found = Assessment()
+    assessment = Assessment()
     if evidence == "repeat":
         assert problem.sample.prepared_repeat is not None
         repeat = Repeat(problem.sample, problem.sample.prepared_repeat)
         mse, gain = against_repeat(problem, final)
-        found = Assessment(mse, gain, is_measured=True, helps=repeat.score([output]) < repeat.input_error)
+        assessment = Assessment(
+            mse, gain, is_measured=True, helps=repeat.score([output]) < repeat.input_error
+        )
     elif evidence == "sure" and isinstance(transform.denoiser, Unchanged):
-        found = _of_steps(problem, final)
+        assessment = _assess_steps(problem, final)
     elif evidence == "sure":
         sure = Sure(problem.sample, probing_of(transform.denoiser), ASSESSMENT)
         run = problem.runner(transform.denoiser, transform.params)
-        found = by_stein(problem, output, final, sure.divergence(outputs_for(sure, output, run)))
+        assessment = by_stein(problem, output, final, sure.divergence(outputs_for(sure, output, run)))
     if isinstance(transform.denoiser, Unchanged):
-        return replace(found, intensity=_intensity(problem, final))
-    return _with_side_effects(found, problem, final)
+        return replace(assessment, intensity=_intensity(problem, final))
+    return _with_side_effects(assessment, problem, final)
 
 
 def assess_beside(problem: Problem, output: Array, estimate: Array, known: Assessment) -> Assessment:
@@ -61,7 +64,8 @@ def assess_beside(problem: Problem, output: Array, estimate: Array, known: Asses
 
     This serves where the denoiser meets noise that Stein's estimate does not hold for.
     """
-    sample, stored = problem.sample, _stored(problem, output)
+    sample = problem.sample
+    stored = _stored(problem, output)
     with np.errstate(invalid="ignore"):  # infinite pixels are not counted
         distance = sample.mean((stored - estimate) ** 2)
         change = sample.mean((stored - sample.original) ** 2)
@@ -69,14 +73,17 @@ def assess_beside(problem: Problem, output: Array, estimate: Array, known: Asses
     if known.errors is None:  # the estimate is the input itself
         return _with_side_effects(Assessment((0.0, distance), helps=helps), problem, output)
     errors = known.errors._replace(after=known.errors.after + distance)
-    found = replace(_stated(errors, change, known.left_by_steps), helps=helps, diagnostics=known.diagnostics)
-    return _with_side_effects(found, problem, output)
+    assessment = replace(
+        _stated(errors, change, known.left_by_steps), helps=helps, diagnostics=known.diagnostics
+    )
+    return _with_side_effects(assessment, problem, output)
 
 
 def by_stein(problem: Problem, output: Array, final: Array, divergence: Array) -> Assessment:
     sample = problem.sample
     # Stein's estimate holds up to here. What flux and the output's type do after that adds its square.
-    denoised = final if (tuned := problem.without_flux()) is problem else tuned.sample.restore(output)
+    tuned = problem.without_flux()
+    denoised = final if tuned is problem else tuned.sample.restore(output)
     with np.errstate(invalid="ignore"):  # infinite pixels are not counted
         added = sample.mean((final - denoised) ** 2) + _rounding_error(problem, final)
     terms = RiskTerms.of(tuned, output, denoised, sample.variance, divergence, added)
@@ -85,11 +92,11 @@ def by_stein(problem: Problem, output: Array, final: Array, divergence: Array) -
         _stated(errors, terms.whole_residual, terms.left),
         helps=terms.lowers_risk and not (_may_be_texture(terms) and errors.expected_gain < 0),
         terms=terms,
-        diagnostics=(*_on_the_noise(sample, output, terms), *_harmed_images(sample, output, divergence)),
+        diagnostics=(*_noise_warnings(sample, output, terms), *_harmed_images(sample, output, divergence)),
     )
 
 
-def _of_steps(problem: Problem, final: Array) -> Assessment:
+def _assess_steps(problem: Problem, final: Array) -> Assessment:
     sample = problem.sample
     rounding = _rounding_error(problem, final)
     terms = RiskTerms.of(problem, sample.image, final, sample.variance, sample.variance, rounding)
@@ -114,32 +121,37 @@ def _rounding_error(problem: Problem, final: Array) -> float:
     return rounding.error / max(rounding.count, 1)
 
 
-def _with_side_effects(found: Assessment, problem: Problem, final: Array) -> Assessment:
+def _with_side_effects(assessment: Assessment, problem: Problem, final: Array) -> Assessment:
     """Add what the transform does to intensities, and what the output's type does to the result."""
-    sample, dtype = problem.sample, problem.source.output_dtype
+    sample = problem.sample
+    dtype = problem.source.output_dtype
     intensity = _intensity(problem, final)
     warnings: list[str | None] = [None if problem.source.output.preserve else intensity.warning()]
     # Where there is next to no noise, little is gained in any type, and rounding is not to blame.
     if not _is_faint(sample):
         rounding = Rounding.of(sample.original, final, dtype)
-        risk = found.mse[1] if found.mse else math.inf
-        if found.errors:
+        risk = assessment.mse[1] if assessment.mse else math.inf
+        if assessment.errors:
             risk -= _rounding_error(problem, final)
         warnings.append(rounding.warning(dtype, risk))
-    return replace(found, intensity=intensity, diagnostics=(*found.diagnostics, *filter(None, warnings)))
+    return replace(
+        assessment, intensity=intensity, diagnostics=(*assessment.diagnostics, *filter(None, warnings))
+    )
 
 
 def against_repeat(problem: Problem, final: Array) -> tuple[tuple[float, float], tuple[float, float]]:
     """Measure the errors and the gain. What steps remove may be in both exposures, so it goes from both."""
     alone = (problem.prepared or problem).without_denoiser()
-    sample, source = alone.sample, problem.source
+    sample = alone.sample
+    source = problem.source
     second = sampling.cut(
         source.repeats, source.places, problem.collage, alone.steps, sample.context, sample.seed
     )
     repeat = second.restore(second.image)
     noise = noise_of_repeat(sample.restore(sample.image), repeat)
     with np.errstate(invalid="ignore"):  # infinite pixels are not counted
-        before, after = ((each - repeat) ** 2 - noise for each in (sample.original, _stored(problem, final)))
+        before = (sample.original - repeat) ** 2 - noise
+        after = (_stored(problem, final) - repeat) ** 2 - noise
     return measured_gain(before, after, sample.counted)
 
 
@@ -150,7 +162,7 @@ def _stored(problem: Problem, final: Array) -> Array:
 def _intensity(problem: Problem, final: Array) -> IntensityChange:
     cells = problem.collage.split
     return IntensityChange.of(
-        cells(problem.sample.original), cells(_stored(problem, final)), problem.found.described
+        cells(problem.sample.original), cells(_stored(problem, final)), problem.analysis.described
     )
 
 
@@ -164,7 +176,8 @@ def _harmed_images(sample: Sample, output: Array, divergence: Array) -> list[str
 
 
 def _is_faint(sample: Sample) -> bool:
-    noise, (low, high) = sample.context.noise, np.quantile(sample.image[sample.counted], [0.05, 0.95])
+    noise = sample.context.noise
+    low, high = np.quantile(sample.image[sample.counted], [0.05, 0.95])
     return bool(noise.sigma * math.sqrt(1 + noise.uncertainty) < _FAINT * (high - low))
 
 
@@ -176,12 +189,12 @@ def _may_be_texture(terms: RiskTerms) -> bool:
 def _is_grain_alone(sample: Sample, output: Array) -> bool:
     """However sure the estimate is, a texture that fills the frame looks the same as grain on nothing."""
     noise = sample.context.noise
-    if noise.evidence != "the picture alone" or not noise.correlation_length:
+    if noise.evidence != provenance.SINGLE_IMAGE or not noise.correlation_length:
         return False
     return bool(output[sample.counted].var(0).mean() < _EMPTY * sample.mean((output - sample.filled) ** 2))
 
 
-def _on_the_noise(sample: Sample, output: Array, terms: RiskTerms) -> list[str]:
+def _noise_warnings(sample: Sample, output: Array, terms: RiskTerms) -> list[str]:
     noise = sample.context.noise
     if not noise.sigma:
         return []
@@ -194,11 +207,9 @@ def _on_the_noise(sample: Sample, output: Array, terms: RiskTerms) -> list[str]:
                 sigma=noise.sigma,
             )
         ]
-    doubtful = noise.uncertainty > _UNSETTLED and noise.evidence in (
-        "the picture alone",
-        "the stack's own frames",
-    )
-    if doubtful or _may_be_texture(terms) or _is_grain_alone(sample, output):
+    is_estimated = noise.evidence in (provenance.SINGLE_IMAGE, provenance.STACK)
+    is_unsettled = is_estimated and noise.uncertainty > _UNSETTLED
+    if is_unsettled or _may_be_texture(terms) or _is_grain_alone(sample, output):
         return [
             Diagnostic(
                 "This picture alone cannot settle how much of its grain is noise and how much is texture, so "

@@ -15,10 +15,18 @@ from autotune.image.crops import scattered
 from autotune.noise.model import NoiseModel
 from autotune.prepare.flux import filter_sigma, grey_planes
 
-_LOSS = 0.15
+_LOSS = 0.15  # of a spot's flux, from which the user is warned
+# Significances, in sigmas of the matched filter.
+_DETECTED = 4
+_BRIGHT = 8  # denoisers keep nearly all of a spot that stands out by twice the threshold
+# Radii, in widths of a spot.
+_APERTURE = 2.5  # holds 96% of a Gaussian's light
+_GROUND_RING = 4
 _FEWEST = 4  # spots, beyond five times as many as chance gives, since shot noise is skewed
 _AMONG_PEAKS = 0.25  # with a smaller share of all peaks, they are only the corners and glints of other things
-_SIDE, _PIXELS = 256, 300_000  # of the pieces of a large image in which spots are measured
+# Of the pieces of a large image in which spots are measured.
+_SIDE = 256
+_PIXELS = 300_000
 
 
 @dataclass(frozen=True)
@@ -38,10 +46,8 @@ class IntensityChange:
     @classmethod
     def of(cls, before: Sequence[Array], after: Sequence[Array], noise: NoiseModel) -> "IntensityChange":
         """Compare frames, which have NaN at missing pixels. `noise` is in their units."""
-        inputs, outputs = (
-            [plane for frame in frames for plane in frame.reshape(-1, *frame.shape[-3:])]
-            for frames in (before, after)
-        )
+        inputs = _planes(before)
+        outputs = _planes(after)
         sums = np.zeros(3)
         for first, second in zip(inputs, outputs, strict=True):
             known = np.isfinite(first) & np.isfinite(second)
@@ -49,10 +55,8 @@ class IntensityChange:
         *size, channels = inputs[0].shape
         size = size if math.prod(size) <= _PIXELS else np.minimum(size, _SIDE).tolist()
         crops = scattered(inputs, tuple(size), min(_PIXELS // math.prod(size), 32))
-        given, output = (
-            grey_planes(np.array([each[index][window] for index, window in crops], float))
-            for each in (inputs, outputs)
-        )
+        given = grey_planes(np.array([inputs[index][window] for index, window in crops], float))
+        output = grey_planes(np.array([outputs[index][window] for index, window in crops], float))
         first_mean, second_mean = (sums[:2] / max(sums[2], 1)).tolist()
         return cls(first_mean, second_mean, _spot_classes(given, output, noise, channels))
 
@@ -61,29 +65,24 @@ class IntensityChange:
         return self.mean_after / self.mean_before - 1 if self.mean_before else None
 
     def columns(self) -> dict[str, Any]:
-        kept = {each.brightness: each.flux_kept for each in self.spots}
+        kept = {group.brightness: group.flux_kept for group in self.spots}
         return {"mean_change": self.mean_change} | {
             f"{name}_flux_kept": kept.get(name) for name in ("faint", "bright")
         }
 
     def __str__(self) -> str:
         words = f"the mean goes from {short(self.mean_before)} to {short(self.mean_after)}"
-        words += (
-            f" ({self.mean_change:+z.1%})"
-            if self.mean_change is not None and abs(self.mean_change) <= 1
-            else ""
-        )
+        if self.mean_change is not None and abs(self.mean_change) <= 1:
+            words += f" ({self.mean_change:+z.1%})"
         found = [
-            f"{each.count} {each.brightness} spots keep {each.flux_kept:.0%} of their flux"
-            for each in self.spots
+            f"{group.count} {group.brightness} spots keep {group.flux_kept:.0%} of their flux"
+            for group in self.spots
         ]
         return "; ".join([words, *(found or ["no small bright spots were found"])])
 
     def warning(self, remedy: str = "pass") -> Diagnostic | None:
-        if (
-            not (worst := min(self.spots, key=lambda each: each.flux_kept, default=None))
-            or worst.flux_kept > 1 - _LOSS
-        ):
+        worst = min(self.spots, key=lambda group: group.flux_kept, default=None)
+        if not worst or worst.flux_kept > 1 - _LOSS:
             return None
         return Diagnostic(
             f"Small {worst.brightness} spots keep only {worst.flux_kept:.0%} of their flux, and "
@@ -94,32 +93,39 @@ class IntensityChange:
         )
 
 
+def _planes(frames: Sequence[Array]) -> list[Array]:
+    return [plane for frame in frames for plane in frame.reshape(-1, *frame.shape[-3:])]
+
+
 def _spot_classes(given: Array, output: Array, noise: NoiseModel, channels: int) -> tuple[SpotClass, ...]:
     """Aperture photometry, with the ground taken from a ring in the output."""
     if not noise.sigma or given.shape[-2] == 1:  # a signal has no spots
         return ()
     width = spots.likeliest_width(given[:4], lambda width: filter_sigma(noise, width, channels))
-    reach = math.ceil(4.5 * width)
+    reach = math.ceil((_GROUND_RING + 0.5) * width)
     y, x = np.indices((2 * reach + 1,) * 2).reshape(2, -1) - reach
-    aperture, ring = np.hypot(y, x) <= 2.5 * width, np.abs(np.hypot(y, x) / width - 4) < 0.5
-    rows, total = [], 0
+    aperture = np.hypot(y, x) <= _APERTURE * width
+    ring = np.abs(np.hypot(y, x) / width - _GROUND_RING) < 0.5
+    rows = []
+    total = 0
     for before, after in zip(given, output, strict=True):
-        found = spots.peaks(before, width, filter_sigma(noise, width, channels), 4)
+        peaks = spots.peaks(before, width, filter_sigma(noise, width, channels), _DETECTED)
         around = tuple(
-            (centre[found.alone, None] + offset).clip(0, length - 1)
-            for centre, offset, length in zip(found[:2], (y, x), before.shape, strict=True)
+            (centre[peaks.alone, None] + offset).clip(0, length - 1)
+            for centre, offset, length in zip(peaks[:2], (y, x), before.shape, strict=True)
         )
         ground = np.median(after[around][:, ring], axis=1, keepdims=True)
-        fluxes = [(each[around][:, aperture] - ground).sum(1) for each in (before, after)]
-        total += len(found.alone)
-        rows.append(np.array([found.significance[found.alone], *fluxes]))
+        fluxes = [(plane[around][:, aperture] - ground).sum(1) for plane in (before, after)]
+        total += len(peaks.alone)
+        rows.append(np.array([peaks.significance[peaks.alone], *fluxes]))
     significance, flux, left = np.hstack(rows)
     if len(flux) < _AMONG_PEAKS * total:
         return ()
-    faint = significance < 8  # denoisers keep nearly all of a spot that stands out by twice the threshold
-    return tuple(
-        SpotClass(name, int(own.sum()), float(np.median(flux[own])), float(left[own].sum() / flux[own].sum()))
-        for name, own in (("faint", faint), ("bright", ~faint))
-        if own.sum() >= _FEWEST + 5 * spots.by_chance(given.size, width, 4 if name == "faint" else 8)
-        and flux[own].sum() > 0
-    )
+    faint = significance < _BRIGHT
+    classes = []
+    for name, members, least in (("faint", faint, _DETECTED), ("bright", ~faint, _BRIGHT)):
+        count = int(members.sum())
+        if count >= _FEWEST + 5 * spots.by_chance(given.size, width, least) and flux[members].sum() > 0:
+            kept = float(left[members].sum() / flux[members].sum())
+            classes.append(SpotClass(name, count, float(np.median(flux[members])), kept))
+    return tuple(classes)

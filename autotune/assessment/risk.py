@@ -1,16 +1,17 @@
 """The error before and after denoising, given that the noise model may be wrong.
 
-If the true variance is k times the model's, Stein's estimate (1981) of the error is
+If the true variance is k times the model's, Stein's estimate of the error is
 
     residual + k (2 divergence - variance).
 
 That is a small difference of large terms, so 2% of error in k can swamp it. For the best possible denoiser
-the error also equals k times the divergence (Tweedie's formula; Efron, 2011), and a tuned one stays within a
-small ratio of that. Each k implies one ratio, so the doubts about the two combine into one distribution of
-the gain.
+the error also equals k times the divergence, by Tweedie's formula, and a tuned one stays within a small ratio
+of that. Each k implies one ratio, so the priors on the two combine into one distribution of the gain.
 
 That argument fails if the denoiser was tuned to remove the scene's own texture. So the estimator's
 probability of that mistake is kept apart, and given to small values of k whatever ratio they imply.
+
+Stein (1981), doi:10.1214/aos/1176345632. For Tweedie's formula, Efron (2011), doi:10.1198/jasa.2011.tm11181.
 """
 
 import json
@@ -29,7 +30,6 @@ from autotune.image.place import Place
 from autotune.prepare.step import (
     BiasCorrection,
     Separation,
-    Step,
     VarianceStabiliser,
     finite_or_nan,
     prepared,
@@ -48,10 +48,10 @@ class Prior(NamedTuple):
     ratio: Sequence[float]
     white_scale: Sequence[float]
     correlated_scale: Sequence[float]
-    unseen: float  # times the squared doubt: error that the model may lack, as from a codec or blotches
+    unseen: float  # times the squared uncertainty: error that the model may lack, as from a codec or blotches
     too_strong: float  # the share of denoisers that are far from their best, with any ratio up to 1000
-    least_doubt: float  # no model holds more exactly, even one that was given
-    doubt_scale: float  # the Laplace scale of log k, over log(1 + doubt)
+    least_uncertainty: float  # no model holds more exactly, even one that was given
+    uncertainty_scale: float  # the Laplace scale of log k, over log(1 + uncertainty)
     sampling: float  # dB: the probe is one draw of the noise, and the sample only part of the image
 
 
@@ -62,7 +62,7 @@ def fitted_prior() -> Prior:
 
 _RATIOS = np.geomspace(0.1, 1000, 400)
 _IF_TEXTURE = np.geomspace(0.02, 0.5, 30)  # k: the estimator counts twice the truth as a mistake
-_LEFT_DOUBT = 1.5  # the factor to which a step knows the error that it leaves
+_LEFT_UNCERTAINTY = 1.5  # the factor to which a step knows the error that it leaves
 # Of the variance. Real correlated noise goes on beyond the estimator's blocks, where it is neither seen nor
 # removed. Simulated pairs cannot show how much, so this is the estimator's own allowance for real noise.
 _COARSER_THAN_A_BLOCK = 0.025
@@ -96,10 +96,10 @@ class Errors(NamedTuple):
         """Return the lowest and highest gain in dB. `left` is the part of the error that steps leave."""
         ends = []
         for sign in (-1, 1):
-            unseen = self.unseen * (sign < 0) * (self.after < self.before)
-            gains = 10 * np.log10(
-                (self.before + unseen) / (self.after + unseen + left * (_LEFT_DOUBT**-sign - 1))
-            )
+            # Unseen error lowers a gain, and is never counted on to soften a loss.
+            unseen = np.where(self.after < self.before, self.unseen, 0) if sign < 0 else 0
+            after = self.after + unseen + left * (_LEFT_UNCERTAINTY**-sign - 1)
+            gains = 10 * np.log10((self.before + unseen) / after)
             end = self.quantile(gains, (1 + sign * COVERAGE) / 2)
             ends.append(end + sign * self.sampling * math.tanh(abs(end)))
         return ends[0], ends[1]
@@ -112,7 +112,7 @@ class RiskTerms:
     variance: float  # the model's
     residual: float  # the square of what the denoiser removed
     divergence: float  # weighted by the variance, so the covariance of the output with its own noise
-    uncertainty: float  # the variance may be 1 + doubt times higher or lower
+    uncertainty: float  # the variance may be 1 + uncertainty times higher or lower
     whole_residual: float  # from the input to the final image, through the steps
     left: float = 0.0  # what the steps leave of impulses and stripes
     rounding: float = 0.0  # what is added after the denoiser: by the output's type, and by giving back flux
@@ -130,33 +130,29 @@ class RiskTerms:
         rounding: float,
     ) -> "RiskTerms":
         """`output` is the denoiser's on the sample, and `final` what the inverse steps make of it."""
-        sample, noise = problem.sample, problem.sample.context.noise
+        sample = problem.sample
+        noise = problem.sample.context.noise
         uncertainty = math.hypot(noise.uncertainty, 2 * math.sqrt(2 / sample.independent_values))
         with np.errstate(invalid="ignore"):  # infinite pixels are not counted
-            maps, whole = (variance, (output - sample.image) ** 2, divergence), (final - sample.original) ** 2
+            removed = (output - sample.image) ** 2
+            whole_residual = sample.mean((final - sample.original) ** 2)
         weights = error_weights(problem, output, variance, divergence)
-        own, residual, through = (sample.mean(weights * each) for each in maps)
-        if own and not any(isinstance(step, VarianceStabiliser) for step in problem.steps):
+        weighted_variance = sample.mean(weights * variance)
+        residual = sample.mean(weights * removed)
+        if weighted_variance and not any(isinstance(step, VarianceStabiliser) for step in problem.steps):
             # A bias is steepest near a limit, where the model's variance is least exact. Weighing by place
             # turns that slip into error, so an excess counts only as far as it also shows unweighted.
-            residual = min(residual, own * sample.mean(maps[1]) / sample.mean(variance))
-        place, left = Place.of((), sample.original.shape), 0.0
-        for index, step in enumerate(problem.steps):
-            if isinstance(step, Separation):
-                left += step.error_left(
-                    prepared(problem.steps[:index], finite_or_nan(sample.original), place)[0], noise
-                )
-        correlated = bool(noise.correlation_length)
+            residual = min(residual, weighted_variance * sample.mean(removed) / sample.mean(variance))
         return cls(
-            own,
-            residual,
-            through,
-            uncertainty,
-            sample.mean(whole),
-            left,
-            rounding,
-            correlated,
-            noise.texture_risk,
+            variance=weighted_variance,
+            residual=residual,
+            divergence=sample.mean(weights * divergence),
+            uncertainty=uncertainty,
+            whole_residual=whole_residual,
+            left=_left_by_steps(problem),
+            rounding=rounding,
+            correlated=bool(noise.correlation_length),
+            texture_risk=noise.texture_risk,
         )
 
     @property
@@ -174,11 +170,10 @@ class RiskTerms:
         factor, probability = self._factors_if_noise(prior)
         # Stein's estimate cannot be under zero, so a denoiser that removes little rules out a large k.
         if_texture = _IF_TEXTURE[_IF_TEXTURE * self._unexplained < self.residual]
-        if if_texture.size and (texture := self.texture_risk):
+        if if_texture.size and self.texture_risk:
             factor = np.r_[factor, if_texture]
-            probability = np.r_[
-                (1 - texture) * probability, np.full(if_texture.size, texture / if_texture.size)
-            ]
+            spread_evenly = np.full(if_texture.size, self.texture_risk / if_texture.size)
+            probability = np.r_[(1 - self.texture_risk) * probability, spread_evenly]
         after = self.residual - factor * self._unexplained
         before = self.whole_residual + 2 * factor * self._divergence - after
         before = np.maximum(before, (self.whole_residual or self.residual) / 1e3)
@@ -198,7 +193,7 @@ class RiskTerms:
 
     def _factors_if_noise(self, prior: Prior) -> tuple[Array, Array]:
         """Return values of k and their probabilities, given that the model describes noise."""
-        scale = math.hypot(prior.doubt_scale * math.log1p(self.uncertainty), prior.least_doubt)
+        scale = math.hypot(prior.uncertainty_scale * math.log1p(self.uncertainty), prior.least_uncertainty)
         # The ratio is sensitive to k where much is removed, and k to the ratio where little is.
         by_factor = self._ratio_at(np.exp(scale * np.linspace(-12, 12, 200)))
         ratios = np.unique(np.r_[_RATIOS, by_factor].clip(_RATIOS[0], _RATIOS[-1]))
@@ -230,13 +225,20 @@ class RiskTerms:
         return Errors(one, one, before * one, after * one, unseen, sampling)
 
 
-def _stretch(steps: Sequence[Step]) -> bool:
-    return any(isinstance(step, VarianceStabiliser | BiasCorrection) for step in steps)
+def _left_by_steps(problem: Problem) -> float:
+    original = problem.sample.original
+    place = Place.of((), original.shape)
+    left = 0.0
+    for index, step in enumerate(problem.steps):
+        if isinstance(step, Separation):
+            frame, _ = prepared(problem.steps[:index], finite_or_nan(original), place)
+            left += step.error_left(frame, problem.sample.context.noise)
+    return left
 
 
 def error_weights(problem: Problem, output: Array, variance: Array, divergence: Array) -> Array | float:
     """Return what turns squared errors near `output` into the image's units: the inverse's squared slope."""
-    if not _stretch(problem.steps):
+    if not any(isinstance(step, VarianceStabiliser | BiasCorrection) for step in problem.steps):
         return 1.0
     sample = problem.sample
     size = math.sqrt(max(sample.mean(divergence), 1e-3 * sample.mean(variance))) or 1.0
@@ -247,10 +249,9 @@ def error_weights(problem: Problem, output: Array, variance: Array, divergence: 
 
 def joint_gain(parts: Sequence[tuple[float, tuple[float, float]]]) -> tuple[float, float]:
     """Combine the gains of equally large parts, each given with its error before."""
-    if not (total := sum(before for before, _ in parts)):
+    total = sum(before for before, _ in parts)
+    if not total:
         return 0.0, 0.0
-    low, high = (
-        10 * math.log10(total / sum(before / 10 ** (gain[end] / 10) for before, gain in parts))
-        for end in (0, 1)
-    )
-    return low, high
+    most_left = sum(before / 10 ** (low / 10) for before, (low, _) in parts)
+    least_left = sum(before / 10 ** (high / 10) for before, (_, high) in parts)
+    return 10 * math.log10(total / most_left), 10 * math.log10(total / least_left)
