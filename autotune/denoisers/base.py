@@ -15,7 +15,7 @@ from autotune.noise.model import NoiseModel
 
 @dataclass(frozen=True)
 class Parameter:
-    """A knob: where to search when it is tuned, and its value when it is not."""
+    """One parameter of an adapter: its range when it is tuned, and its value when it is not."""
 
     range: Range
     default: Any
@@ -34,7 +34,7 @@ class Context:
 
     @classmethod
     def of_frame(cls, frame: Array, noise: NoiseModel) -> "Context":
-        axes = "ZYX"[4 - frame.ndim :] + "S" * (frame.shape[-1] > 1)
+        axes = "ZYX"[4 - frame.ndim :] + ("S" if frame.shape[-1] > 1 else "")
         return cls(noise, Layout(axes, volume=frame.ndim == 4), frame.dtype)
 
 
@@ -72,7 +72,7 @@ class Denoiser(ABC):
 
     @abstractmethod
     def parameters(self, sigma: float) -> dict[str, Parameter]:
-        """Return the knobs, with ranges that suit noise of standard deviation `sigma`."""
+        """Return the parameters, with ranges that suit noise of standard deviation `sigma`."""
 
     @abstractmethod
     def denoise(self, image: Array, noise: NoiseModel, params: Params) -> Array:

@@ -42,18 +42,14 @@ class Blend(Composite):
         return {"blend": [record_of(step) for step in self.steps.values()]}
 
     def plan_search(self, request: Mapping[str, Any], context: Context) -> tuple[Ranges, Params]:
-        space, values = super().plan_search(
-            {name: each for name, each in request.items() if name != WEIGHTS}, context
-        )
+        of_members = {name: value for name, value in request.items() if name != WEIGHTS}
+        space, values = super().plan_search(of_members, context)
         weights = request.get(WEIGHTS, dict.fromkeys(self.steps, 1 / len(self.steps)))
         return space, values | {WEIGHTS: self.checked_weights(weights)}
 
     def checked_weights(self, weights: Any) -> Params:
-        if not (
-            isinstance(weights, Mapping)
-            and weights.keys() <= self.steps.keys()
-            and all(map(is_number, weights.values()))
-        ):
+        names_members = isinstance(weights, Mapping) and weights.keys() <= self.steps.keys()
+        if not (names_members and all(map(is_number, weights.values()))):
             raise AutotuneError(
                 f"a blend's weights must be a dict with a number for some of {list(self.steps)}"
             )
@@ -64,9 +60,8 @@ class Blend(Composite):
             output = image.copy()
             for label, weight in params[WEIGHTS].items():
                 if weight:
-                    output += weight * (
-                        run_frame(self.steps[label], image, context, of_step(params, label)) - image
-                    )
+                    denoised = run_frame(self.steps[label], image, context, of_step(params, label))
+                    output += weight * (denoised - image)
             return output
 
         return around([Missing()], frame, mix)

@@ -28,23 +28,28 @@ def plan_search(denoiser: Denoiser, request: Mapping[str, Any], context: Context
         return denoiser.plan_search(request, context)
     if isinstance(denoiser, Ensemble):
         return _plan_ensemble(denoiser, request, context)
-    knobs = denoiser.parameters(context.noise.sigma or 1.0)
+    parameters = denoiser.parameters(context.noise.sigma or 1.0)
     if denoiser.takes_aspect and context.layout.volume and context.aspect:
-        knobs = knobs | {"aspect": Parameter(Choice([context.aspect]), context.aspect)}
-    return plan_knobs(denoiser, knobs, request)
+        parameters = parameters | {"aspect": Parameter(Choice([context.aspect]), context.aspect)}
+    return plan_parameters(denoiser, parameters, request)
 
 
-def plan_knobs(
-    denoiser: Denoiser, knobs: Mapping[str, Parameter], request: Mapping[str, Any]
+def plan_parameters(
+    denoiser: Denoiser, parameters: Mapping[str, Parameter], request: Mapping[str, Any]
 ) -> tuple[Ranges, Params]:
-    if unknown := [name for name in request if name not in knobs]:
-        raise AutotuneError(f"{denoiser.name} has no parameter {unknown[0]!r}; it has {', '.join(knobs)}")
+    if unknown := [name for name in request if name not in parameters]:
+        raise AutotuneError(
+            f"{denoiser.name} has no parameter {unknown[0]!r}; it has {', '.join(parameters)}"
+        )
     space: Ranges = {}
-    values = {name: knob.default for name, knob in knobs.items()}
-    for name, value in {**({denoiser.strength: ...} if denoiser.strength else {}), **request}.items():
-        usual = knobs[name].range
-        if found := usual if value is ... else as_range(value, fractional=isinstance(usual, Float)):
-            space[name] = found
+    values = {name: parameter.default for name, parameter in parameters.items()}
+    if denoiser.strength:
+        request = {denoiser.strength: ..., **request}
+    for name, value in request.items():
+        usual = parameters[name].range
+        searched = usual if value is ... else as_range(value, fractional=isinstance(usual, Float))
+        if searched:
+            space[name] = searched
         else:
             values[name] = value
     return space, values
@@ -67,7 +72,8 @@ def _plan_ensemble(ensemble: Ensemble, request: Mapping[str, Any], context: Cont
 
 def run_frame(denoiser: Denoiser, frame: Array, context: Context, params: Params) -> Array:
     """Denoise a float frame, with the guards around it."""
-    if (own := _own_context(denoiser, context)) is not context:
+    own = _own_context(denoiser, context)
+    if own is not context:
         return np.stack([run_frame(denoiser, plane, own, params) for plane in frame])
     if isinstance(denoiser, Wrapper):
         return denoiser.run_frame(frame, context, params)

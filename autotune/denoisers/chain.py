@@ -59,7 +59,7 @@ class Stages:
     in_chain: bool = False  # a denoiser that follows no step is a chain too
 
     def then(self, step: Denoiser, params: Params) -> "Stages":
-        return Stages((*self.steps, step), (*self.settings, params), True)
+        return Stages((*self.steps, step), (*self.settings, params), in_chain=True)
 
     def joined(self) -> tuple[Chain, Params]:
         chain = Chain(*self.steps)

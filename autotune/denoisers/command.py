@@ -101,11 +101,10 @@ class Command(Function):
         return line
 
     def _unused(self, names: Collection[str]) -> set[str]:
-        return {
-            name
-            for name in set(names) - self._names
-            if not any(f"{{{{{name}}}}}" in word for word in self._arguments)
-        }
+        def is_escaped(name: str) -> bool:
+            return any("{{" + name + "}}" in word for word in self._arguments)
+
+        return {name for name in set(names) - self._names if not is_escaped(name)}
 
     def check_takes(self, params: Params) -> None:
         if unused := sorted(self._unused(params)):
@@ -114,8 +113,10 @@ class Command(Function):
             )
 
     def plan_search(self, request: Mapping[str, Any], context: Context) -> tuple[Ranges, Params]:
-        if odd := sorted(self._unused(request) | self._names.difference(_FILES, request)):
-            raise AutotuneError(f"{odd[0]!r} must be both in space= and, as {{{odd[0]}}}, in the command")
+        without_range = self._names.difference(_FILES, request)
+        if unmatched := self._unused(request) | without_range:
+            name = min(unmatched)
+            raise AutotuneError(f"{name!r} must be both in space= and, as {{{name}}}, in the command")
         ranges, values = super().plan_search(request, context)
         for name, spec in placeholders(self._arguments):
             if name in ranges:
@@ -163,9 +164,8 @@ class Command(Function):
                 from autotune.io.formats.video.coding import Coding
 
                 coding = self._coding or Coding.of_array(image)
-                output = np.stack(
-                    list(self._on_frames(image, image.shape, coding, params, folder, self._timeout))
-                )
+                frames = self._on_frames(image, image.shape, coding, params, folder, self._timeout)
+                output = np.stack(list(frames))
             else:
                 io.write(source, io.Picture.of(image))
                 self._execute(params, source, target, self._timeout)
@@ -237,18 +237,16 @@ def _suffix_for(picture: "Picture") -> str:
 def _like(output: Array, image: Array) -> Array:
     """Programs add transparency, store grey as RGB and the reverse, and write floats as whole numbers."""
     if image.ndim <= 3 and output.ndim <= 3 and output.shape[:2] == image.shape[:2]:
-        wanted, samples = np.atleast_3d(image).shape[2], np.atleast_3d(output)
+        wanted = np.atleast_3d(image).shape[2]
+        samples = np.atleast_3d(output)
         if wanted in (1, 3) and samples.shape[2] in (2, 4):
             samples = samples[..., :-1]
         if (wanted, samples.shape[2]) == (1, 3):
             samples = cast(samples.mean(-1, keepdims=True), output.dtype)
         if samples.shape[2] in (1, wanted):
             output = np.broadcast_to(samples, (*image.shape[:2], wanted)).reshape(image.shape)
-    if (
-        image.dtype.kind == "f"
-        and output.dtype.kind == "u"
-        and has_unit_range(image, output * 1.0, output.dtype)
-    ):
+    became_integers = image.dtype.kind == "f" and output.dtype.kind == "u"
+    if became_integers and has_unit_range(image, output.astype(float), output.dtype):
         return np.asarray(output / np.iinfo(output.dtype).max)
     return output
 

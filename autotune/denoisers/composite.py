@@ -30,9 +30,9 @@ class Composite(Wrapper):
 
     def parameters(self, sigma: float) -> dict[str, Parameter]:
         return {
-            f"{label}.{name}": knob
+            f"{label}.{name}": parameter
             for label, step in self.steps.items()
-            for name, knob in step.parameters(sigma).items()
+            for name, parameter in step.parameters(sigma).items()
         }
 
     def denoise(self, image: Array, noise: NoiseModel, params: Params) -> Array:
@@ -83,10 +83,8 @@ def _with_full_names(values: Range, label: str) -> Range:
     """A condition may name a parameter of its own step without the step."""
     if not values.when:
         return values
-    return replace(
-        values,
-        when={name if "." in name else f"{label}.{name}": wanted for name, wanted in values.when.items()},
-    )
+    when = {name if "." in name else f"{label}.{name}": wanted for name, wanted in values.when.items()}
+    return replace(values, when=when)
 
 
 def functions_in(denoiser: Denoiser) -> list[Function]:

@@ -42,4 +42,6 @@ def describe_blend(parts: list[dict[str, Any]]) -> str:
         flags = "".join(f" {name}" for name, value in part.items() if value is True)
         words.append(f"{part['weight']:.0%} {part['method']}({describe(shown)}{flags})")
     rest = 1 - sum(part["weight"] for part in parts)
-    return " + ".join(words + [f"{rest:.0%} input"] * (rest >= 0.005))
+    if rest >= 0.005:  # less would show as 0%
+        words.append(f"{rest:.0%} input")
+    return " + ".join(words)

@@ -57,16 +57,20 @@ class Function(Wrapper):
 
     @property
     def own_defaults(self) -> Params:
-        return {name: each.default for name, each in self._declared.items() if each.default is not each.empty}
+        return {
+            name: declared.default
+            for name, declared in self._declared.items()
+            if declared.default is not declared.empty
+        }
 
     def takes_fractions(self, name: str) -> bool:
         declared = self._declared.get(name)
-        return bool(
-            declared and (isinstance(declared.default, float) or declared.annotation in (float, "float"))
-        )
+        if declared is None:
+            return False
+        return isinstance(declared.default, float) or declared.annotation in (float, "float")
 
     def plan_search(self, request: Mapping[str, Any], context: Context) -> tuple[Ranges, Params]:
-        if ... in [value for value in request.values() if not isinstance(value, np.ndarray)]:
+        if any(value is ... for value in request.values()):
             raise AutotuneError(
                 f"{self.name} has no default ranges: give one, such as autotune.Float(0.1, 10)"
             )
@@ -79,12 +83,8 @@ class Function(Wrapper):
         if not declared:
             return space, values
         axes = context.layout.of_frame.axes
-        if (
-            "S" in axes
-            and not context.layout.is_complex
-            and "channel_axis" in declared
-            and declared["channel_axis"].default is None
-        ):
+        is_colour = "S" in axes and not context.layout.is_complex
+        if is_colour and "channel_axis" in declared and declared["channel_axis"].default is None:
             values.setdefault("channel_axis", axes.index("S") - len(axes))
         try:
             inspect.signature(self.function).bind(None, **{**values, **space})
@@ -98,8 +98,10 @@ class Function(Wrapper):
             given = from_parts(image) if context.layout.is_complex else image
             with timed():
                 output = self.denoise(given, context.noise, params)
-            output = as_parts(output) if context.layout.is_complex and hasattr(output, "real") else output
-            (result,) = context.layout.of_frame.frames(np.atleast_2d(checked(self.name, output, image.shape)))
+            if context.layout.is_complex and hasattr(output, "real"):
+                output = as_parts(output)
+            pixels = np.atleast_2d(checked(self.name, output, image.shape))
+            (result,) = context.layout.of_frame.frames(pixels)
             returned = np.asarray(output).dtype
             if context.dtype.kind == "f" or returned.kind == "b":
                 return result

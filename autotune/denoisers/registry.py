@@ -14,16 +14,14 @@ from autotune.image.layout import Layout
 
 @cache
 def registered() -> dict[str, EntryPoint]:
-    return {
-        entry.name: entry for entry in sorted(entry_points(group="autotune.denoisers"), key=lambda e: e.name)
-    }
+    entries = {entry.name: entry for entry in entry_points(group="autotune.denoisers")}
+    return dict(sorted(entries.items()))
 
 
 def resolve(denoiser: Any) -> Denoiser:
     """Turn a name, an adapter, its class or a function into an adapter."""
-    if isinstance(denoiser, str | os.PathLike) and os.fspath(denoiser).lower().endswith(
-        (".onnx", ".pt", ".pth")
-    ):
+    is_path = isinstance(denoiser, str | os.PathLike)
+    if is_path and os.fspath(denoiser).lower().endswith((".onnx", ".pt", ".pth")):
         return Network(denoiser)
     if isinstance(denoiser, str):
         return _by_name(denoiser)

@@ -18,7 +18,8 @@ _running: ContextVar[Stopwatch | None] = ContextVar("stopwatch", default=None)
 @contextmanager
 def timed() -> Iterator[Stopwatch]:
     """Measure the innermost blocks that are timed in this one, or the whole of it if there are none."""
-    outer, own = _running.get(), Stopwatch()
+    outer = _running.get()
+    own = Stopwatch()
     token = _running.set(own)
     started = time.perf_counter()
     try:

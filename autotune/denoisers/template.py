@@ -27,13 +27,16 @@ def filled(arguments: list[str], values: Params) -> list[str]:
     """An argument that names a parameter without a value, since its condition is not met, is left out."""
     names = {name for name, _ in placeholders(arguments)}
 
-    def replacement(found: re.Match[str]) -> str:
-        return _formatted(found[1], values[found[1]], found[2]) if found[1] else found[0][0]
+    def replacement(match: re.Match[str]) -> str:
+        name, spec = match.groups()
+        if name is None:  # a doubled brace
+            return match[0][0]
+        return _formatted(name, values[name], spec)
 
     words = []
     for argument in arguments:
         for name in values.keys() - names:  # a parameter that occurs only as {{name}} is meant
-            argument = argument.replace(f"{{{{{name}}}}}", f"{{{{{{{name}}}}}}}")
+            argument = argument.replace("{{" + name + "}}", "{{{" + name + "}}}")
         if all(name in values for name, _ in placeholders([argument])):
             words.append(_pattern(argument).sub(replacement, argument))
     return words

@@ -12,14 +12,23 @@ from autotune.core.errors import AutotuneError
 from autotune.core.space import Choice, Float, Ranges
 from autotune.core.types import Array, Params
 from autotune.denoisers.base import Context, Parameter, Wrapper
-from autotune.denoisers.calls import plan_knobs, run_guarded
+from autotune.denoisers.calls import plan_parameters, run_guarded
 from autotune.denoisers.network.convention import LEVELS, find
 from autotune.denoisers.network.runtimes import Onnx, Torch, runtime_for
 from autotune.denoisers.network.whiten import loudness, whitened
 from autotune.noise.model import NoiseModel
 
-_TILE, _OVERLAP = 384, 32  # activations take hundreds of times an image's memory
+# Activations take hundreds of times an image's memory.
+_TILE = 384
+_OVERLAP = 32
 _MOST_NOISE = 0.2  # of the model's range: usual training ends at 50 to 75 of 255
+
+
+def _spans(length: int, side: int) -> list[tuple[int, int, int]]:
+    """For each tile along an axis: where it starts to read, and where it starts and stops writing."""
+    overlap = 0 if length <= side else min(_OVERLAP, side // 4)
+    step = side - 2 * overlap
+    return [(max(start - overlap, 0), start, start + step) for start in range(0, length, step)]
 
 
 class Network(Wrapper):
@@ -103,22 +112,19 @@ class Network(Wrapper):
     def outside_state(self) -> Any:
         """A tensor's own description does not show its values."""
         if isinstance(self._runtime, Torch):
-            return [each.float().cpu().numpy() for each in self._runtime.module.state_dict().values()]
+            return [tensor.float().cpu().numpy() for tensor in self._runtime.module.state_dict().values()]
         return None
 
     def plan_search(self, request: Mapping[str, Any], context: Context) -> tuple[Ranges, Params]:
         """`black` and `white` are the values that the model sees as its own, the same for every tile."""
         low, high = context.span
-        spare = (
-            max(context.noise.sigma * loudness(context.noise) / _MOST_NOISE - (high - low), 0) / 2
-            if high > low
-            else 0.5
-        )
+        least_range = context.noise.sigma * loudness(context.noise) / _MOST_NOISE
+        spare = max(least_range - (high - low), 0) / 2 if high > low else 0.5
         scale = {"black": low - spare, "white": high + spare}
-        knobs = self.parameters(1.0) | {
+        parameters = self.parameters(1.0) | {
             name: Parameter(Choice([value]), value) for name, value in scale.items()
         }
-        return plan_knobs(self, knobs, request)
+        return plan_parameters(self, parameters, request)
 
     def run_frame(self, frame: Array, context: Context, params: Params) -> Array:
         return run_guarded(self, frame, context, params)
@@ -127,47 +133,39 @@ class Network(Wrapper):
         return whitened(image, noise.variance_map(image), noise, partial(self._scaled, noise, params))
 
     def _scaled(self, noise: NoiseModel, params: Params, image: Array, variance: Array) -> Array:
-        unit, middle = params["white"] - params["black"], (params["white"] + params["black"]) / 2
+        unit = params["white"] - params["black"]
+        middle = (params["white"] + params["black"]) / 2
         gain = params["strength"]
         if self._convention.level == "none":
             unit *= gain
-        channels, variance = image.shape[-1], variance * (gain / unit) ** 2
+        channels = image.shape[-1]
+        variance = variance * (gain / unit) ** 2
         planes = np.moveaxis(image - middle, -1, 0) / unit
         if channels == self._convention.channels:
             output = self._tiled(planes + 0.5, np.sqrt(variance.mean(-1))) - 0.5
         else:  # component by component; a colour model sees each as grey, in which the noise adds up
-            basis, copies = noise.basis(channels), self._convention.channels
-            parts = [
-                self._tiled(np.stack([plane + 0.5] * copies), np.sqrt(copies * variance[..., index])).mean(0)
-                - 0.5
-                for index, plane in enumerate(np.tensordot(basis, planes, 1))
-            ]
+            basis = noise.basis(channels)
+            copies = self._convention.channels
+            parts = []
+            for index, plane in enumerate(np.tensordot(basis, planes, 1)):
+                grey = np.stack([plane + 0.5] * copies)
+                parts.append(self._tiled(grey, np.sqrt(copies * variance[..., index])).mean(0) - 0.5)
             output = np.tensordot(basis.T, np.stack(parts), 1)
         return np.asarray(image + params.get("mix", 1.0) * unit * np.moveaxis(output - planes, 0, -1))
 
     def _tiled(self, planes: Array, sigma: Array) -> Array:
-        convention, output = self._convention, np.empty(planes.shape)
-        both, spans = np.concatenate([planes, sigma[None]]), []
-        for length, side in zip(sigma.shape, convention.size or (_TILE, _TILE), strict=True):
-            overlap = 0 if length <= side else min(_OVERLAP, side // 4)
-            spans.append(
-                [
-                    (max(at - overlap, 0), at, at + side - 2 * overlap, side)
-                    for at in range(0, length, side - 2 * overlap)
-                ]
-            )
-        for (top, y, bottom, height), (left, x, right, width) in product(*spans):
-            piece = both[:, top : top + height, left : left + width]
-            wanted = convention.size or [
-                -(-length // convention.multiple) * convention.multiple for length in piece.shape[1:]
-            ]
-            padded = np.pad(
-                piece,
-                [(0, 0), *((0, a - b) for a, b in zip(wanted, piece.shape[1:], strict=True))],
-                "symmetric",
-            )
-            answer = convention.call(self._runtime, padded[:-1], padded[-1])[
-                :, : piece.shape[1], : piece.shape[2]
-            ]
+        height, width = self._convention.size or (_TILE, _TILE)
+        output = np.empty(planes.shape)
+        both = np.concatenate([planes, sigma[None]])
+        for (top, y, bottom), (left, x, right) in product(*map(_spans, sigma.shape, (height, width))):
+            answer = self._on_tile(both[:, top : top + height, left : left + width])
             output[:, y:bottom, x:right] = answer[:, y - top : bottom - top, x - left : right - left]
         return output
+
+    def _on_tile(self, tile: Array) -> Array:
+        """The last plane is sigma. The tile is padded to a size that the model takes."""
+        _, rows, columns = tile.shape
+        multiple = self._convention.multiple
+        height, width = self._convention.size or (rows + -rows % multiple, columns + -columns % multiple)
+        padded = np.pad(tile, [(0, 0), (0, height - rows), (0, width - columns)], "symmetric")
+        return self._convention.call(self._runtime, padded[:-1], padded[-1])[:, :rows, :columns]

@@ -1,5 +1,6 @@
 """How a model takes its image and its noise level, found by calling it."""
 
+import math
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import product
@@ -13,7 +14,9 @@ from autotune.denoisers.network.runtimes import Runtime, Shape
 LEVELS = ("channel", "input", "none")
 _SIDE = 64  # a multiple of any usual stride
 _MULTIPLES = (1, 2, 4, 8, 16, 32, 64)
-_GREY, _GRAIN = 0.5, 0.05  # the probe, on the model's scale
+# The probe, on the model's scale.
+_GREY = 0.5
+_GRAIN = 0.05
 _NEAR = 0.2  # how far its answer may be from the probe's brightness, or from none
 
 
@@ -30,10 +33,12 @@ class Convention:
 
     def call(self, runtime: Runtime, image: Array, sigma: Array) -> Array:
         """Run the model on (channel, Y, X) and a (Y, X) map of sigma, both on a scale of 0 to 1."""
-        image, sigma = image * self.peak, sigma[None] * self.peak
+        image = image * self.peak
+        sigma = sigma[None] * self.peak
         arrays = [np.concatenate([image, sigma]) if self.level == "channel" else image]
-        arrays += [sigma] * (self.level == "input" and self.level_shape is None)
-        arrays = [(np.moveaxis(each, 0, -1) if self.channels_last else each)[None] for each in arrays]
+        if self.level == "input" and self.level_shape is None:
+            arrays.append(sigma)
+        arrays = [(np.moveaxis(array, 0, -1) if self.channels_last else array)[None] for array in arrays]
         if self.level == "input" and self.level_shape is not None:
             arrays.append(np.full(self.level_shape, np.sqrt(np.mean(sigma**2))))
         answer = runtime(*arrays)[0]
@@ -59,11 +64,13 @@ def find(
         raise AutotuneError(
             f"the model must take a batch of pictures and at most a noise level, not {inputs}"
         )
-    channels_last = (first[3] or 9) <= 4 < (first[1] or 9)
+    channels_last = (first[3] or math.inf) <= 4 < (first[1] or math.inf)  # an open size is a side
     height, width = first[1:3] if channels_last else first[2:]
     size = (height, width) if height and width else None
-    levels = [level] if level else ["input"] if len(inputs) == 2 else ["none", "channel"]
-    working, failure = [], ""
+    possible_levels = ["input"] if len(inputs) == 2 else ["none", "channel"]
+    levels = [level] if level else possible_levels
+    working = []
+    failure = ""
     for count, kind, shape in product([channels] if channels else [1, 3], levels, _level_shapes(inputs)):
         convention = Convention(count, kind, peak, channels_last, shape, size=size)
         try:
@@ -83,15 +90,16 @@ def find(
                 f"{brightness * peak:.3g}. State peak= and output='image' or 'noise'"
             )
         output = "noise" if abs(brightness) < _NEAR else "image"
-    return replace(
-        convention, output=output, multiple=multiple or (1 if size else _multiple(runtime, convention))
-    )
+    if not multiple:
+        multiple = 1 if size else _multiple(runtime, convention)
+    return replace(convention, output=output, multiple=multiple)
 
 
 def _level_shapes(inputs: list[Shape | None]) -> list[tuple[int, ...] | None]:
     if len(inputs) == 1:
         return [()]
-    if (declared := inputs[1]) is None:
+    declared = inputs[1]
+    if declared is None:
         return [(1, 1, 1, 1), None, (1,), ()]
     is_map = len(declared) == 4 and any(size != 1 for size in declared[1:])
     return [None, (1, 1, 1, 1)] if is_map else [(1,) * len(declared)]

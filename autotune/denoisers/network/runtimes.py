@@ -25,9 +25,9 @@ _LOCATION = re.compile(rb"\x0a\x08location\x12([\x01-\x7f]|[\x80-\xff][\x01-\x7f
 def _external_files(model: bytes, folder: Path) -> list[Path]:
     """Return the files that hold a model's weights. Each tensor names its own under the key "location"."""
     names = set()
-    for found in _LOCATION.finditer(model):
-        length = sum((byte & 127) << (7 * at) for at, byte in enumerate(found[1]))
-        names.add(os.fsdecode(model[found.end() : found.end() + length]))
+    for match in _LOCATION.finditer(model):
+        length = sum((byte & 127) << (7 * at) for at, byte in enumerate(match[1]))
+        names.add(os.fsdecode(model[match.end() : match.end() + length]))
     return [folder / name for name in sorted(names) if (folder / name).is_file()]
 
 
@@ -43,7 +43,8 @@ class Runtime(ABC):
 
 class Onnx(Runtime):
     def __init__(self, path: PathLike, sha256: str | None = None) -> None:
-        self.path, self.sha256 = Path(path).absolute(), sha256
+        self.path = Path(path).absolute()
+        self.sha256 = sha256
         if self.path.suffix.lower() in (".pt", ".pth", ".pkl", ".ckpt"):
             raise AutotuneError(
                 f"{path}: loading it would run its code; export it to ONNX, or load it yourself and pass "
@@ -64,17 +65,22 @@ class Onnx(Runtime):
         found = digest.hexdigest()
         if self.sha256 not in (None, found):
             raise AutotuneError(f"{self.path} is not the model that was tuned: its SHA-256 differs")
-        self.sha256, options = found, runtime.SessionOptions()
-        options.intra_op_num_threads, options.log_severity_level = 1, 4  # tiles and trials have the cores
+        self.sha256 = found
+        options = runtime.SessionOptions()
+        # Tiles and trials have the cores.
+        options.intra_op_num_threads = 1
+        options.log_severity_level = 4
         try:
             session = runtime.InferenceSession(str(self.path), options, ["CPUExecutionProvider"])
         except Exception as error:  # the runtime's errors share no base class
             raise AutotuneError(
                 f"{self.path} is not an ONNX model that can run here: {' '.join(str(error).split())}"
             ) from error
-        if odd := [each.type for each in session.get_inputs() if each.type not in _FLOATS]:
+        if other_types := [
+            declared.type for declared in session.get_inputs() if declared.type not in _FLOATS
+        ]:
             raise AutotuneError(
-                f"{self.path} takes {odd[0]}, but tuning needs floats: export it with float inputs"
+                f"{self.path} takes {other_types[0]}, but tuning needs floats: export it with float inputs"
             )
         return session
 
@@ -82,20 +88,21 @@ class Onnx(Runtime):
         return {"path": str(self.path), "sha256": self.sha256}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.path, self.sha256 = Path(state["path"]), state["sha256"]
+        self.path = Path(state["path"])
+        self.sha256 = state["sha256"]
         self._session = self._open()
 
     @property
     def inputs(self) -> list[Shape | None]:
         return [
-            tuple(size if isinstance(size, int) else None for size in each.shape)
-            for each in self._session.get_inputs()
+            tuple(size if isinstance(size, int) else None for size in declared.shape)
+            for declared in self._session.get_inputs()
         ]
 
     def __call__(self, *arrays: Array) -> Array:
         feed = {
-            each.name: np.asarray(array, _FLOATS[each.type])
-            for each, array in zip(self._session.get_inputs(), arrays, strict=True)
+            declared.name: np.asarray(array, _FLOATS[declared.type])
+            for declared, array in zip(self._session.get_inputs(), arrays, strict=True)
         }
         return np.asarray(self._session.run(None, feed)[0])
 
@@ -109,13 +116,11 @@ class Torch(Runtime):
         try:
             declared = inspect.signature(self.module.forward).parameters.values()
         except ValueError:  # TorchScript
-            return [None] * sum(
-                not each.has_default_value() for each in self.module.forward.schema.arguments[1:]
-            )
-        return [None] * max(
-            1,
-            sum(each.default is each.empty and each.kind == each.POSITIONAL_OR_KEYWORD for each in declared),
-        )
+            arguments = self.module.forward.schema.arguments[1:]
+            return [None] * sum(not argument.has_default_value() for argument in arguments)
+        positional = [argument for argument in declared if argument.kind == argument.POSITIONAL_OR_KEYWORD]
+        required = sum(argument.default is argument.empty for argument in positional)
+        return [None] * max(required, 1)
 
     def __call__(self, *arrays: Array) -> Array:
         torch = sys.modules["torch"]

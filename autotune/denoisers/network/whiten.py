@@ -39,7 +39,8 @@ def whitened(
     """Call `denoise(image, variance)` on a (Y, X, channel) image whose noise is close to white."""
     if not _needs_whitening(noise):
         return denoise(image, variance)
-    (gain, louder), basis = _filter(noise, image.shape), noise.basis(image.shape[-1])
+    gain, louder = _filter(noise, image.shape)
+    basis = noise.basis(image.shape[-1])
 
     def filtered(pixels: Array, by: Array) -> Array:
         return np.asarray(fft.idctn(fft.dctn(pixels @ basis.T, axes=(0, 1)) * by, axes=(0, 1)) @ basis)
