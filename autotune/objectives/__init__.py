@@ -44,7 +44,8 @@ def check(objective: Any) -> Any:
     if callable(objective):
         return next((name for name, metric in METRICS.items() if metric.function is objective), objective)
     names = {name.replace("_", "-"): name for name in [*OBJECTIVES, *METRICS]}
-    if (name := names.get(str(objective).lower().replace("_", "-"))) is None:
+    name = names.get(str(objective).lower().replace("_", "-"))
+    if name is None:
         raise AutotuneError(f"no objective is called {objective!r}; choose from {', '.join(names.values())}")
     return name
 

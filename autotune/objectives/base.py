@@ -10,6 +10,8 @@ Run = Callable[[Array], Array]  # the denoiser at one trial's parameters
 Outputs = Sequence[Array]  # of the sample, and then of each further input
 
 EQUALLY_GOOD = 10**0.01 - 1  # 0.1 dB of squared error
+_EQUAL_SCORES = 0.005  # the same, as a share of a score that is no squared error
+_LEAST_ERROR = 0.01  # of the input's: an estimate of less is mostly its own noise
 
 
 class NoStructureError(AutotuneError):
@@ -44,8 +46,8 @@ class Objective(ABC):
     def tolerance(self, best: float) -> float:
         """Return the largest difference from the `best` score that does not matter."""
         if self.input_error is None:
-            return 0.005 * abs(best)
-        return EQUALLY_GOOD * max(best, 0.01 * self.input_error)
+            return _EQUAL_SCORES * abs(best)
+        return EQUALLY_GOOD * max(best, _LEAST_ERROR * self.input_error)
 
 
 def outputs_for(objective: Objective, output: Array, run: Run) -> Outputs:

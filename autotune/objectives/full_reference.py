@@ -76,14 +76,14 @@ class Comparison(Objective):
         self._target = target
 
     def score(self, outputs: Outputs) -> float:
-        frames = self._target.pixels, self._target.stored(self._sample.restore(outputs[0]))
-        return float(
-            self._metric(*(self._sample.context.layout.restore(frame).astype(float) for frame in frames))
-        )
+        layout = self._sample.context.layout
+        reference = layout.restore(self._target.pixels)
+        output = layout.restore(self._target.stored(self._sample.restore(outputs[0])))
+        return float(self._metric(reference.astype(float), output.astype(float)))
 
 
 class Ssim(Objective):
-    """The structural similarity (Wang, Bovik, Sheikh and Simoncelli, 2004), over windows of 7 x 7.
+    """The structural similarity over windows of 7 x 7 (Wang et al., 2004; doi:10.1109/TIP.2003.819861).
 
         SSIM = (1 - (mean f - mean t)^2 / ((mean f)^2 + (mean t)^2 + C1))
              * (1 - var(f - t) / (var f + var t + C2))
@@ -99,9 +99,8 @@ class Ssim(Objective):
         self._sample = sample
         self._target = target
         known = np.isfinite(target.pixels) & np.isfinite(sample.original)
-        inside = (
-            ndimage.minimum_filter(known.all(-1), _WINDOW, mode="constant", axes=(-2, -1)) & sample.counted
-        )
+        window_is_known = ndimage.minimum_filter(known.all(-1), _WINDOW, mode="constant", axes=(-2, -1))
+        inside = window_is_known & sample.counted
         self._counted = inside if inside.any() else sample.counted
         self._pixels = np.where(known, target.pixels, 0)
         self._mean = _local(self._pixels)

@@ -1,4 +1,9 @@
-"""Self-supervised loss: hide pixels from the denoiser and see how well it predicts them."""
+"""Self-supervised loss: hide pixels from the denoiser and see how well it predicts them.
+
+    loss = mean((f(y with the pixels J hidden) - y) ** 2) over J
+
+That is the error plus the noise's variance (Batson and Royer, 2019; arXiv:1901.11365).
+"""
 
 import numpy as np
 from scipy import ndimage
@@ -8,7 +13,7 @@ from autotune.core.types import Array
 from autotune.objectives.base import Objective, Outputs
 from autotune.objectives.sample import Sample
 
-_WIDEST = 3
+_WIDEST = 3  # pixels from its centre: a wider blind spot hides too much of the scene
 
 
 class JInvariant(Objective):

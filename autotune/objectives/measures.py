@@ -79,8 +79,7 @@ class Custom(Objective):
         self._wants_input = takes_two_images(function)
 
     def score(self, outputs: Outputs) -> float:
-        output = outputs[0]
-        output = self._sample.restore(output)
+        output = self._sample.restore(outputs[0])
         frames = (output, self._sample.original) if self._wants_input else (output,)
         return float(self._function(*(self._sample.context.layout.restore(frame).copy() for frame in frames)))
 

@@ -16,7 +16,7 @@ from autotune.objectives.base import Objective, Outputs
 from autotune.objectives.sample import Sample
 
 _DAMPING = 0.002  # a frequency of which the blur passes this share of the power counts a quarter
-_STEP = 0.1
+_STEP = 0.1  # e in the formula: the wide step of `sure`, since the denoiser inside has thresholds
 
 
 class ProjectedRisk(Objective):
@@ -37,9 +37,8 @@ class ProjectedRisk(Objective):
         self._weighted_probe = self._weighted(self._probe)
 
     def _weighted(self, values: Array) -> Array:
-        return self._blur.filtered(
-            self._blur.canvas(np.where(self._counted, values, 0), "constant"), self._inverse
-        )
+        canvas = self._blur.canvas(np.where(self._counted, values, 0), "constant")
+        return self._blur.filtered(canvas, self._inverse)
 
     def _predicted(self, output: Array) -> Array:
         return self._blur.blurred(np.where(np.isfinite(output), output, self._sample.filled))
@@ -53,6 +52,5 @@ class ProjectedRisk(Objective):
         probe = self._weighted_probe
         residual = self._weighted(predicted - self._sample.filled)
         response = self._weighted(self._predicted(outputs[1]) - predicted) / _STEP
-        return float(
-            np.sum(residual**2 - probe**2 + 2 * probe * response) / self._counted.sum() / output.shape[-1]
-        )
+        total = np.sum(residual**2 - probe**2 + 2 * probe * response)
+        return float(total / self._counted.sum() / output.shape[-1])

@@ -1,8 +1,9 @@
-"""The error against a second exposure z of the scene, which needs no noise model (Lehtinen et al., 2018).
+"""The error against a second exposure z of the scene, which needs no noise model.
 
     MSE = mean((f(y) - z) ** 2) - variance of z,   variance of z = mean((z - y) (z - s))
 
 where s is the blurred mean of the two exposures. The second formula holds even if z is the noisier one.
+The first is the loss of Noise2Noise (Lehtinen et al., 2018; arXiv:1803.04189).
 """
 
 import math
@@ -51,13 +52,16 @@ def measured_gain(
     counted = counted & np.isfinite(before + after).all(-1)
     rows, columns = np.indices(counted.shape[-2:]) // _CELL
     cells = np.broadcast_to(rows * (columns.max() + 1) + columns, counted.shape)[counted]
-    first, second = (np.bincount(cells, each[counted].mean(-1)) / counted.sum() for each in (before, after))
-    total = float(first.sum())
+    cells_before = np.bincount(cells, before[counted].mean(-1)) / counted.sum()
+    cells_after = np.bincount(cells, after[counted].mean(-1)) / counted.sum()
+    total = float(cells_before.sum())
     if total <= 0:  # the exposures agree, so there is no error to lower
-        return (0.0, max(float(second.sum()), 0.0)), (0.0, 0.0)
-    share = second.sum() / total
+        return (0.0, max(float(cells_after.sum()), 0.0)), (0.0, 0.0)
+    share = cells_after.sum() / total
     # Neighbouring cells hold much the same true error, so their differences show the sampling error.
-    spread = _NORMAL_QUANTILE * math.sqrt(np.sum(np.diff(second - share * first) ** 2) / 2) / total
+    spread = (
+        _NORMAL_QUANTILE * math.sqrt(np.sum(np.diff(cells_after - share * cells_before) ** 2) / 2) / total
+    )
     share = max(share, spread, 1e-6)
     low, high = (-10 * math.log10(max(share + sign * spread, share / 4)) for sign in (1, -1))
     return (total, total * share), (low, high)

@@ -19,7 +19,8 @@ from autotune.objectives.base import Run
 from autotune.prepare.guard import Undo, unchanged
 from autotune.prepare.step import Constraint, Step, finite_or_nan, prepared
 
-SMALLEST = 8
+SMALLEST = 8  # pixels a side: one block of BM3D, and one patch of Qpro
+_SET_POWER = 0.3  # see `Sample.weights`
 
 
 class Part(NamedTuple):
@@ -71,7 +72,8 @@ class Sample:
         if not least:
             return None
         weights = sum(
-            part.pixels / part.pixels.sum() / max(part.noise.sigma, least) ** 0.3 for part in self.parts
+            part.pixels / part.pixels.sum() / max(part.noise.sigma, least) ** _SET_POWER
+            for part in self.parts
         )
         counted = np.asarray(weights)[self.counted]
         return np.asarray(counted / counted.mean())[:, None]
@@ -80,19 +82,17 @@ class Sample:
     def variance(self) -> Array:
         """The model's, at each pixel."""
         noise = self.context.noise
-        variance = (
-            noise.photon_gain * self.filled
-            if noise.photon_gain
-            else self.by_part(lambda own: own.variance_map(self.filled))
-        )
+        if noise.photon_gain:
+            variance = noise.photon_gain * self.filled
+        else:
+            variance = self.by_part(lambda own: own.variance_map(self.filled))
         return np.asarray(variance * self.noisy_pixels[..., None])
 
     @cached_property
     def independent_values(self) -> float:
         """Correlated noise has fewer of them than pixels."""
-        return float(
-            self.counted.sum() * self.image.shape[-1] / np.mean(self.context.noise.spectrum((64, 64)) ** 2)
-        )
+        values = self.counted.sum() * self.image.shape[-1]
+        return float(values / np.mean(self.context.noise.spectrum((64, 64)) ** 2))
 
     @cached_property
     def filled(self) -> Array:
@@ -113,9 +113,8 @@ class Sample:
         return float(high - low) or float(np.ptp(self.image[self.counted]))
 
     def mean(self, values: Array) -> float:
-        return float(
-            np.mean(values[self.counted] if self.weights is None else self.weights * values[self.counted])
-        )
+        counted = values[self.counted]
+        return float(np.mean(counted if self.weights is None else self.weights * counted))
 
     def vector(self, values: Array) -> Array:
         """Return the counted values, weighted so that their mean square is `mean` of the squares."""
@@ -153,27 +152,28 @@ def cut(
     context: Context,
     seed: int,
 ) -> Sample:
-    image = original = collage.cut(frames)
+    original = collage.cut(frames)
+    image = original
     restore: Undo = unchanged
     constraints = tuple(step for step in steps if isinstance(step, Constraint))
-    if steps := [step for step in steps if step not in constraints]:
+    steps = [step for step in steps if step not in constraints]
+    if steps:
         cells = zip(collage.split(finite_or_nan(original)), collage.crops, strict=True)
         pieces = [prepared(steps, cell, places[index].at(window)) for cell, (index, window) in cells]
         image = collage.join([piece for piece, _ in pieces])
 
         def restore(output: Array) -> Array:
-            return collage.join(
-                [undo(cell) for (_, undo), cell in zip(pieces, collage.split(output), strict=True)]
-            )
+            pairs = zip(pieces, collage.split(output), strict=True)
+            return collage.join([undo(cell) for (_, undo), cell in pairs])
 
-    if (calibration := context.noise.calibration) and calibration.shape:
+    calibration = context.noise.calibration
+    if calibration and calibration.shape:
         size = collage.split(image)[0].shape[-3:-1]
-        spots = [places[index].at(window) for index, window in collage.crops]
+        crop_places = [places[index].at(window) for index, window in collage.crops]
 
         def cut_map(values: Array, what: str) -> Array:
-            return collage.join([maps.window_of(values, place, size, what)[..., None] for place in spots])[
-                ..., 0
-            ]
+            windows = [maps.window_of(values, place, size, what)[..., None] for place in crop_places]
+            return collage.join(windows)[..., 0]
 
         context = replace(context, noise=replace(context.noise, calibration=calibration.cut(cut_map)))
     image.flags.writeable = False

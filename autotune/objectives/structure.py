@@ -1,4 +1,7 @@
-"""Q and Qpro as objectives. Patches and centres are chosen once, on the noisy input."""
+"""Q, Qpro and H as objectives. Patches and centres are chosen once, on the noisy input.
+
+The measures are Zhu and Milanfar's (2010; doi:10.1109/TIP.2010.2052820), and `metrics` has their formulas.
+"""
 
 import math
 
@@ -15,6 +18,7 @@ from autotune.noise.probe import draw
 from autotune.objectives.base import Objective, Outputs
 from autotune.objectives.sample import Sample
 
+# The papers' side of a patch, and their probability that a patch of noise passes for structure.
 _SIZE = 8
 _DELTA = 0.001
 _SMOOTHING = 1.0  # pixels; lets edges show through heavy noise
@@ -25,8 +29,8 @@ _FEWEST_EMPTY = 30  # patches, for their energy to be good to 5%
 # Both balance TV against non-local means on six kinds of noise.
 _NOISE_COST = 0.2
 _EPSILON = 2
-_HALO_WINDOW = 9
-_HALO_COST = 0.35
+_HALO_WINDOW = 9  # pixels: spans a blurred edge, so that it holds the levels on both sides
+_HALO_COST = 0.35  # of the halo's norm in a patch, against Qpro
 
 
 class Structure(Objective):
@@ -43,7 +47,7 @@ class Structure(Objective):
         self._total = max(int(usable.sum()), 1)
         chosen, centres = self._choose_by_model() if modelled else self._choose_by_coherence()
         self._chosen = np.flatnonzero(chosen & usable)
-        self._turns = rotations(_SIZE)[centres[self._chosen]]
+        self._rotations = rotations(_SIZE)[centres[self._chosen]]
         # Noise alone gets about one patch in 200 past the papers' tests.
         chance = (0.0005 if modelled else 0.005) * self._total
         self.has_structure = self._chosen.size > chance + 3 * chance**0.5
@@ -51,7 +55,7 @@ class Structure(Objective):
     def score(self, outputs: Outputs) -> float:
         output = outputs[0]
         z, energy = squared_gradients(self._of_chosen(output))
-        values = from_moments(energy, np.abs(np.einsum("pk,pk->p", z, self._turns)))
+        values = from_moments(energy, np.abs(np.einsum("pk,pk->p", z, self._rotations)))
         return float((values[0] * coherence(values)).sum() / self._total)
 
     def _of_chosen(self, frame: Array) -> Array:
@@ -67,7 +71,8 @@ class Structure(Objective):
 
     def _choose_by_coherence(self) -> tuple[Array, Array]:
         values, centres = self._measure(to_luma(self._sample.filled))
-        return coherence(values) > (qpro_threshold if self._curved else q_threshold)(_SIZE, _DELTA), centres
+        threshold = qpro_threshold if self._curved else q_threshold
+        return coherence(values) > threshold(_SIZE, _DELTA), centres
 
     def _choose_by_model(self) -> tuple[Array, Array]:
         """Keep the patches whose oriented energy is far above what the model's noise gives.
@@ -81,13 +86,16 @@ class Structure(Objective):
             return self._choose_by_coherence()
         variance = noise.variance_map(sample.filled)
         level = _patches(variance.mean(-1)).mean((1, 2)) + 1e-6 * noise.sigma**2
-        frames = to_luma(sample.filled), to_luma(draw(noise, variance, sample.rng(3)))
+        grey = to_luma(sample.filled)
+        noise_alone = to_luma(draw(noise, variance, sample.rng(3)))
+
+        def oriented_energy(frame: Array, smoothing: float) -> tuple[Array, Array]:
+            (s1, s2), centres = self._measure(ndimage.gaussian_filter(frame, smoothing, axes=(-2, -1)))
+            return (s1**2 - s2**2) / level, centres
 
         def over_noise(smoothing: float) -> tuple[Array, Array]:
-            (values, centres), (chance, _) = (
-                self._measure(ndimage.gaussian_filter(frame, smoothing, axes=(-2, -1))) for frame in frames
-            )
-            oriented, null = ((s1**2 - s2**2) / level for s1, s2 in (values, chance))
+            oriented, centres = oriented_energy(grey, smoothing)
+            null, _ = oriented_energy(noise_alone, smoothing)
             return oriented / max(np.quantile(null, 0.95), 1e-12), centres
 
         excess, centres = over_noise(_SMOOTHING)

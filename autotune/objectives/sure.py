@@ -1,9 +1,11 @@
-"""Stein's unbiased risk estimate, by Monte Carlo (Stein, 1981; Ramani, Blu and Unser, 2008).
+"""Stein's unbiased risk estimate, by Monte Carlo.
 
     MSE = mean((f(y) - y) ** 2) - mean(variance) + 2 * mean(b * (f(y + e b) - f(y))) / e
 
 where the probe b is a draw of the model's noise, the same for every trial. Counts of few photons
 have an exact identity of their own (Hudson, 1978), in which the probe takes photons away.
+
+Stein (1981), doi:10.1214/aos/1176345632. Ramani, Blu and Unser (2008), doi:10.1109/TIP.2008.2001404.
 """
 
 import math
@@ -21,7 +23,7 @@ from autotune.objectives.sample import Sample
 _SMALL_STEP = 0.02
 _WIDE_STEP = 0.1
 _ROUNDED_STEP = 0.25
-_ENOUGH_SAMPLES = 16_000
+_ENOUGH_SAMPLES = 16_000  # independent values over all probes, which give the last term to about 1%
 _MOST_PROBES = 4
 _THINNED = 0.1  # the share of photons that a probe takes: few enough to leave the denoiser as it was
 _TOLERATED_RISK = 0.1  # of removing texture: up to here, the stated interval promises a gain
@@ -34,9 +36,7 @@ class Probing(NamedTuple):
     """What must be known of a denoiser to probe it."""
 
     smooth: bool = True  # a tiny change of the input never makes the output jump
-    user_dtype: bool = (
-        False  # it gets the image in the user's type, so it cannot see less than one step of that
-    )
+    user_dtype: bool = False  # it gets the user's type, and cannot see less than one step of that
 
 
 class Sure(Objective):
@@ -124,16 +124,18 @@ class Sure(Objective):
             return _ROUNDED_STEP, responses(0, _ROUNDED_STEP)
         if not self._smooth:
             return _WIDE_STEP, responses(0, _WIDE_STEP)
-        if (forward := responses(0, _SMALL_STEP)) is None:
+        forward = responses(0, _SMALL_STEP)
+        if forward is None:
             return _SMALL_STEP, None
         # A smoother passes on less than it is given. More means a jump, or a steep response.
         energy = self._energy(forward)
         if energy <= 1.5 * self._sample.mean(self._covariance(forward)) + 1e-3 * self.input_error:
             return _SMALL_STEP, forward
-        if (backward := responses(1, -_SMALL_STEP)) is None:
+        backward = responses(1, -_SMALL_STEP)
+        if backward is None:
             return -_SMALL_STEP, None
         other = self._energy(backward)
-        if self._energy(forward - backward) < 0.25 * min(energy, other):
+        if self._energy(forward - backward) < 0.25 * min(energy, other):  # steep, but the same both ways
             return _SMALL_STEP, forward
         if max(energy, other) > 1.5 * min(energy, other):  # a stopping rule flipped on one side
             return (_SMALL_STEP, forward) if energy < other else (-_SMALL_STEP, backward)
