@@ -40,7 +40,7 @@ def checked_amount(amount: Any) -> Amount:
     if amount_map_of(amount) is not None:
         return TUNED
     pair = tuple(amount) if isinstance(amount, tuple | list) else (amount, amount)
-    if len(pair) != 2 or not all(is_number(each) and 0 <= each <= _MOST for each in pair):
+    if len(pair) != 2 or not all(is_number(value) and 0 <= value <= _MOST for value in pair):
         raise AutotuneError(
             f"amount must be a number from 0 to {_MOST}, a pair for luminance and colour, or an "
             f"array, not {amount!r}"
@@ -63,21 +63,20 @@ def stronger(denoiser: Denoiser, params: Params, factor: float) -> Params:
                 for name, value in stronger(step, of_step(params, label), factor).items()
             }
     elif isinstance(denoiser, Ensemble):
-        return {
-            "blend": [
-                part | {name: part[name] * factor for name in ("sigma", "strength") if name in part}
-                for part in params["blend"]
-            ]
-        }
+        return {"blend": [_scaled_member(member, factor) for member in params["blend"]]}
     elif denoiser.strength and is_number(params.get(denoiser.strength)):
-        knob = denoiser.parameters(1.0)[denoiser.strength].range
+        parameter = denoiser.parameters(1.0)[denoiser.strength].range
         value = params[denoiser.strength] * factor
-        if isinstance(knob, Int):
-            value = knob.low + round((value - knob.low) / knob.step) * knob.step
+        if isinstance(parameter, Int):
+            value = parameter.low + round((value - parameter.low) / parameter.step) * parameter.step
         return params | {denoiser.strength: value}
     raise AutotuneError(
         f"{denoiser.name} does not say which parameter is its strength, so its amount cannot be above 1"
     )
+
+
+def _scaled_member(member: Params, factor: float) -> Params:
+    return member | {name: member[name] * factor for name in ("sigma", "strength") if name in member}
 
 
 def _has_strength(denoiser: Denoiser) -> bool:
@@ -97,8 +96,8 @@ def at_amount(frame: Array, amount: Amount, run: Callable[[float], Array]) -> Ar
 
     def change(share: float) -> Array:
         with np.errstate(invalid="ignore"):
-            found = min(share, 1) * (run(max(share, 1)) - frame) if share else np.zeros(frame.shape)
-        return np.where(np.isfinite(found), found, 0)
+            difference = min(share, 1) * (run(max(share, 1)) - frame) if share else np.zeros(frame.shape)
+        return np.where(np.isfinite(difference), difference, 0)
 
     luminance = change(amount[0])
     if amount[0] == amount[1] or frame.shape[-1] == 1:
@@ -110,6 +109,5 @@ def at_amount(frame: Array, amount: Amount, run: Callable[[float], Array]) -> Ar
 def shares_of_mask(mask: Array) -> Array:
     """Read a picture as amounts: black is 0, and white is 1."""
     values = mask.mean(-1) if mask.ndim == 3 else mask
-    return np.asarray(
-        values / (np.iinfo(mask.dtype).max if mask.dtype.kind in "ui" and mask.max() > 1 else 1)
-    )
+    white = np.iinfo(mask.dtype).max if mask.dtype.kind in "ui" and mask.max() > 1 else 1
+    return np.asarray(values / white)

@@ -27,7 +27,7 @@ from autotune.recipes.tiles import Tile, bounds, tiles_of, within
 from autotune.recipes.transform import Transform
 
 _MOST_AT_ONCE = 8  # tiles; bounds memory on a machine with many cores
-_PREVIEW_MARGINS = (3, 16, 16)
+_PREVIEW_MARGINS = (3, 16, 16)  # slices, rows and columns
 _SATURATED = 65535
 _one_at_a_time = threading.RLock()  # Dask calls from many threads
 
@@ -74,13 +74,11 @@ def apply(
         return Rounding.of(frame[inner], exact, dtype)
 
     jobs = []
-    places = product(
-        *(
-            [None] if letter in layout.frame_axes else range(part.start, part.stop)
-            for letter, part in zip(layout.axes, region, strict=True)
-        )
-    )
-    for place, target in zip(places, layout.frames(output), strict=True):
+    indices: list[Any] = [
+        [None] if letter in layout.frame_axes else range(span.start, span.stop)
+        for letter, span in zip(layout.axes, region, strict=True)
+    ]
+    for place, target in zip(product(*indices), layout.frames(output), strict=True):
         channel = (place[layout.axes.index("C")] or 0) if "C" in layout.axes else 0
         frame = Frame(image, layout, place, program.nodata)
         if tiles := _tiles(transforms[channel % len(transforms)], frame, own, tiled, preview):
@@ -104,29 +102,24 @@ def _tiles(transform: Transform, frame: Frame, region: Window, tiled: bool, prev
     if preview:
         margins = _PREVIEW_MARGINS[-len(region) :]
         spans = zip(region, whole, margins, strict=True)
-        return [
-            Tile(
-                tuple(
-                    slice(max(part.start - margin, 0), min(part.stop + margin, full.stop))
-                    for part, full, margin in spans
-                ),
-                region,
-            )
-        ]
+        outer = tuple(
+            slice(max(part.start - margin, 0), min(part.stop + margin, full.stop))
+            for part, full, margin in spans
+        )
+        return [Tile(outer, region)]
     # A user's function gets the image as it is, so that calling it by hand gives the same. A stack's
     # border is found tile by tile.
     as_it_is = takes_user_dtype(transform.denoiser) or uses_stack(transform.denoiser, frame.layout)
-    return tiles_of(
-        whole if as_it_is else inside_border(frame), transform.grid(frame.layout, must_tile=tiled), region
-    )
+    window = whole if as_it_is else inside_border(frame)
+    return tiles_of(window, transform.grid(frame.layout, must_tile=tiled), region)
 
 
 def highest_value(image: Any, layout: Layout, channel: int) -> int:
     """Hot pixels at the top of 16 bits do not count."""
     if "C" in layout.axes:
         image = image[(slice(None),) * layout.axes.index("C") + (channel,)]
-    found = (image * (image < _SATURATED)).max()
-    return int(found.compute(scheduler="synchronous") if hasattr(found, "compute") else found)
+    highest = (image * (image < _SATURATED)).max()
+    return int(highest.compute(scheduler="synchronous") if hasattr(highest, "compute") else highest)
 
 
 def _within_its_bits(exact: Array, noisy: Array, transform: Transform, highest: Callable[[], int]) -> Array:
@@ -135,11 +128,8 @@ def _within_its_bits(exact: Array, noisy: Array, transform: Transform, highest: 
     def ceiling(value: float) -> int:
         return int(2 ** max(10, (int(value).bit_length() + 1) // 2 * 2) - 1)
 
-    if (
-        takes_user_dtype(transform.denoiser)
-        or transform.denoiser.sharpens
-        or isinstance(transform.denoiser, Deconvolution)
-    ):
+    denoiser = transform.denoiser
+    if takes_user_dtype(denoiser) or denoiser.sharpens or isinstance(denoiser, Deconvolution):
         return exact
     ordinary = noisy < _SATURATED
     if exact.max(initial=0, where=ordinary) <= ceiling(noisy.max(initial=0, where=ordinary)):

@@ -20,82 +20,90 @@ class Code:
     """What the user passed to `load`, matched to the records by name."""
 
     def __init__(self, given: Any, records: list[Any]) -> None:
-        if isinstance(given, Mapping):
-            self._given = [(str(name), resolve(each)) for name, each in given.items()]
-        else:
-            listed = given if isinstance(given, list | tuple) else [] if given is None else [given]
-            self._given = [(each.name, each) for one in listed for each in _members(resolve(one))]
-        self._names = [_name(leaf) for record in records for leaf in _leaves(record)]
-        self._wanted = list(
-            dict.fromkeys(_name(leaf) for record in records for leaf in _leaves(record) if _is_own(leaf))
-        )
+        self._given = _by_name(given)
+        leaves = [leaf for record in records for leaf in _leaves(record)]
+        self._names = [_name(leaf) for leaf in leaves]
+        self._wanted = list(dict.fromkeys(_name(leaf) for leaf in leaves if _is_own(leaf)))
 
     def denoiser(self, record: Any) -> Denoiser:
         return self._built(record, [])
 
     def _built(self, record: Any, seen: list[str]) -> Denoiser:
-        if (members := _member_records(record)) is not None:
-            return (Chain if isinstance(record, list) else Blend)(
-                *(self._built(each, seen) for each in members)
-            )
+        members = _member_records(record)
+        if members is not None:
+            composite = Chain if isinstance(record, list) else Blend
+            return composite(*(self._built(member, seen) for member in members))
         if isinstance(record, dict) and "deconvolve" in record:
             return Deconvolution(record["deconvolve"], record["psf"])
         name = _name(record)
-        found = self._match(name, seen.count(name))
+        denoiser = self._match(name, seen.count(name))
         seen.append(name)
         if isinstance(record, dict) and "network" in record:
-            stated = {
-                key: record[key] for key in ("level", "channels", "multiple", "output", "peak", "sha256")
-            }
-            moved = record_of(found) if found else None
-            found = Network(
-                (moved if isinstance(moved, dict) and "network" in moved else record)["network"], **stated
-            )
-        elif not found and isinstance(record, str):
+            denoiser = _network(record, denoiser)
+        elif not denoiser and isinstance(record, str):
             return resolve(record)
-        elif not found:
+        elif not denoiser:
             raise AutotuneError(
                 f"the recipe was tuned with your own denoiser {name!r}, and files hold no code: pass "
                 "it again, as in autotune.load(path, denoiser=my_function), or a list if there are "
                 "several"
             )
-        if isinstance(found, Function | Network) and isinstance(record, dict):
-            found = copy(found)
-            found.name = name  # a chain's parameters are filed under it
-        return found
+        if isinstance(denoiser, Function | Network) and isinstance(record, dict):
+            denoiser = copy(denoiser)
+            denoiser.name = name  # a chain's parameters are filed under it
+        return denoiser
 
     def _match(self, name: str, earlier: int) -> Denoiser | None:
         """By name. Code that was renamed is matched in order, if that leaves no choice."""
-        if same := [each for label, each in self._given if label == name]:
+        if same := [denoiser for label, denoiser in self._given if label == name]:
             return same[earlier % len(same)]
-        missing = [each for each in self._wanted if each not in dict(self._given)]
-        spare = [each for label, each in self._given if label not in self._names]
+        missing = [wanted for wanted in self._wanted if wanted not in dict(self._given)]
+        spare = [denoiser for label, denoiser in self._given if label not in self._names]
         return spare[missing.index(name)] if name in missing and len(spare) == len(missing) else None
 
 
+def _by_name(given: Any) -> list[tuple[str, Denoiser]]:
+    if given is None:
+        return []
+    if isinstance(given, Mapping):
+        return [(str(name), resolve(code)) for name, code in given.items()]
+    listed = given if isinstance(given, list | tuple) else [given]
+    return [(member.name, member) for code in listed for member in _members(resolve(code))]
+
+
+def _network(record: dict[str, Any], given: Denoiser | None) -> Network:
+    """A network that the user passes again says where its file is now."""
+    stated = {key: record[key] for key in ("level", "channels", "multiple", "output", "peak", "sha256")}
+    moved = record_of(given) if given else None
+    path = moved["network"] if isinstance(moved, dict) and "network" in moved else record["network"]
+    return Network(path, **stated)
+
+
 def _members(denoiser: Denoiser) -> list[Denoiser]:
-    return (
-        [each for member in denoiser.members for each in _members(member)]
-        if isinstance(denoiser, Composite)
-        else [denoiser]
-    )
+    if isinstance(denoiser, Composite):
+        return [leaf for member in denoiser.members for leaf in _members(member)]
+    return [denoiser]
 
 
 def _member_records(record: Any) -> list[Any] | None:
-    return record if isinstance(record, list) else record.get("blend") if isinstance(record, dict) else None
+    if isinstance(record, list):
+        return record
+    return record.get("blend") if isinstance(record, dict) else None
 
 
 def _leaves(record: Any) -> Iterator[Any]:
-    if (members := _member_records(record)) is None and not (
-        isinstance(record, dict) and "deconvolve" in record
-    ):
+    members = _member_records(record)
+    if members is not None:
+        for member in members:
+            yield from _leaves(member)
+    elif not (isinstance(record, dict) and "deconvolve" in record):
         yield record
-    for member in members or ():
-        yield from _leaves(member)
 
 
 def _name(record: Any) -> str:
-    return str(record["name" if "network" in record else "external"] if isinstance(record, dict) else record)
+    if isinstance(record, dict):
+        return str(record["name" if "network" in record else "external"])
+    return str(record)
 
 
 def _is_own(record: Any) -> bool:

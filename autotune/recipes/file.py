@@ -1,8 +1,7 @@
-"""Recipes as JSON. docs/files.md describes the format. Loading never imports what a file names."""
+"""Recipes as JSON. docs/recipes.md describes the format. Loading never imports what a file names."""
 
 import json
 import math
-import sys
 from dataclasses import asdict, fields, replace
 from importlib.metadata import version
 from numbers import Real
@@ -13,19 +12,12 @@ import numpy as np
 
 from autotune.core.errors import AutotuneError
 from autotune.core.files import PathLike, write_text
-from autotune.core.space import Choice, Float, Int, is_number
 from autotune.core.stored import stored_name_of
-from autotune.core.types import Array, Params
-from autotune.denoisers.base import Context, Denoiser, Parameter
-from autotune.denoisers.blend import WEIGHTS, Blend
-from autotune.denoisers.calls import record_of, run_frame
-from autotune.denoisers.chain import Chain
-from autotune.denoisers.command import Command
-from autotune.denoisers.composite import Composite, functions_in, of_step
+from autotune.core.types import Array
+from autotune.denoisers.base import Context
+from autotune.denoisers.calls import record_of
+from autotune.denoisers.composite import functions_in
 from autotune.denoisers.description import is_blend
-from autotune.denoisers.ensemble import Ensemble
-from autotune.denoisers.function import Function
-from autotune.denoisers.network.adapter import Network
 from autotune.image import maps
 from autotune.image.gaps import checked_nodata
 from autotune.image.layout import Layout
@@ -41,6 +33,7 @@ from autotune.recipes.code import Code
 from autotune.recipes.program import Program
 from autotune.recipes.schedule import Schedule
 from autotune.recipes.transform import Transform
+from autotune.recipes.validation import check_params, int_if_whole
 from autotune.recipes.version_2 import Speckle
 
 _FORMAT = "autotune-recipe"
@@ -74,41 +67,42 @@ _KINDS = {str: "text", Real: "a number", int: "true or false", list: "a list", d
 _LARGEST = 50_000_000  # bytes
 
 
-def _is_hurried(transform: Transform) -> bool:
-    """Whether a blend, alone or in a chain, has a level of haste that version 3 lacks."""
-    blends = [value for value in transform.params.values() if is_blend(value)]
-    return any(member.get("haste", 0) > _HASTE_OF_VERSION_3 for blend in blends for member in blend)
+def _version_needed(program: Program) -> int:
+    """Only what version 3 cannot hold is marked as newer, so that earlier releases read all else."""
+    if program.layout.is_signal or program.schedule:
+        return _VERSION
+    for transform in program.transforms:
+        members = [member for value in transform.params.values() if is_blend(value) for member in value]
+        if any(member.get("haste", 0) > _HASTE_OF_VERSION_3 for member in members):
+            return _VERSION
+        if any(isinstance(step, FixedPattern) for step in transform.steps):
+            return _VERSION
+    return 3
+
+
+def _transform_as_data(transform: Transform) -> dict[str, Any]:
+    functions = [function for function in functions_in(transform.denoiser) if function.unit_range is not None]
+    return {
+        "denoiser": record_of(transform.denoiser),
+        "params": _encode(transform.params),
+        "noise": transform.noise.to_dict(),
+        "steps": list(map(_step_as_data, transform.steps)),
+        "unit_range": {function.name: function.unit_range for function in functions} or None,
+        "share": None if transform.share == 1 else transform.share,
+        "amount": None if transform.amount == TUNED else list(transform.amount),
+        "amount_map": None if transform.amount_map is None else maps.encoded(transform.amount_map),
+        "limits": transform.limits and [None if math.isinf(end) else end for end in transform.limits],
+    }
 
 
 def to_dict(program: Program) -> dict[str, Any]:
-    transforms = [
-        {
-            "denoiser": record_of(each.denoiser),
-            "params": _encode(each.params),
-            "noise": each.noise.to_dict(),
-            "steps": list(map(_step_as_data, each.steps)),
-            "unit_range": {
-                each.name: each.unit_range
-                for each in functions_in(each.denoiser)
-                if each.unit_range is not None
-            }
-            or None,
-            "share": None if each.share == 1 else each.share,
-            "amount": None if each.amount == TUNED else list(each.amount),
-            "amount_map": None if each.amount_map is None else maps.encoded(each.amount_map),
-            "limits": each.limits and [None if math.isinf(end) else end for end in each.limits],
-        }
-        for each in program.transforms
-    ]
+    transforms = list(map(_transform_as_data, program.transforms))
     layout = program.layout
-    # Earlier releases can read all else, so only these are marked as newer.
-    has_pattern = any(isinstance(step, FixedPattern) for each in program.transforms for step in each.steps)
-    needed = (
-        _VERSION
-        if layout.is_signal or program.schedule or has_pattern or any(map(_is_hurried, program.transforms))
-        else 3
-    )
-    head = {"format": _FORMAT, "version": needed, "library_version": version("denoise-autotune")}
+    head = {
+        "format": _FORMAT,
+        "version": _version_needed(program),
+        "library_version": version("denoise-autotune"),
+    }
     options = {
         "axes": layout.axes,
         "shape": list(program.shape),
@@ -153,20 +147,22 @@ def read(path: PathLike, denoiser: Any) -> Program:
 def _from_dict(data: Any, given: Any) -> Program:
     if not isinstance(data, dict) or data.get("format") != _FORMAT:
         raise AutotuneError("not an autotune recipe")
-    if (found := _entry(data, "version", Real)) > _VERSION:
-        raise AutotuneError(f"the recipe has format version {found!r}, which needs a newer autotune")
+    stored_version = _entry(data, "version", Real)
+    if stored_version > _VERSION:
+        raise AutotuneError(f"the recipe has format version {stored_version!r}, which needs a newer autotune")
     data = _SINCE_VERSION_1 | data
     axes = _entry(data, "axes", str)
     layout = Layout(
-        Layout.resolve((8,) * len(axes), None, axes).axes,
-        bool(_entry(data, "volume", int)),
-        _entry(data, "depth", str) if data["depth"] else "Z",
-        bool(data["by_slice"]),
-        bool(data["complex"]),
-        bool(data["signal"]),
+        axes=Layout.resolve((8,) * len(axes), None, axes).axes,
+        volume=bool(_entry(data, "volume", int)),
+        depth=_entry(data, "depth", str) if data["depth"] else "Z",
+        by_slice=bool(data["by_slice"]),
+        is_complex=bool(data["complex"]),
+        is_signal=bool(data["signal"]),
     )
     entries = _entry(data, "channels", list) if "C" in layout.axes else [data]
-    if schedule := data["schedule"] and _schedule(_entry(data, "schedule", dict)):
+    schedule = _schedule(_entry(data, "schedule", dict)) if data["schedule"] else None
+    if schedule:
         entries = _entry(data, "levels", list)
         if len(entries) != len(schedule.levels):
             raise AutotuneError("'levels' must have an entry for each of the schedule's levels")
@@ -174,15 +170,15 @@ def _from_dict(data: Any, given: Any) -> Program:
         raise AutotuneError("'channels' must list a denoiser, params and noise for each channel")
     code = Code(given, [entry["denoiser"] for entry in entries])
     transforms = tuple(_transform(entry, layout, code) for entry in entries)
-    shape = tuple(map(_whole, _numbers("shape", _entry(data, "shape", list))))
+    shape = tuple(map(int_if_whole, _numbers("shape", _entry(data, "shape", list))))
     return Program(
         transforms,
         layout,
-        checked_nodata(data["nodata"]),
-        checked_dtype(data["dtype"]),
-        shape,
-        bool(data["reconstructs"]),
-        schedule or None,
+        nodata=checked_nodata(data["nodata"]),
+        dtype=checked_dtype(data["dtype"]),
+        shape=shape,
+        reconstructs=bool(data["reconstructs"]),
+        schedule=schedule,
     )
 
 
@@ -191,11 +187,8 @@ def _schedule(table: dict[str, Any]) -> Schedule:
         _numbers(key, _entry(table, key, list)) for key in ("values", "levels", "sigmas")
     )
     rows = tuple(dict(_decode(row)) for row in _entry(table, "rows", list))
-    if (
-        len(rows) != len(values)
-        or len(sigmas) != len(levels)
-        or not all(len(set(run)) > 1 and sorted(run) == list(run) for run in (values, levels))
-    ):
+    are_rising = all(len(set(run)) > 1 and sorted(run) == list(run) for run in (values, levels))
+    if len(rows) != len(values) or len(sigmas) != len(levels) or not are_rising:
         raise AutotuneError(
             "'schedule' needs rising 'values' with a row for each, and rising 'levels' with a sigma for each"
         )
@@ -212,7 +205,7 @@ def _transform(entry: dict[str, Any], layout: Layout, code: Code) -> Transform:
     except TypeError as error:
         raise AutotuneError(f"'noise' holds a value of the wrong type ({error})") from error
     try:
-        _check_params(denoiser, params, Context(noise, replace(layout, by_slice=False), np.dtype(float)))
+        check_params(denoiser, params, Context(noise, replace(layout, by_slice=False), np.dtype(float)))
     except TypeError as error:
         raise AutotuneError(f"'params' holds a value of the wrong type ({error})") from error
     entry = _SINCE_VERSION_1 | entry
@@ -221,11 +214,10 @@ def _transform(entry: dict[str, Any], layout: Layout, code: Code) -> Transform:
     share = 1.0 if entry["share"] is None else float(_entry(entry, "share", Real))
     amount = TUNED if entry["amount"] is None else checked_amount(entry["amount"])
     shares = entry["amount_map"] and amount_map_of(maps.decoded(entry["amount_map"], "'amount_map'"))
-    low, high = entry["limits"] or (None, None)
-    limits = entry["limits"] and (
-        -math.inf if low is None else float(low),
-        math.inf if high is None else float(high),
-    )
+    limits = None
+    if entry["limits"]:
+        low, high = entry["limits"]
+        limits = -math.inf if low is None else float(low), math.inf if high is None else float(high)
     steps = tuple(map(_step, _entry(entry, "steps", list)))
     return Transform(denoiser, params, noise, steps, share, amount, shares, limits)
 
@@ -248,86 +240,25 @@ def _step(step: Any) -> Step:
         if key not in step and attribute.metadata.get("added"):
             continue
         value = maps.decoded(step[key], key) if attribute.type == Array else _numbers(key, step[key])
-        values[attribute.name] = _whole(value) if attribute.type is int else value
+        values[attribute.name] = int_if_whole(value) if attribute.type is int else value
     return kind(**values)
 
 
 def _numbers(key: str, value: Any) -> Any:
     if isinstance(value, list):
-        return tuple(_numbers(key, each) for each in value)
+        return tuple(_numbers(key, item) for item in value)
     if not isinstance(value, Real) or not math.isfinite(value):
         raise AutotuneError(f"{key!r} must hold numbers, not {json.dumps(value)}")
     return value
 
 
 def _entry(data: dict[str, Any], key: str, *kinds: type) -> Any:
-    if not isinstance(value := data[key], kinds):
+    value = data[key]
+    if not isinstance(value, kinds):
         raise AutotuneError(
             f"{key!r} must be {' or '.join(_KINDS[kind] for kind in kinds)}, not {json.dumps(value)}"
         )
     return value
-
-
-def _check_params(denoiser: Denoiser, params: Params, context: Context) -> None:
-    """Catch a slip in an edited file now, not in the middle of a batch."""
-    if isinstance(denoiser, Command):
-        denoiser.check_takes(params)
-    if isinstance(denoiser, Blend):
-        denoiser.checked_weights(params[WEIGHTS])
-    if isinstance(denoiser, Composite):
-        for label, step in denoiser.steps.items():
-            own = of_step(params, label)
-            if isinstance(denoiser, Chain) and step.strength and step.strength not in own:
-                raise AutotuneError(f"'params' lacks '{label}.{step.strength}', the strength of that step")
-            try:
-                _check_params(step, own, context)
-            except KeyError as error:
-                raise KeyError(f"{label}.{error.args[0]}") from error
-            params |= {f"{label}.{name}": value for name, value in own.items()}
-    elif isinstance(denoiser, Ensemble):
-        white = NoiseModel.white(1)
-        usual = [*denoiser.candidates(white), *denoiser.stack_candidates(white, 1.0)]
-        usual = [denoiser.hastened(each, sys.maxsize) for each in usual]
-        whole = {name for each in usual for name, value in each.items() if type(value) is int}
-        for part in params["blend"]:
-            part |= {name: _whole(part[name]) for name in whole & part.keys()}
-        _run_small(denoiser, params, context)
-    elif not isinstance(denoiser, Function):
-        knobs = denoiser.parameters(context.noise.sigma or 1.0)
-        if isinstance(denoiser, Network):
-            knobs |= {name: Parameter(Float(-1, 1), params[name]) for name in ("black", "white")}
-        if odd := sorted(params.keys() - knobs.keys() - ({"aspect"} if denoiser.takes_aspect else set())):
-            raise AutotuneError(f"{denoiser.name} has no parameter {odd[0]!r}")
-        for name, knob in knobs.items():
-            value: Any = params.setdefault(name, knob.default)  # a later release may add parameters
-            if not isinstance(knob.range, Choice) and not (is_number(value) and math.isfinite(value)):
-                raise AutotuneError(f"{name} must be a number, not {value!r}")
-            if isinstance(knob.range, Float) and knob.range.low >= 0 > value:
-                raise AutotuneError(f"{name} must not be negative")
-            choices = knob.range.values if isinstance(knob.range, Choice) else [None]
-            if isinstance(knob.range, Int) or all(type(each) is int for each in choices):
-                params[name] = _whole(value)
-        if fractions := [
-            name
-            for name, knob in knobs.items()
-            if isinstance(knob.range, Int) and isinstance(params[name], float)
-        ]:
-            try:
-                _run_small(denoiser, params, context)  # some adapters take them
-            except TypeError:
-                raise AutotuneError(
-                    f"{fractions[0]} must be a whole number, not {params[fractions[0]]}"
-                ) from None
-
-
-def _whole(value: Any) -> Any:
-    """Editors and other JSON libraries write 60 as 60.0."""
-    return int(value) if isinstance(value, float) and value.is_integer() else value
-
-
-def _run_small(denoiser: Denoiser, params: Params, context: Context) -> None:
-    frame = np.arange(64.0).reshape(8, 8, 1).repeat(len(context.noise.components), -1)
-    run_frame(denoiser, frame, context, params)
 
 
 def _encode(value: Any) -> Any:
@@ -337,11 +268,11 @@ def _encode(value: Any) -> Any:
     if isinstance(value, np.ndarray) and value.dtype.kind in "buif":
         return {"$array": value.tolist(), "dtype": value.dtype.name}
     if isinstance(value, tuple):
-        return {"$tuple": [_encode(each) for each in value]}
+        return {"$tuple": [_encode(item) for item in value]}
     if isinstance(value, list):
-        return [_encode(each) for each in value]
+        return [_encode(item) for item in value]
     if isinstance(value, dict) and all(isinstance(name, str) for name in value):
-        return {name: _encode(each) for name, each in value.items()}
+        return {name: _encode(item) for name, item in value.items()}
     if value is None or isinstance(value, bool | int | float | str):
         return value
     raise AutotuneError(f"a recipe file cannot hold the parameter value {value!r}")
@@ -349,13 +280,11 @@ def _encode(value: Any) -> Any:
 
 def _decode(value: Any) -> Any:
     if isinstance(value, list):
-        return [_decode(each) for each in value]
+        return [_decode(item) for item in value]
     if not isinstance(value, dict):
         return value
     if "$array" in value:
         return np.array(value["$array"], value["dtype"])
-    return (
-        tuple(_decode(value["$tuple"]))
-        if "$tuple" in value
-        else {name: _decode(each) for name, each in value.items()}
-    )
+    if "$tuple" in value:
+        return tuple(_decode(value["$tuple"]))
+    return {name: _decode(item) for name, item in value.items()}

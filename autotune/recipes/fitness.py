@@ -23,7 +23,9 @@ from autotune.recipes.transform import Transform
 
 _DIFFERENT = 1.25  # the ratio of sigmas at which a denoiser that is too weak loses about 1 dB
 _SHORTEST = 16  # values of a signal, for its noise to be estimated
+# Kinds that a recipe cannot handle without their step. Hot pixels and bright sources come with the scene.
 _ESSENTIAL = {kind.name for kind in KINDS if issubclass(kind, Separation | VarianceStabiliser)}
+_ESSENTIAL -= {"hot pixels", "bright sources"}
 
 
 def misfit(transform: Transform, frames: Sequence[Array], sized: bool) -> str | None:
@@ -52,22 +54,19 @@ def misfit(transform: Transform, frames: Sequence[Array], sized: bool) -> str | 
 
 def signal_misfit(transform: Transform, signal: Array) -> str | None:
     signal = finite_or_nan(signal)
-    return (
-        _if_different(estimate_signal_noise(signal), transform.noise, signal)
-        if len(signal) >= _SHORTEST
-        else None
-    )
+    if len(signal) < _SHORTEST:
+        return None
+    return _if_different(estimate_signal_noise(signal), transform.noise, signal)
 
 
 def _if_different(found: NoiseModel, tuned: NoiseModel, brightness: Array) -> str | None:
     had = {name for name, _ in tuned.kinds}
     low, high = sorted(np.nansum(model.level(brightness) ** 2) for model in (found, tuned))
     shorter, longer = sorted((found.correlation_length, tuned.correlation_length))
-    if (
-        high > low * max(_DIFFERENT**2, 1 + found.uncertainty + tuned.uncertainty)
-        or longer > 2 * shorter + 1
-        or {name for name, _ in found.kinds} & _ESSENTIAL - had - {"hot pixels", "bright sources"}
-    ):
+    other_level = high > low * max(_DIFFERENT**2, 1 + found.uncertainty + tuned.uncertainty)
+    other_spectrum = longer > 2 * shorter + 1
+    new_kinds = {name for name, _ in found.kinds} - had
+    if other_level or other_spectrum or new_kinds & _ESSENTIAL:
         return f"The image's noise ({found}) differs from the recipe's ({tuned}). Tune again."
     return None
 

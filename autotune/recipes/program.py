@@ -44,49 +44,52 @@ class Program(Stored):
             raise AutotuneError("a reconstruction has no input to mix with, so it takes no amount")
         for transform in self.transforms:
             stronger(transform.denoiser, transform.params, max(*pair, 1))  # fails now, not in a tile
-        return replace(
-            self,
-            transforms=tuple(
-                replace(transform, amount=pair, amount_map=shares) for transform in self.transforms
-            ),
-        )
+        transforms = [replace(transform, amount=pair, amount_map=shares) for transform in self.transforms]
+        return replace(self, transforms=tuple(transforms))
 
     def layout_for(self, shape: tuple[int, ...], channel_axis: int | None, axes: str | None) -> Layout:
-        tuned = self.layout.axes
-        if len(shape) < len(tuned):
-            tuned = tuned.removeprefix("I")  # the axis along which a batch's images were stacked
         if axes is None and channel_axis is None:
-            # Leading frame axes may come and go, as when one frame follows a time series.
-            core = tuned[next(at for at, letter in enumerate(tuned) if letter in "YXCS") :]
-            if len(shape) == len(tuned):
-                axes = tuned
-            elif len(shape) == len(core):
-                axes = core
-            elif len(shape) > len(tuned) and set(core) & set("CS"):
-                axes = "T" * (len(shape) - len(tuned)) + tuned
-            if axes and not self._could_be(axes, shape):
-                axes = None
+            axes = self._likely_axes(shape)
         layout = Layout.resolve(shape, channel_axis, axes)
         volume = self.layout.volume
         depth = self.layout.depth
-        if volume and all(
-            self.layout.by_slice or weighs_slices(each.denoiser) or isinstance(each.denoiser, Unchanged)
-            for each in self.transforms
-        ):
-            found_axis = depth if depth in layout.axes else layout.stack_axis(shape)
-            volume = found_axis is not None
-            depth = found_axis or "Z"
+        if volume and self._takes_single_slices:
+            stack_axis = depth if depth in layout.axes else layout.stack_axis(shape)
+            volume = stack_axis is not None
+            depth = stack_axis or "Z"
         if volume and depth not in layout.axes:
             raise AutotuneError(f"the recipe is for volumes, but the image's axes are {layout.axes}")
         if len(self.transforms) > 1:
             if "C" not in layout.axes:
                 layout = Layout(layout.axes.replace("S", "C"))
-            found = shape[layout.axes.index("C")] if "C" in layout.axes else 1
-            if found != len(self.transforms):
+            count = shape[layout.axes.index("C")] if "C" in layout.axes else 1
+            if count != len(self.transforms):
                 raise AutotuneError(
-                    f"the recipe is for {len(self.transforms)} channels, but the image has {found}"
+                    f"the recipe is for {len(self.transforms)} channels, but the image has {count}"
                 )
         return replace(layout, volume=volume, depth=depth, by_slice=self.layout.by_slice)
+
+    @property
+    def _takes_single_slices(self) -> bool:
+        denoisers = [transform.denoiser for transform in self.transforms]
+        adapt = all(weighs_slices(denoiser) or isinstance(denoiser, Unchanged) for denoiser in denoisers)
+        return self.layout.by_slice or adapt
+
+    def _likely_axes(self, shape: tuple[int, ...]) -> str | None:
+        """Fit the tuned axes to a shape. Leading ones may come and go, as a time series' does."""
+        tuned = self.layout.axes
+        if len(shape) < len(tuned):
+            tuned = tuned.removeprefix("I")  # the axis along which a batch's images were stacked
+        core = tuned[next(index for index, letter in enumerate(tuned) if letter in "YXCS") :]
+        if len(shape) == len(tuned):
+            axes = tuned
+        elif len(shape) == len(core):
+            axes = core
+        elif len(shape) > len(tuned) and set(core) & set("CS"):
+            axes = "T" * (len(shape) - len(tuned)) + tuned
+        else:
+            return None
+        return axes if self._could_be(axes, shape) else None
 
     def _could_be(self, axes: str, shape: tuple[int, ...]) -> bool:
         """False for a stack where there was colour, or the reverse."""
@@ -94,11 +97,9 @@ class Program(Stored):
         length = shape[axes.index(letter)]
         if letter == "C" or length == dict(zip(self.layout.axes, self.shape, strict=False)).get(letter):
             return True
-        return (
-            length <= 16 or length == len(self.transforms[0].noise.components)
-            if letter == "S"
-            else length > 4
-        )
+        if letter == "S":
+            return length <= 16 or length == len(self.transforms[0].noise.components)
+        return length > 4
 
     def _by_channel(self, image: Array, layout: Layout) -> list[tuple[Transform, Array]]:
         channels = layout.channels(image)
@@ -107,7 +108,7 @@ class Program(Stored):
     def misfit(self, image: Array, layout: Layout, *, sized: bool = True) -> str | None:
         """Return a warning if the noise or size is not what was tuned on. Excerpts are not `sized`."""
         channels = self._by_channel(hide(image, self.nodata), layout)
-        found = (
+        warnings = (
             misfit(transform, layout.of_channel.frames(channel), sized) for transform, channel in channels
         )
-        return next(filter(None, found), None)
+        return next(filter(None, warnings), None)

@@ -86,37 +86,35 @@ class Recipe:
             )
         if self._program.reconstructs:
             transform = self._program.with_amount(1 if amount is None else amount).transforms[0]
-            return np.array(
-                transform.denoiser.denoise(checked_measurement(image), transform.noise, transform.params)
-            )
-        if (labelled := Labelled.of(image)).original is not None:
+            measurement = checked_measurement(image)
+            return np.array(transform.denoiser.denoise(measurement, transform.noise, transform.params))
+        labelled = Labelled.of(image)
+        if labelled.original is not None:
             axes = axes or (None if channel_axis is not None else labelled.axes)
             nodata = labelled.nodata if nodata is None else nodata
             options = {"check_noise": check_noise, "nodata": nodata, "dtype": dtype, "amount": amount}
             return labelled.like(self(labelled.pixels, channel_axis=channel_axis, axes=axes, **options))
         given: Params = {"nodata": checked_nodata(nodata), "dtype": checked_dtype(dtype)}
-        program = replace(
-            self._program, **{name: value for name, value in given.items() if value is not None}
-        )
+        overrides = {name: value for name, value in given.items() if value is not None}
+        program = replace(self._program, **overrides)
         program = program if amount is None else program.with_amount(amount)
         if program.layout.is_signal:
             return _on_signals(program, image, check_noise)
-        if parted := is_complex(image):
-            image, axes, channel_axis = (
-                as_parts(image),
-                axes_of_parts(image.shape, channel_axis, axes or self._complex_axes(image.ndim)),
-                None,
-            )
+        was_complex = is_complex(image)
+        if was_complex:
+            axes = axes_of_parts(image.shape, channel_axis, axes or self._complex_axes(image.ndim))
+            channel_axis = None
+            image = as_parts(image)
         if is_lazy(image):
             image = with_known_shape(image)
             return apply_lazily(program, image, program.layout_for(image.shape, channel_axis, axes))
         image = as_given(image)
-        layout = replace(program.layout_for(image.shape, channel_axis, axes), is_complex=parted)
+        layout = replace(program.layout_for(image.shape, channel_axis, axes), is_complex=was_complex)
         output, rounding = apply(program, image, layout)
         if check_noise:
             for message in filter(None, (program.misfit(image, layout), rounding.warning(output.dtype))):
                 warn(message)
-        return from_parts(output) if parted else output
+        return from_parts(output) if was_complex else output
 
     def _complex_axes(self, count: int) -> str | None:
         tuned = self._program.layout
@@ -150,9 +148,8 @@ def scheduled_for(
     if by is None:
         pixels = Labelled.of(image).pixels
         layout = program.at(program.schedule.levels[0]).layout_for(np.shape(pixels), channel_axis, axes)
-        by = program.schedule.value_for(
-            noise_level(pixels, layout, program.nodata if nodata is None else nodata)
-        )
+        sigma = noise_level(pixels, layout, program.nodata if nodata is None else nodata)
+        by = program.schedule.value_for(sigma)
     plain = Recipe(program.at(by))
     if warns and (message := program.schedule.warning(by)):
         warn(message)
@@ -166,7 +163,8 @@ def _on_signals(program: Program, signals: Any, check_noise: bool) -> Any:
     outputs = [apply(program, row, program.layout)[0] for row in rows]
     if check_noise and (message := signal_misfit(program.transforms[0], hide(rows[0, 0], program.nodata))):
         warn(message)
-    return (np.ma.stack if np.ma.isMaskedArray(rows) else np.stack)(outputs).reshape(np.shape(signals))
+    stack = np.ma.stack if np.ma.isMaskedArray(rows) else np.stack
+    return stack(outputs).reshape(np.shape(signals))
 
 
 def load(path: PathLike, *, denoiser: Any = None) -> Recipe:

@@ -35,7 +35,9 @@ class Rounding:
         noisy = noisy[::step]
         exact = exact[::step]
         valid = np.isfinite(noisy) & np.isfinite(exact)
-        noisy, exact = (noisy, exact) if valid.all() else (noisy[valid], exact[valid])
+        if not valid.all():
+            noisy = noisy[valid]
+            exact = exact[valid]
         stored = cast(exact, dtype).astype(float)
         change = float(np.square(exact - noisy).sum())
         error = float(np.square(stored - exact).sum())
@@ -72,7 +74,8 @@ class Rounding:
                 sum_change=share,
             )
         if self.error > min(_UNDONE * self.change, risk * self.count):
-            error, change = (short(math.sqrt(each / self.count), 2) for each in (self.error, self.change))
+            error = short(math.sqrt(self.error / self.count), 2)
+            change = short(math.sqrt(self.change / self.count), 2)
             return Diagnostic(
                 f"Rounding or clipping to {dtype.name} loses much of the gain: it adds an error of {error}, "
                 f"where denoising removed {change}. {advice}",

@@ -7,8 +7,10 @@ from typing import NamedTuple
 
 from autotune.image.frames import Window
 
+# Sides in pixels, by the number of dimensions. They are multiples of the alignment.
 _TILE = {2: (1008, 1008), 3: (96, 240, 240)}
-_LONGEST = 8192
+_ALIGNMENT = 48  # tiles that start on its multiples have the block grids and pyramids of the whole image
+_LONGEST = 8192  # of a tile along an axis that a step does not want cut
 _STACK_TILE = (32, 192, 192)
 _STACK_MARGIN = (4, 24, 24)
 
@@ -27,8 +29,7 @@ class Grid(NamedTuple):
 
     @classmethod
     def usual(cls, dims: int, margin: int) -> "Grid":
-        # On multiples of 48, block grids and pyramids line up as in the whole image.
-        return cls(_TILE[dims], [_aligned(margin, 48)] * dims, [48] * dims)
+        return cls(_TILE[dims], [_aligned(margin, _ALIGNMENT)] * dims, [_ALIGNMENT] * dims)
 
     @classmethod
     def for_stacks(cls) -> "Grid":
@@ -38,11 +39,8 @@ class Grid(NamedTuple):
     def uncut(self, axes: str) -> "Grid":
         """Return a grid whose tiles span the frame along these of Y and X, as far as memory allows."""
         letters = "ZYX"[-len(self.sides) :]
-        return self._replace(
-            sides=[
-                _LONGEST if letter in axes else side for letter, side in zip(letters, self.sides, strict=True)
-            ]
-        )
+        sides = zip(letters, self.sides, strict=True)
+        return self._replace(sides=[_LONGEST if letter in axes else side for letter, side in sides])
 
     def steps(self, shape: Sequence[int]) -> list[int]:
         """Return the distance between tiles along each axis."""

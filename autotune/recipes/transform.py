@@ -26,7 +26,7 @@ _UNKNOWN_MARGIN = 48  # for a denoiser that does not say how far it looks, on a 
 
 @dataclass(frozen=True, eq=False)
 class Transform(Stored):
-    """What the verdict judges and a recipe stores, for one channel."""
+    """What is assessed and what a recipe stores, for one channel."""
 
     stored_name = "Setting"
     denoiser: Denoiser
@@ -62,9 +62,8 @@ class Transform(Stored):
         stabilisers = [step for step in self.steps if isinstance(step, VarianceStabiliser)]
         image, undo = prepared(stabilisers, finite_or_nan(clean), place)
         step = self.noise.level(np.nan_to_num(image).mean(-1, keepdims=True)) * chequerboard(image) / 8
-        return np.asarray(
-            np.fmax(4 * np.abs(undo(image + step) - undo(image - step)), 1e-3 * self.described.sigma or 1)
-        )
+        sigma = 4 * np.abs(undo(image + step) - undo(image - step))
+        return np.asarray(np.fmax(sigma, 1e-3 * self.described.sigma or 1))
 
     def grid(self, layout: Layout, *, must_tile: bool) -> Grid | None:
         """Return how to cut a frame into tiles, or None to run it whole."""
@@ -74,9 +73,8 @@ class Transform(Stored):
         margin = self.denoiser.margin(stronger(self.denoiser, self.params, max(*self.amount, 1)))
         if margin is None and not must_tile:
             return None
-        return Grid.usual(3 if layout.volume else 2, _UNKNOWN_MARGIN if margin is None else margin).uncut(
-            whole_axes
-        )
+        dims = 3 if layout.volume else 2
+        return Grid.usual(dims, _UNKNOWN_MARGIN if margin is None else margin).uncut(whole_axes)
 
     @property
     def is_plain_function(self) -> bool:
@@ -100,10 +98,8 @@ class Transform(Stored):
         if self.limits:  # a picture that goes beyond them keeps what it has
             output = np.clip(output, np.fmin(frame, self.limits[0]), np.fmax(frame, self.limits[1]))
         if self.amount_map is not None:
-            share = maps.window_of(self.amount_map, place, frame.shape[-3:-1], "the map of the amount")[
-                ..., None
-            ]
-            output = mixed(frame, output, share)
+            share = maps.window_of(self.amount_map, place, frame.shape[-3:-1], "the map of the amount")
+            output = mixed(frame, output, share[..., None])
         if not uses_stack(self.denoiser, layout):
             return output
         # A stack's constant border could only be found by reading all of it, so each tile keeps its own.
