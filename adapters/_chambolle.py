@@ -1,5 +1,8 @@
 """Total variation by Chambolle's projection (2004).
 
+It minimises |u - y|² / 2 + |grad u|, by iterating p <- (p - t grad u) / (1 + t |grad u|) on the dual field p,
+with u = y - div p and t = 1 / (2 x dimensions).
+
 It gives what scikit-image's does, whose import would take longer than denoising a small image.
 """
 
@@ -13,8 +16,10 @@ def minimise(plane: Array, iterations: int) -> Array:
     axes = range(plane.ndim)
     heads = [(slice(None),) * axis + (slice(None, -1),) for axis in axes]
     tails = [(slice(None),) * axis + (slice(1, None),) for axis in axes]
-    dual, slope = (np.zeros((plane.ndim, *plane.shape), plane.dtype) for _ in range(2))
-    step, result = 1 / (2 * plane.ndim), plane
+    dual = np.zeros((plane.ndim, *plane.shape), plane.dtype)
+    slope = np.zeros_like(dual)
+    step = 1 / (2 * plane.ndim)
+    result = plane
     for _ in range(iterations - 1):
         for axis in axes:
             np.subtract(result[tails[axis]], result[heads[axis]], out=slope[axis][heads[axis]])

@@ -22,7 +22,9 @@ _ABOVE_NOISE = 1.05  # times the largest eigenvalue that noise alone gives (Marc
 class _Stack:
     def __init__(self, image: Array, noise: NoiseModel, strength: float, haste: int) -> None:
         self.haste = haste
-        self.noise, self.strength, self.basis = noise, strength, noise.basis(image.shape[-1])
+        self.noise = noise
+        self.strength = strength
+        self.basis = noise.basis(image.shape[-1])
         self.planes = np.einsum("kc,zyxc->kzyx", self.basis, image)
         self.variance = np.moveaxis(noise.variance_map(image), -1, 0)
         self.spectra = np.stack([part.power(_GRID, _GRID) for part in noise.components_for(image.shape[-1])])
@@ -34,16 +36,16 @@ class _Stack:
         places = np.arange(transform.shape[1])
         between = self.noise.between_slices(places[:, None] - places)
         gains = np.einsum("ka,ab,kb->k", transform, between, transform)[:, None]
-        shape, flat = (-1, *planes.shape[-2:]), (*planes.shape[:2], -1)
-        pictures = (transform @ planes.reshape(flat)).reshape(shape)
+        shape = (-1, *planes.shape[-2:])
+        flat = (*planes.shape[:2], -1)
+        images = (transform @ planes.reshape(flat)).reshape(shape)
         levels = ((transform**2 * gains) @ variance.reshape(flat)).reshape(shape)
         if levels.any():
-            pictures = stages.denoise(
-                pictures, levels, self.spectra.repeat(len(transform), 0), self.strength, self.haste
+            images = stages.denoise(
+                images, levels, self.spectra.repeat(len(transform), 0), self.strength, self.haste
             )
-        return np.asarray(transform.T @ pictures.reshape(len(planes), len(transform), -1)).reshape(
-            planes.shape
-        )
+        slices = transform.T @ images.reshape(len(planes), len(transform), -1)
+        return np.asarray(slices).reshape(planes.shape)
 
     def events(self, residual: Array) -> Array:
         """Return the part of a residual that is too large and too local for noise: a flash, or a trail."""
@@ -52,9 +54,10 @@ class _Stack:
         for width in _EVENT_WIDTHS:
             response = np.exp(-4 * (np.pi * width) ** 2 * np.add.outer(frequencies**2, frequencies**2))
             passed = (self.spectra * response).mean((1, 2)).reshape(-1, 1, 1, 1)
-            size = np.abs(
-                ndimage.gaussian_filter(residual, width, output=np.float32, mode="constant", axes=(2, 3))
+            blurred = ndimage.gaussian_filter(
+                residual, width, output=np.float32, mode="constant", axes=(2, 3)
             )
+            size = np.abs(blurred)
             sigma = np.sqrt(passed * self.variance)
             # Where there is no noise, any residual is an event.
             size = np.divide(size, sigma, out=np.where(size > 0, np.inf, size), where=sigma > 0)
@@ -75,7 +78,8 @@ def _cubes(stack: _Stack, params: Params) -> Array:
     length = min(int(params["length"]), depth)
     transform = fft.dct(np.eye(length), axis=0, norm="ortho")
     taper = np.sin(np.pi * (np.arange(length) + 0.5) / length)[:, None, None]
-    total, weights = np.zeros(stack.planes.shape), np.zeros((depth, 1, 1))
+    total = np.zeros(stack.planes.shape)
+    weights = np.zeros((depth, 1, 1))
     for start in sorted({*range(0, depth - length, max(length // 2, 1)), depth - length}):
         run = slice(start, start + length)
         total[:, run] += taper * stack.coefficients(stack.planes[:, run], stack.variance[:, run], transform)
@@ -92,9 +96,13 @@ def _bm4d(stack: _Stack, params: Params) -> Array:
 
 
 def _subspace(stack: _Stack, params: Params) -> Array:
-    """Spectra and still scenes span a few principal components (Zhuang and Bioucas-Dias, 2018)."""
+    """Spectra and still scenes span a few principal components, and only those are denoised and kept.
+
+    The method is FastHyDe (Zhuang and Bioucas-Dias, 2018; doi:10.1109/JSTARS.2018.2796570).
+    """
     means = stack.planes.mean((2, 3), keepdims=True)
-    planes, depth = stack.planes - means, stack.planes.shape[1]
+    planes = stack.planes - means
+    depth = stack.planes.shape[1]
     # Each slice is scaled to equal noise, so that a bright one's noise is not taken for a component.
     scales = np.sqrt(stack.variance.mean((0, 2, 3), keepdims=True))
     scales = np.where(scales > 0, scales, scales.max() or 1)  # a slice without noise has no scale of its own
@@ -103,7 +111,8 @@ def _subspace(stack: _Stack, params: Params) -> Array:
     if params.get("robust"):
         # A moving spot would make components of its own, whose negative lobes show in the other slices.
         brief = stack.events(stack.planes - np.median(stack.planes, 1, keepdims=True))
-        steady = planes - brief / scales * (np.mean(brief != 0) < _BRIEF)
+        if np.mean(brief != 0) < _BRIEF:
+            steady = planes - brief / scales
     samples = steady.swapaxes(0, 1).reshape(depth, -1)
     powers, vectors = np.linalg.eigh(samples @ samples.T / samples.shape[1])
     edge = (1 + np.sqrt(depth * np.mean(stack.spectra**2) / samples.shape[1])) ** 2

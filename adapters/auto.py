@@ -5,14 +5,17 @@ import numpy as np
 from autotune import Ensemble, NoiseModel, thread_map
 
 from . import _stack
-from ._bm3d.haste import HURRIED
+from ._bm3d.profiles import MATCHING_ONCE
 from ._types import Array, Params
 from .bm3d_fast import FastBM3D
 from .tv import TotalVariation
 
 # By pixels: from 0.4 million the wait matters more than 0.03 dB, and from 2 million more than 0.15 dB.
-_HASTE_FROM = {0: 0, 400_000: 1, 2_000_000: 3}
-_HURRIED_STRENGTHS = (0.9, 1.07)  # a strength between them would gain under 0.05 dB
+_MEDIUM = 400_000
+_LARGE = 2_000_000
+_LARGE_HASTE = 3  # the quickest profile that still matches blocks twice
+_TV_STRENGTH = 0.7  # of the coarse noise's sigma
+_SINGLE_STRENGTHS = (0.9, 1.07)  # a strength between them would gain under 0.05 dB
 _CUBE = 8  # slices, as many as a block has rows
 _THICK = 3  # slices this many pixels apart have less in common, so cubes take half as many
 
@@ -29,13 +32,13 @@ class Auto(Ensemble):
     smooth = False
     thread_safe = True
     _most_stack_haste = 2
-    _hurried = HURRIED
+    _single_haste = MATCHING_ONCE
 
     def candidates(self, noise: NoiseModel) -> list[Params]:
         first = noise.components[0]
         # White noise that is as strong at the coarse scales, where it competes with the picture.
         coarse = (first.sigma or noise.sigma) * float(np.sqrt(first.power(16, 16)[:3, :3].mean()))
-        tv = {"method": TotalVariation.name, "strength": 0.7 * coarse}
+        tv = {"method": TotalVariation.name, "strength": _TV_STRENGTH * coarse}
         usual = [_bm3d(noise.sigma), _bm3d(1.5 * noise.sigma, scales=3)]
         # TV leaves single photons as specks.
         return usual if noise.photon_gain else [*usual, tv]
@@ -59,15 +62,21 @@ class Auto(Ensemble):
         return candidate
 
     def candidates_for_size(self, noise: NoiseModel, pixels: int) -> list[Params]:
-        """In a hurry only one member can run, so each is made to do a blend's work."""
-        if self._haste(pixels) < max(_HASTE_FROM.values()):
+        """On a large image only one member can run, so each is made to do a blend's work."""
+        if not self._is_large(pixels):
             return super().candidates_for_size(noise, pixels)
         return [
-            _bm3d(factor * noise.sigma, scales=3) | {"haste": self._hurried} for factor in _HURRIED_STRENGTHS
+            _bm3d(factor * noise.sigma, scales=3) | {"haste": self._single_haste}
+            for factor in _SINGLE_STRENGTHS
         ]
 
     def _haste(self, pixels: int) -> int:
-        return max(haste for least, haste in _HASTE_FROM.items() if pixels >= least)
+        if self._is_large(pixels):
+            return _LARGE_HASTE
+        return 1 if pixels >= _MEDIUM else 0
+
+    def _is_large(self, pixels: int) -> bool:
+        return pixels >= _LARGE
 
     def margin(self, params: Params) -> int:
         return max((FastBM3D().margin({"scales": 1, **part}) for part in params["blend"]), default=0)
@@ -76,11 +85,8 @@ class Auto(Ensemble):
         if candidate["method"] in _stack.METHODS:
             if image.ndim == 4 and len(image) > 1:
                 return _stack.denoise(image, noise, candidate)
-            candidate = {
-                **candidate,
-                **self.candidates(noise)[0],
-                "sigma": candidate["sigma"],
-            }  # a single frame
+            # A single frame gets plain BM3D at the same strength.
+            candidate = {**candidate, **self.candidates(noise)[0], "sigma": candidate["sigma"]}
         if image.ndim == 4:
             return np.stack(thread_map(lambda plane: self.run_candidate(plane, noise, candidate), image))
         if candidate["method"] == FastBM3D.name:

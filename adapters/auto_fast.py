@@ -1,6 +1,6 @@
-"""The default denoiser in a hurry."""
+"""The default denoiser, made quicker by treating every image as a large one."""
 
-from ._bm3d.haste import MOST_HURRIED
+from ._bm3d.profiles import QUICKEST
 from .auto import Auto
 
 
@@ -9,7 +9,7 @@ class FastAuto(Auto):
 
     name = "auto-fast"
     _most_stack_haste = 3
-    _hurried = MOST_HURRIED
+    _single_haste = QUICKEST
 
-    def _haste(self, pixels: int) -> int:
-        return 3
+    def _is_large(self, pixels: int) -> bool:
+        return True

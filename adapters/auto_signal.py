@@ -34,9 +34,7 @@ class AutoSignal(Ensemble):
 
     def run_candidate(self, image: Array, noise: NoiseModel, candidate: Params) -> Array:
         window = candidate["window"]
-        basis = (
-            _haar(window) if candidate["method"] == "haar" else fft.dct(np.eye(window), axis=0, norm="ortho")
-        )
+        basis = _haar(window) if candidate["method"] == "haar" else _cosines(window)
         variance = noise.variance_map(image) * (candidate["sigma"] / (noise.sigma or 1)) ** 2
         output = np.empty_like(image)
         for row, channel in np.ndindex(len(image), image.shape[-1]):
@@ -44,6 +42,10 @@ class AutoSignal(Ensemble):
             pilot = _filtered(image[line], variance[line], basis, None)
             output[line] = _filtered(image[line], variance[line], basis, pilot)
         return output
+
+
+def _cosines(size: int) -> Array:
+    return np.asarray(fft.dct(np.eye(size), axis=0, norm="ortho"))
 
 
 def _haar(size: int) -> Array:

@@ -1,4 +1,6 @@
-"""The bilateral filter.
+"""The bilateral filter (Tomasi and Manduchi, 1998; doi:10.1109/ICCV.1998.710815).
+
+A neighbour's weight is exp(-distance² / (2 sigma_spatial²) - difference² / (2 sigma_color²)).
 
 scikit-image's looks weights up in a table that spans the image's range, which makes the result
 depend on the brightest pixel and so differ between crops and tiles. This one is exact.
@@ -32,11 +34,13 @@ class Bilateral(Denoiser):
         return math.ceil(2 * float(params["sigma_spatial"]))
 
     def denoise(self, image: Array, noise: NoiseModel, params: Params) -> Array:
-        radius, (height, width, _) = self.margin(params), image.shape
+        radius = self.margin(params)
+        height, width, _ = image.shape
 
         def run(scaled: Array) -> Array:
             padded = np.pad(scaled, [(radius, radius)] * 2 + [(0, 0)], "reflect")
-            total, weights = np.zeros_like(scaled), np.zeros_like(scaled[..., :1])
+            total = np.zeros_like(scaled)
+            weights = np.zeros_like(scaled[..., :1])
             for y, x in product(range(2 * radius + 1), repeat=2):
                 neighbour = padded[y : y + height, x : x + width]
                 distance = ((y - radius) ** 2 + (x - radius) ** 2) / params["sigma_spatial"] ** 2

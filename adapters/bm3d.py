@@ -1,4 +1,4 @@
-"""The bm3d package: the authors' own binary."""
+"""The bm3d package: the authors' own binary (Mäkinen et al., 2020; doi:10.1109/TIP.2020.3014721)."""
 
 from typing import Any
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from autotune import Choice, Denoiser, Float, Int, NoiseModel, Parameter
 
-from ._bm3d.haste import HURRIED
+from ._bm3d.profiles import MATCHING_ONCE
 from ._types import Array, Params
 
 
@@ -29,21 +29,25 @@ class FastBM3D(Denoiser):
         }
 
     def margin(self, params: Params) -> int:
-        if params.get("haste", 0) >= HURRIED:  # the coarser scales count for less, and matches lie nearer
+        if (
+            params.get("haste", 0) >= MATCHING_ONCE
+        ):  # the coarser scales count for less, and matches lie nearer
             return 48
         return 48 * min(int(params["scales"]), 2)
 
     def denoise(self, image: Array, noise: NoiseModel, params: Params) -> Array:
         from ._bm3d import passes, pyramid
 
-        sigma, channels = params["sigma"], image.shape[-1]
+        sigma = params["sigma"]
+        channels = image.shape[-1]
         if sigma == 0:
             return image
         if not sigma > 0 or params["scales"] not in range(1, 6):
             raise ValueError("sigma must not be negative, and scales must be 1 to 5")
         if not (noise.sigma and (params["level"] or params["spectrum"])):
             noise = NoiseModel.white(noise.sigma or sigma)
-        parts, basis = noise.components_for(channels), noise.basis(channels)
+        parts = noise.components_for(channels)
+        basis = noise.basis(channels)
         variance = _variance(image, noise, params["level"])
         side = pyramid.GRID * 2 ** (params["scales"] - 1)
         if params["spectrum"]:
@@ -53,8 +57,11 @@ class FastBM3D(Denoiser):
             if noise.opponent:  # one sigma for every colour, as in the classic algorithm
                 variance = variance.mean(0, keepdims=True).repeat(channels, 0)
         planes = passes.to_planes(image, basis)
-        strength, haste = sigma / noise.sigma, params.get("haste", 0)
-        for group in [slice(None)] if noise.opponent else [slice(c, c + 1) for c in range(channels)]:
+        strength = sigma / noise.sigma
+        haste = params.get("haste", 0)
+        # Opponent colours share the luminance's matches, and plain channels each find their own.
+        groups = [slice(None)] if noise.opponent else [slice(index, index + 1) for index in range(channels)]
+        for group in groups:
             if variance[group].any():
                 planes[group] = pyramid.denoise(
                     planes[group], variance[group], spectra[group], strength, haste

@@ -12,9 +12,8 @@ def blur(image: Array, sigma: float, aspect: float = 1.0) -> Array:
     """Blur every axis but the channel. Slices are `aspect` pixels apart."""
     if sigma < 0:
         raise ValueError("the width of a blur must not be negative")
-    return np.asarray(
-        ndimage.gaussian_filter(image, (sigma / aspect,) * (image.ndim - 3) + (sigma, sigma, 0))
-    )
+    widths = (sigma, sigma, 0) if image.ndim == 3 else (sigma / aspect, sigma, sigma, 0)
+    return np.asarray(ndimage.gaussian_filter(image, widths))
 
 
 class Gaussian(Denoiser):

@@ -1,4 +1,7 @@
-"""Non-local means, from scikit-image."""
+"""Non-local means, from scikit-image (Buades, Coll and Morel, 2005; doi:10.1109/CVPR.2005.38).
+
+Each pixel becomes a mean of those nearby, weighted by exp(-(the mean squared difference of patches) / h²).
+"""
 
 from autotune import Denoiser, Float, Int, NoiseModel, Parameter
 
@@ -28,7 +31,8 @@ class NonLocalMeans(Denoiser):
         from skimage.restoration import denoise_nl_means
 
         def run(scaled: Array) -> Array:
-            size, distance = params["patch_size"], params["patch_distance"]
+            size = params["patch_size"]
+            distance = params["patch_distance"]
             # Its running sums need double precision.
             output: Array = denoise_nl_means(scaled.astype(float), size, distance, 1.0, channel_axis=-1)
             return output

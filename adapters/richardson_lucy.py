@@ -1,5 +1,7 @@
 """Richardson-Lucy deconvolution of a Gaussian blur.
 
+Each iteration is x <- x K'(y / K x), for the blur K (Richardson, 1972; Lucy, 1974).
+
 scikit-image's pads with zeros, which darkens the edges of every tile. This one reflects.
 """
 
@@ -31,7 +33,8 @@ class RichardsonLucy(Denoiser):
         # The method needs positive values.
         lift = max(-image.min(), 0) + max(noise.sigma, 1e-6 * np.ptp(image))
         observed = image + lift
-        estimate, widths = observed.copy(), (params["blur"], params.get("aspect", 1))
+        estimate = observed.copy()
+        widths = (params["blur"], params.get("aspect", 1))
         for _ in range(params["iterations"]):
             estimate *= blur(observed / blur(estimate, *widths), *widths)
         return np.asarray(estimate - lift)

@@ -1,4 +1,4 @@
-"""The unsharp mask."""
+"""The unsharp mask: y + amount (y - blurred y)."""
 
 import numpy as np
 
@@ -28,6 +28,5 @@ class UnsharpMask(Denoiser):
         return int(4 * params["radius"]) + 2
 
     def denoise(self, image: Array, noise: NoiseModel, params: Params) -> Array:
-        return np.asarray(
-            image + params["amount"] * (image - blur(image, params["radius"], params.get("aspect", 1)))
-        )
+        blurred = blur(image, params["radius"], params.get("aspect", 1))
+        return np.asarray(image + params["amount"] * (image - blurred))

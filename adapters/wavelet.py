@@ -1,4 +1,9 @@
-"""Wavelet shrinkage, from scikit-image."""
+"""Wavelet shrinkage, from scikit-image (Chang, Yu and Vetterli, 2000; doi:10.1109/83.862633).
+
+Each band is soft-thresholded at sigma² / (the standard deviation of its signal).
+"""
+
+import numpy as np
 
 from autotune import Choice, Denoiser, Float, Int, NoiseModel, Parameter
 
@@ -30,10 +35,9 @@ class Wavelet(Denoiser):
 
         most = pywt.dwt_max_level(min(image.shape[-3:-1]), params["wavelet"])
         levels = max(1, min(params["levels"], most))
-        return in_units(
-            image,
-            params["sigma"],
-            lambda scaled: denoise_wavelet(
-                scaled, 1.0, params["wavelet"], wavelet_levels=levels, channel_axis=-1
-            ),
-        )
+
+        def run(scaled: Array) -> Array:
+            output = denoise_wavelet(scaled, 1.0, params["wavelet"], wavelet_levels=levels, channel_axis=-1)
+            return np.asarray(output)
+
+        return in_units(image, params["sigma"], run)

@@ -101,7 +101,7 @@ def run_once(denoiser: str, image: np.ndarray, **params: Any) -> np.ndarray:
     """Call an adapter at given parameters, with nothing estimated or tuned."""
     (entry,) = entry_points(group="autotune.denoisers", name=denoiser)
     adapter = entry.load()()
-    defaults = {name: knob.default for name, knob in adapter.parameters(1.0).items()}
+    defaults = {name: parameter.default for name, parameter in adapter.parameters(1.0).items()}
     frame = np.atleast_3d(image).astype(float)
     return adapter.denoise(frame, autotune.NoiseModel.white(0), defaults | params).reshape(image.shape)
 

@@ -35,7 +35,7 @@ SOURCES = {"fit": held_out_noise.FOR_FITTING, "check": held_out_noise.FOR_CHECKI
 SIDE = held_out.SIDE
 EXPOSURES = 8  # whose mean is the clean image; the noise that is left in it is known, and is taken off
 
-# What theory alone suggests: the error equals the divergence, and the estimator's doubt is right.
+# What theory alone suggests: the error equals the divergence, and the estimator's uncertainty is right.
 NEUTRAL = risk.Prior([1.0] * 4, [0.3] * 4, [0.3] * 4, 1.0, 0.02, 0.015, 0.5, 0.2)
 PULL = (
     0.005  # dB of score for each squared logarithm away from that, so that rare cases do not set a constant

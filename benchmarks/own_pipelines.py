@@ -78,7 +78,7 @@ def adaptive_wiener(image, sigma, window, second):
     return _image(planes, image)
 
 
-def camera_block(image, shadows, colour, **knobs):
+def camera_block(image, shadows, colour, **parameters):
     """A camera's noise block: at each of four scales a threshold, its softness, a floor and a gain."""
     planes = _planes(image)
     output = np.zeros_like(planes)
@@ -87,10 +87,12 @@ def camera_block(image, shadows, colour, **knobs):
     for scale in range(4):
         coarse = _blur(planes, 0.8 * 2**scale)
         detail = planes - coarse
-        strength = np.sqrt(np.abs(_blur(detail**2, 1.0 + scale))) / (knobs[f"threshold{scale}"] * weights)
-        passed = 1 - 1 / (1 + strength ** knobs[f"knee{scale}"])
-        floor = knobs[f"floor{scale}"]
-        output += detail * (floor + (knobs[f"gain{scale}"] - floor) * passed)
+        strength = np.sqrt(np.abs(_blur(detail**2, 1.0 + scale))) / (
+            parameters[f"threshold{scale}"] * weights
+        )
+        passed = 1 - 1 / (1 + strength ** parameters[f"knee{scale}"])
+        floor = parameters[f"floor{scale}"]
+        output += detail * (floor + (parameters[f"gain{scale}"] - floor) * passed)
         planes = coarse
     return _image(output + planes, image)
 

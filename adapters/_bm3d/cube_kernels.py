@@ -16,17 +16,20 @@ from .kernels import GROUP, shrink, split_variance
 SIDE = 4
 REACH = 8  # the search covers -REACH..REACH - 1 columns
 
-_HALF, _COS, _SIN = math.sqrt(0.5), math.cos(math.pi / 8), math.sin(math.pi / 8)
+_HALF = math.sqrt(0.5)
+_COS = math.cos(math.pi / 8)
+_SIN = math.sin(math.pi / 8)
 # Two reflections make the cosine transform of four values, with its frequencies in the order 0, 2, 3, 1.
 _MIRROR = _HALF * np.array([[1, 0, 0, 1], [0, 1, 1, 0], [0, 1, -1, 0], [1, 0, 0, -1]])
 _TURN = np.array([[_HALF, _HALF, 0, 0], [_HALF, -_HALF, 0, 0], [0, 0, -_COS, _SIN], [0, 0, _SIN, _COS]])
 COSINE = _TURN @ _MIRROR
 _FACTORS = [
-    reduce(np.kron, [factor if each == axis else np.eye(SIDE) for each in range(3)])
+    reduce(np.kron, [factor if other == axis else np.eye(SIDE) for other in range(3)])
     for axis in range(3)
     for factor in (_MIRROR, _TURN)
 ]
-to_cosine, from_cosine = simd.butterflies(_FACTORS), simd.butterflies(_FACTORS[::-1])
+to_cosine = simd.butterflies(_FACTORS)
+from_cosine = simd.butterflies(_FACTORS[::-1])
 
 
 @compiled
@@ -36,10 +39,13 @@ def match(guide: Array, level: Array, corners: Array, search: Array, penalty: Ar
     `search` has the offset of each pair of rows of 16 positions. A key is a distance, tagged with its
     position.
     """
-    stride, area = guide.shape[2], guide.shape[1] * guide.shape[2]
-    keys, scratch = np.full((len(corners), GROUP), np.inf, np.float32), np.empty(32, np.float32)
+    stride = guide.shape[2]
+    area = guide.shape[1] * guide.shape[2]
+    keys = np.full((len(corners), GROUP), np.inf, np.float32)
+    scratch = np.empty(32, np.float32)
     for index in range(len(corners)):
-        here, slot = corners[index], index * GROUP
+        here = corners[index]
+        slot = index * GROUP
         for turn in range(len(search)):
             even = simd.load_row(penalty, turn * 32) * simd.element(level, here)
             odd = simd.fill_row(0.0)
@@ -48,11 +54,11 @@ def match(guide: Array, level: Array, corners: Array, search: Array, penalty: Ar
                     at = here + z * area + y * stride
                     there = at + search[turn]
                     for x in range(0, SIDE, 2):
-                        gap = simd.load_two_rows(guide, there + x, stride) - simd.element(guide, at + x)
+                        candidates = simd.load_two_rows(guide, there + x, stride)
+                        gap = candidates - simd.element(guide, at + x)
                         even = even + gap * gap
-                        gap = simd.load_two_rows(guide, there + x + 1, stride) - simd.element(
-                            guide, at + x + 1
-                        )
+                        candidates = simd.load_two_rows(guide, there + x + 1, stride)
+                        gap = candidates - simd.element(guide, at + x + 1)
                         odd = odd + gap * gap
             better = simd.lanes_below(even + odd, simd.element(keys, slot + size - 1))
             if better:
@@ -103,16 +109,23 @@ def collaborate(
 
     `positions` gives each tag's offset in the volume, and its place for `variances`.
     """
-    stride, area = noisy.shape[2], noisy.shape[1] * noisy.shape[2]
+    stride = noisy.shape[2]
+    area = noisy.shape[1] * noisy.shape[2]
     totals = np.zeros((2, noisy.size), np.float32)
-    group, model = np.empty(GROUP * 64, np.float32), np.empty(GROUP * 64, np.float32)
-    variance, near = np.empty(GROUP * 64, np.float32), np.empty(GROUP**2, np.int32)
-    offsets, places, tags = np.empty(GROUP, np.int64), np.empty(GROUP, np.int32), keys.view(np.int32)
+    group = np.empty(GROUP * 64, np.float32)
+    model = np.empty(GROUP * 64, np.float32)
+    variance = np.empty(GROUP * 64, np.float32)
+    near = np.empty(GROUP**2, np.int32)
+    offsets = np.empty(GROUP, np.int64)
+    places = np.empty(GROUP, np.int32)
+    tags = keys.view(np.int32)
     for index in range(len(corners)):
-        count, scale = counts[index], 0.0
+        count = counts[index]
+        scale = 0.0
         for i in range(count):
             tag = tags[index, i] & simd.TAG_MASK
-            offsets[i], places[i] = corners[index] + positions[0, tag], positions[1, tag]
+            offsets[i] = corners[index] + positions[0, tag]
+            places[i] = positions[1, tag]
             scale += simd.element(level, offsets[i])
             simd.store(group, i * 64, to_cosine(simd.gather_cube(noisy, offsets[i], stride, area)))
             if wiener:

@@ -13,6 +13,7 @@ from .transforms import COSINE, WAVELET
 STEP = 3  # between reference blocks
 REACH = 16  # the search covers -REACH..REACH rows and -REACH..REACH - 1 columns
 GROUP = 32  # the most blocks in a group
+_ROOT_HALF = 0.5**0.5
 
 to_cosine, from_cosine = map(simd.separable, COSINE.factors())
 to_wavelet, from_wavelet = map(simd.separable, WAVELET.factors())
@@ -30,13 +31,15 @@ def match(
     `search` lists (tag, row offset) for each row of positions, near ones first: they hold the best matches,
     so later ones are rejected at once.
     """
-    stride, columns = guide.shape[1], keys.shape[1]
+    stride = guide.shape[1]
+    columns = keys.shape[1]
     scratch = np.empty(32, np.float32)
     for row in range(first, last):
         if keys[row, 0, 0] == 0:  # no block of this row is wanted
             continue
         for turn in range(len(search)):
-            tag, dy = search[turn, 0] * 32, search[turn, 1]
+            tag = search[turn, 0] * 32
+            dy = search[turn, 1]
             if not 0 <= row * STEP + REACH + dy <= len(guide) - 8:
                 continue
             bias = simd.load_row(penalty, tag)
@@ -56,7 +59,8 @@ def match(
                     c = c + gap * gap
                 pair = a + b
                 distance = older + previous + pair
-                older, previous = previous, pair + c
+                older = previous
+                previous = pair + c
                 if strip < 2:
                     continue
                 distance = distance + bias * level[row * STEP, (strip - 2) * STEP]
@@ -77,9 +81,10 @@ def haar(group: Array, count: int, inverse: bool) -> None:
     span = count // 2 if inverse else 1
     while 0 < span < count:
         for low in range(0, count, 2 * span):
-            a, b = simd.load_block(group, low * 64), simd.load_block(group, (low + span) * 64)
-            simd.store(group, low * 64, (a + b) * 0.7071067811865476)
-            simd.store(group, (low + span) * 64, (a - b) * 0.7071067811865476)
+            a = simd.load_block(group, low * 64)
+            b = simd.load_block(group, (low + span) * 64)
+            simd.store(group, low * 64, (a + b) * _ROOT_HALF)
+            simd.store(group, (low + span) * 64, (a - b) * _ROOT_HALF)
         span = span // 2 if inverse else span * 2
 
 
@@ -91,7 +96,8 @@ def split_variance(
 
     `own` and the first `found` of `lags` are rows of `covariance`.
     """
-    shared, least = simd.fill_block(0.0), simd.load_block(covariance, own * 64) * 0.05
+    shared = simd.fill_block(0.0)
+    least = simd.load_block(covariance, own * 64) * 0.05
     for pair in range(found):
         shared = shared + simd.load_block(covariance, lags[pair] * 64)
     mean = (simd.load_block(out, low * 64) + simd.load_block(out, (low + span) * 64)) * 0.5
@@ -119,7 +125,8 @@ def variances(out: Array, covariance: Array, ys: Array, xs: Array, count: int, l
             for i in range(low, low + span):
                 for j in range(low + span, low + 2 * span):
                     # Unsigned indices spare Numba its test for negative ones.
-                    dy, dx = ys[np.uintp(i)] - ys[np.uintp(j)], xs[np.uintp(i)] - xs[np.uintp(j)]
+                    dy = ys[np.uintp(i)] - ys[np.uintp(j)]
+                    dx = xs[np.uintp(i)] - xs[np.uintp(j)]
                     lags[np.uintp(found)] = (dy + near) * side + dx + near
                     found += int((abs(dy) <= near) & (abs(dx) <= near))
             split_variance(out, covariance, near * side + near, lags, found, low, span)
@@ -177,9 +184,11 @@ def collaborate(
     spreads it with the window.
     """
     stride = noisy.shape[2]
-    group, model = np.empty(GROUP * 64, np.float32), np.empty(GROUP * 64, np.float32)
+    group = np.empty(GROUP * 64, np.float32)
+    model = np.empty(GROUP * 64, np.float32)
     variance = np.empty(GROUP * 64, np.float32)
-    ys, xs = np.empty(GROUP, np.int32), np.empty(GROUP, np.int32)
+    ys = np.empty(GROUP, np.int32)
+    xs = np.empty(GROUP, np.int32)
     lags = np.empty(GROUP**2, np.int32)
     tags = keys.view(np.int32)
     for row in range(first, last):
@@ -207,9 +216,8 @@ def collaborate(
                 for i in range(count):
                     block = simd.load_block(group, i * 64)
                     block = from_cosine(block) if wiener else from_wavelet(block)
-                    simd.accumulate(
-                        sums, (channel * sums.shape[1] + ys[i] - top) * stride + xs[i], stride, block * taper
-                    )
+                    at = (channel * sums.shape[1] + ys[i] - top) * stride + xs[i]
+                    simd.accumulate(sums, at, stride, block * taper)
                     weights[channel, ys[i] - top, xs[i]] += weight
 
 

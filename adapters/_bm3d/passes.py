@@ -75,7 +75,8 @@ def _standardise(planes: Array, offsets: Array, units: Array, result: Array) -> 
     count, rows, columns = planes.shape
     _, height, width = result.shape
     for plane in range(count):
-        offset, unit = offsets[plane], units[plane]
+        offset = offsets[plane]
+        unit = units[plane]
         for y in range(height):
             source = planes[plane, mirrored(y, rows)]
             for x in range(columns):
@@ -122,8 +123,10 @@ def _halve(planes: Array, result: Array) -> None:
     for plane in range(count):
         source = planes[plane]
         for y in range(result.shape[1]):
-            first, second = source[mirrored(2 * y - 1, height)], source[2 * y]
-            third, fourth = source[mirrored(2 * y + 1, height)], source[mirrored(2 * y + 2, height)]
+            first = source[mirrored(2 * y - 1, height)]
+            second = source[2 * y]
+            third = source[mirrored(2 * y + 1, height)]
+            fourth = source[mirrored(2 * y + 2, height)]
             for x in range(width):
                 line[x + 1] = (first[x] + fourth[x] + 3 * (second[x] + third[x])) / 8
             for x in (-1, width, width + 1):
@@ -139,7 +142,8 @@ def add_doubled(planes: Array, coarse: Array, share: float) -> None:
     """Add a share of `coarse`, enlarged to twice its size by linear interpolation."""
     count, height, width = planes.shape
     rows, columns = coarse.shape[1:]
-    line, doubled = np.empty(columns + 2), np.empty(2 * columns)
+    line = np.empty(columns + 2)
+    doubled = np.empty(2 * columns)
     for plane in range(count):
         for y in range(height):
             near = coarse[plane, y // 2]
@@ -165,12 +169,16 @@ def filtered(planes: Array, taps: Array) -> Array:
 def _filter(planes: Array, taps: Array, result: Array) -> None:
     count, height, width = planes.shape
     line = np.empty(width + 4)
-    outer, inner, centre = taps[0], taps[1], taps[2]
+    outer = taps[0]
+    inner = taps[1]
+    centre = taps[2]
     for plane in range(count):
         source = planes[plane]
         for y in range(height):
-            far_above, above = source[mirrored(y - 2, height)], source[mirrored(y - 1, height)]
-            far_below, below = source[mirrored(y + 2, height)], source[mirrored(y + 1, height)]
+            far_above = source[mirrored(y - 2, height)]
+            above = source[mirrored(y - 1, height)]
+            far_below = source[mirrored(y + 2, height)]
+            below = source[mirrored(y + 1, height)]
             for x in range(width):
                 line[x + 2] = (
                     centre * source[y, x]

@@ -1,4 +1,7 @@
-"""How much work BM3D does at each level of haste. Recipes store the level, so none may ever change."""
+"""BM3D's profiles, from the most thorough to the quickest.
+
+The parameter `haste` is an index into them. Recipes store it, so no profile may ever change.
+"""
 
 from typing import NamedTuple
 
@@ -12,7 +15,7 @@ class Stage(NamedTuple):
     reach: int = 16  # rows that are searched above and below; 0 keeps the groups of the stage before
 
 
-class Plan(NamedTuple):
+class Profile(NamedTuple):
     first: Stage
     second: Stage
     coarse_strength: float = 1.0  # of the coarser scales, relative to the finest
@@ -24,14 +27,15 @@ _WIENER = Stage(32, gain=0.5, penalty=0.3, wiener=True)
 _STRONGER = _THRESHOLD._replace(gain=11.0, sparseness=4)
 _ON_THE_SAME_GROUPS = _WIENER._replace(reach=0)
 
-# Neighbouring groups overlap so much that most can go. docs/benchmarks.md has what each level costs.
-HASTE = [
-    Plan(_THRESHOLD, _WIENER),
-    Plan(_THRESHOLD._replace(sparseness=2), _WIENER._replace(sparseness=2)),
-    Plan(_THRESHOLD._replace(sparseness=4), _WIENER._replace(sparseness=2)),
-    Plan(_THRESHOLD._replace(sparseness=4), _WIENER._replace(sparseness=4, size=16)),
+# Neighbouring groups overlap so much that most can go. docs/benchmarks.md has what each profile costs.
+PROFILES = [
+    Profile(_THRESHOLD, _WIENER),
+    Profile(_THRESHOLD._replace(sparseness=2), _WIENER._replace(sparseness=2)),
+    Profile(_THRESHOLD._replace(sparseness=4), _WIENER._replace(sparseness=2)),
+    Profile(_THRESHOLD._replace(sparseness=4), _WIENER._replace(sparseness=4, size=16)),
     # These stand in for a blend of two strengths, with and without the coarser scales, and match only once.
-    Plan(_STRONGER._replace(reach=12), _ON_THE_SAME_GROUPS, coarse_strength=1.2, coarse_share=0.5),
-    Plan(_STRONGER._replace(reach=6, size=8), _ON_THE_SAME_GROUPS, coarse_strength=1.2, coarse_share=0.5),
+    Profile(_STRONGER._replace(reach=12), _ON_THE_SAME_GROUPS, coarse_strength=1.2, coarse_share=0.5),
+    Profile(_STRONGER._replace(reach=6, size=8), _ON_THE_SAME_GROUPS, coarse_strength=1.2, coarse_share=0.5),
 ]
-HURRIED, MOST_HURRIED = 4, 5
+MATCHING_ONCE = 4
+QUICKEST = 5

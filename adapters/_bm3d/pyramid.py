@@ -9,7 +9,7 @@ from scipy import fft
 
 from .._types import Array
 from . import passes, stages
-from .haste import HASTE
+from .profiles import PROFILES
 
 GRID = 64  # the side of the spectra that a stage takes
 _SMALLEST = 32  # pixels: a smaller image is not halved
@@ -20,7 +20,7 @@ _GAUSSIAN /= _GAUSSIAN.sum()
 
 def denoise(image: Array, variance: Array, spectra: Array, strength: float, haste: int = 0) -> Array:
     """As `stages.denoise`, at one more scale for each doubling of the spectra's side past GRID."""
-    plan = HASTE[haste]
+    profile = PROFILES[haste]
 
     def at_scale(image: Array, variance: Array, spectra: Array, own_strength: float) -> Array:
         skip = spectra.shape[1] // GRID
@@ -30,12 +30,11 @@ def denoise(image: Array, variance: Array, spectra: Array, strength: float, hast
         if skip == 1 or min(image.shape[1:]) < _SMALLEST:
             return fine
         coarse_variance = variance if variance[0].size == 1 else passes.halved(variance)
-        coarse = at_scale(
-            passes.halved(image), coarse_variance, _aliased(spectra), strength * plan.coarse_strength
-        )
+        coarse_strength = strength * profile.coarse_strength
+        coarse = at_scale(passes.halved(image), coarse_variance, _aliased(spectra), coarse_strength)
         coarse -= passes.halved(fine)
         # The coarse result is trusted only well below its own resolution limit.
-        passes.add_doubled(fine, passes.filtered(coarse, _GAUSSIAN), plan.coarse_share)
+        passes.add_doubled(fine, passes.filtered(coarse, _GAUSSIAN), profile.coarse_share)
         return fine
 
     return at_scale(image, variance, spectra, strength)

@@ -18,7 +18,8 @@ from numba.extending import intrinsic, models, overload, register_model
 
 from .._types import Array
 
-_FLOAT, _INT = ir.FloatType(), ir.IntType(32)
+_FLOAT = ir.FloatType()
+_INT = ir.IntType(32)
 
 
 class Vector(types.Type):  # type: ignore[misc]
@@ -35,7 +36,8 @@ class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
 register_model(Vector)(_VectorModel)
 
 # A row of search positions, and an 8 x 8 block or a 4 x 4 x 4 cube.
-ROW, BLOCK = Vector(32), Vector(64)
+ROW = Vector(32)
+BLOCK = Vector(64)
 
 
 def _operation(arity: int, returns: Any, emit: Callable[..., Any]) -> Any:
@@ -135,19 +137,19 @@ def _accumulate_cube(builder: Any, data: Any, offset: Any, stride: Any, area: An
         _store(builder, data, start, builder.fadd(_load(builder, data, start, 4), part))
 
 
+def _scaled(builder: Any, lanes: Any, weights: list[float]) -> Any:
+    return builder.fmul(lanes, ir.Constant(lanes.type, weights), flags=("contract",))
+
+
 def butterflies(factors: Sequence[Array]) -> Any:
     """Make the operation that applies 64 x 64 `factors` in turn. Each mixes a lane with one other."""
 
     def emit(builder: Any, block: Any) -> Any:
         for factor in factors:
             others = factor - np.diag(factor.diagonal())
-            own, other = (
-                builder.fmul(lanes, ir.Constant(block.type, weights.tolist()), flags=("contract",))
-                for lanes, weights in (
-                    (block, factor.diagonal()),
-                    (_shuffle(builder, block, np.abs(others).argmax(1).tolist()), others.sum(1)),
-                )
-            )
+            partners = _shuffle(builder, block, np.abs(others).argmax(1).tolist())
+            own = _scaled(builder, block, factor.diagonal().tolist())
+            other = _scaled(builder, partners, others.sum(1).tolist())
             block = builder.fadd(own, other, flags=("contract",))
         return block
 
@@ -167,7 +169,7 @@ def _transpose(builder: Any, rows: list[Any]) -> list[Any]:
 
 def _combine(builder: Any, rows: list[Any], weights: Array) -> Any:
     terms = [
-        builder.fmul(row, ir.Constant(row.type, [float(weight)] * 8), flags=("contract",))
+        _scaled(builder, row, [float(weight)] * 8)
         for row, weight in zip(rows, weights, strict=True)
         if abs(weight) > 1e-9
     ]
@@ -189,8 +191,10 @@ def separable(factors: Sequence[Array]) -> Any:
 
 
 def _total(builder: Any, value: Any) -> Any:
-    while (half := value.type.count // 2) > 0:
-        low, high = _shuffle(builder, value, range(half)), _shuffle(builder, value, range(half, 2 * half))
+    while value.type.count > 1:
+        half = value.type.count // 2
+        low = _shuffle(builder, value, range(half))
+        high = _shuffle(builder, value, range(half, 2 * half))
         value = builder.fadd(low, high)
     return builder.extract_element(value, _INT(0))
 

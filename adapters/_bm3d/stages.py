@@ -14,15 +14,16 @@ from autotune import thread_count, thread_map
 
 from .._types import Array
 from . import kernels, passes
-from .haste import HASTE, Stage
 from .kernels import GROUP, REACH, STEP
+from .profiles import PROFILES, Stage
 from .search import Search
 from .transforms import COSINE, WAVELET
 
 _BAND = 16  # reference rows in one task; fixed, so that sums do not depend on the thread count
 _FAR = 1e15  # frames the image, so that no block outside it matches
 _KAISER = np.kaiser(8, 2.0).astype(np.float32)
-_REMEMBERED_PIXELS, _REMEMBERED_MATCHES = 160_000, 12
+_REMEMBERED_PIXELS = 160_000
+_REMEMBERED_MATCHES = 12
 
 
 class _Groups(NamedTuple):
@@ -42,43 +43,49 @@ def denoise(
 
     The noise has `strength ** 2 * power * variance` at each pixel, and each channel one of the square
     `spectra`, with mean 1. `power` has one value for each channel, and `variance` may have only that.
-    `haste` indexes `HASTE`.
+    `haste` indexes `PROFILES`.
     """
     *_, height, width = image.shape
     spatial = tuple(range(1, image.ndim))
     power = np.ones(len(image)) if power is None else power
     mean_variances = power * variance.mean(spatial)
-    unit, mean = np.sqrt(mean_variances.mean()), image.mean(spatial)
+    unit = np.sqrt(mean_variances.mean())
+    mean = image.mean(spatial)
     padded = (*image.shape[:-2], *(size + max(8 - size, (8 - size) % STEP) for size in (height, width)))
     noisy = _standardised(image, mean, np.full(len(image), unit), padded)
     level = _block_levels(variance, unit**2 / power, padded)
-    search, between = Search.in_plane(), np.zeros(noisy.shape[-2], bool)
+    search = Search.in_plane()
+    between = np.zeros(noisy.shape[-2], bool)
     if image.ndim == 4:
         # One spare row keeps blocks within a slice, and the slices on the grid of reference blocks.
         search = Search.across(noisy.shape[-2] + 1)
         between = np.tile(np.arange(search.period) == search.period - 1, image.shape[1])
-        noisy, level = (
-            np.pad(each, [(0, 0), (0, 0), (0, 1), (0, 0)], "edge").reshape(len(each), -1, each.shape[-1])
-            for each in (noisy, level)
-        )
-    plan, runs = HASTE[haste], _runs(spectra, mean_variances)
-    groups = _grouped(noisy[0], level[0], spectra[0], plan.first, search, between)
-    pilot = _filtered(noisy, noisy, level, spectra, runs, groups, plan.first, strength)
-    if plan.second.reach:
-        groups = _grouped(pilot[0], level[0], spectra[0], plan.second, search, between)
-    estimate = _filtered(noisy, pilot, level, spectra, runs, groups, plan.second, strength)
+        noisy = _as_tall_image(noisy)
+        level = _as_tall_image(level)
+    profile = PROFILES[haste]
+    runs = _runs(spectra, mean_variances)
+    groups = _grouped(noisy[0], level[0], spectra[0], profile.first, search, between)
+    pilot = _filtered(noisy, noisy, level, spectra, runs, groups, profile.first, strength)
+    if profile.second.reach:
+        groups = _grouped(pilot[0], level[0], spectra[0], profile.second, search, between)
+    estimate = _filtered(noisy, pilot, level, spectra, runs, groups, profile.second, strength)
     estimate = estimate.reshape(*image.shape[:-2], -1, estimate.shape[-1])
     result: Array = estimate[..., :height, :width] * unit
     result += np.expand_dims(mean, spatial)
     return result
 
 
+def _as_tall_image(stack: Array) -> Array:
+    """Join the slices of (channel, slice, row, column), with a spare row after each."""
+    padded = np.pad(stack, [(0, 0), (0, 0), (0, 1), (0, 0)], "edge")
+    return padded.reshape(len(stack), -1, stack.shape[-1])
+
+
 def _standardised(values: Array, offsets: Array, units: Array, padded: tuple[int, ...]) -> Array:
     planes = np.ascontiguousarray(values, float).reshape(-1, *values.shape[-2:])
     slices = len(planes) // len(values)
-    return passes.standardised(planes, offsets.repeat(slices), units.repeat(slices), *padded[-2:]).reshape(
-        padded
-    )
+    result = passes.standardised(planes, offsets.repeat(slices), units.repeat(slices), *padded[-2:])
+    return result.reshape(padded)
 
 
 def _block_levels(variance: Array, units: Array, padded: tuple[int, ...]) -> Array:
@@ -150,16 +157,13 @@ def _match(
     penalty = (np.maximum(stage.penalty * shared, 0) + 1e-3).astype(np.float32)
     penalty[search.offsets == 0, REACH] = 1e-6  # a block always leads its own group
     # The first stage's matches do not depend on the strength, so trials share them.
-    name = b""
+    digest = b""
     if not stage.wiener and guide.size <= _REMEMBERED_PIXELS:
-        name = hashlib.sha256(
-            b"".join(
-                [repr((guide.shape, search.period, stage)).encode(), guide.data, level.data, penalty.data]
-            )
-        ).digest()
+        settings = repr((guide.shape, search.period, stage)).encode()
+        digest = hashlib.sha256(b"".join([settings, guide.data, level.data, penalty.data])).digest()
         with _lock:
-            if name in _matches:
-                return _matches[name]
+            if digest in _matches:
+                return _matches[digest]
     rows, columns = ((size - 8) // STEP + 1 for size in guide.shape)
     keys = np.full((rows, columns, GROUP), np.inf, np.float32)
     keys[~_wanted(rows, columns, stage.sparseness, search.period)] = 0
@@ -169,9 +173,9 @@ def _match(
     thread_map(
         lambda band: kernels.match(framed, level, penalty, order, stage.size, keys, *band), _bands(rows)
     )
-    if name:
+    if digest:
         with _lock:
-            _matches[name] = keys
+            _matches[digest] = keys
             if len(_matches) > _REMEMBERED_MATCHES:
                 del _matches[next(iter(_matches))]
     return keys
@@ -182,11 +186,16 @@ def _wanted(rows: int, columns: int, sparseness: int, period: int) -> Array:
     y, x = np.ogrid[:rows, :columns]
     last = rows - 1
     if period:
-        y, last = y % (period // STEP), period // STEP - 3
-    edge_y, edge_x = (y == 0) | (y == last), (x == 0) | (x == columns - 1)  # these alone cover the border
+        y = y % (period // STEP)
+        last = period // STEP - 3
+    # These alone cover the border.
+    edge_y = (y == 0) | (y == last)
+    edge_x = (x == 0) | (x == columns - 1)
+    if sparseness == 1:
+        return np.ones((rows, columns), bool)
     if sparseness == 2:
         return np.asarray(((y + x) % 2 == 0) | edge_y | edge_x)
-    return np.asarray(((y % 2 == 0) | edge_y) & ((x % 2 == 0) | edge_x) | (sparseness == 1))
+    return np.asarray(((y % 2 == 0) | edge_y) & ((x % 2 == 0) | edge_x))
 
 
 def _filter(
@@ -200,8 +209,11 @@ def _filter(
     estimate: Array,
 ) -> None:
     channels, height, width = noisy.shape
-    offsets, covariance = groups.search.offsets, (COSINE if stage.wiener else WAVELET).covariance(spectrum)
-    window, gain, reach = np.outer(_KAISER, _KAISER), float(stage.gain * strength**2), int(offsets.max())
+    offsets = groups.search.offsets
+    covariance = (COSINE if stage.wiener else WAVELET).covariance(spectrum)
+    window = np.outer(_KAISER, _KAISER)
+    gain = float(stage.gain * strength**2)
+    reach = int(offsets.max())
     shared = noisy, pilot, level, covariance, groups.keys, offsets, window, groups.counts, gain, stage.wiener
 
     bands = _bands(len(groups.keys), max(_BAND, reach))
@@ -222,9 +234,8 @@ def _filter(
     else:  # a tile has one thread, so each part is added as it comes, and all use the same memory
         room = np.empty(2 * channels * rows_of(bands[0]) * width, np.float32)
         parts = (run(band, room) for band in bands)
-    totals = np.full(
-        (2, channels, height + 2 * reach + 8, width), 0, np.float32
-    )  # `zeros` gets no huge pages
+    shape = 2, channels, height + 2 * reach + 8, width
+    totals = np.full(shape, 0, np.float32)  # `zeros` gets no huge pages
     for (first, _), part in zip(bands, parts, strict=True):
         totals[:, :, first * STEP : first * STEP + part.shape[2]] += part
     sums, weights = totals[:, :, reach : reach + height]

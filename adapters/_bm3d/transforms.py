@@ -23,14 +23,15 @@ class Transform:
         """Return the transform and its inverse, each as sparse matrices to apply in turn."""
         butterflies = []
         for size in (8, 4, 2):
-            pick, butterfly = np.eye(8)[:size], np.eye(8)
+            pick = np.eye(8)[:size]
+            butterfly = np.eye(8)
             a, b = (pick[: size // 2], pick[::-1][: size // 2]) if self.mirrored else (pick[::2], pick[1::2])
             butterfly[:size] = np.vstack([a + b, a - b])
             butterflies.append(butterfly)
         sums = np.linalg.multi_dot(butterflies[::-1])
         return (
             [*butterflies, self.matrix @ np.linalg.inv(sums)],
-            [np.linalg.inv(self.matrix @ sums.T), *(each.T for each in butterflies[::-1])],
+            [np.linalg.inv(self.matrix @ sums.T), *(butterfly.T for butterfly in butterflies[::-1])],
         )
 
     def covariance(self, spectrum: Array) -> Array:
@@ -41,7 +42,8 @@ class Transform:
         return _covariance(self, np.asarray(spectrum, float).tobytes())
 
     def table(self, spectrum: Array) -> Array:
-        size, side = len(spectrum), 2 * NEAR + 1
+        size = len(spectrum)
+        side = 2 * NEAR + 1
         response = np.abs(fft.fft(self.matrix, size, axis=1)) ** 2
         waves = np.exp(2j * np.pi / size * np.outer(np.arange(-NEAR, NEAR + 1), np.arange(size)))
         # Spectra here are even along each axis, so the sines cancel.
@@ -62,7 +64,8 @@ def _covariance(transform: Transform, spectrum: bytes) -> Array:
 def _biorthogonal() -> Array:
     """Three levels of the periodic bior1.5 wavelet."""
     taps = np.array([3, -3, -22, 22, 128, 128, 22, -22, -3, 3]) / 128
-    coarse, details = np.eye(8), list[Array]()
+    coarse = np.eye(8)
+    details = list[Array]()
     while len(coarse) > 1:
         details.insert(0, coarse[::2] - coarse[1::2])
         coarse = np.sum([tap * np.roll(coarse, 4 - at, axis=0)[::2] for at, tap in enumerate(taps)], axis=0)

@@ -1,6 +1,7 @@
-"""BM4D: groups of similar cubes are filtered together (Maggioni et al., 2013).
+"""BM4D: groups of similar cubes are filtered together, as BM3D filters groups of blocks.
 
-The variance of each coefficient counts the noise that cubes share (Mäkinen et al., 2022).
+The method is that of Maggioni et al. (2013), doi:10.1109/TIP.2012.2210725. The variance of each coefficient
+counts the noise that cubes share (Mäkinen et al., 2022).
 """
 
 from collections.abc import Callable
@@ -29,7 +30,8 @@ class _Stage(NamedTuple):
     step: int  # between reference cubes
 
 
-_THRESHOLD, _WIENER = _Stage(32, 8.0, 1.0, False, 3), _Stage(32, 0.5, 0.2, True, 3)
+_THRESHOLD = _Stage(32, gain=8.0, penalty=1.0, wiener=False, step=3)
+_WIENER = _Stage(32, gain=0.5, penalty=0.2, wiener=True, step=3)
 # By haste, as in `stages`. Closer reference cubes gain 0.1 dB in twice the time.
 _STAGES = [
     *[(_THRESHOLD, _WIENER._replace(step=2))] * 2,
@@ -51,19 +53,18 @@ def denoise(
 
     `between` gives the noise's correlation between slices, and `aspect` their distance in pixels.
     """
-    unit, mean = np.sqrt(variance.mean()), volume.mean((1, 2, 3), keepdims=True)
+    unit = np.sqrt(variance.mean())
+    mean = volume.mean((1, 2, 3), keepdims=True)
     padding = [(0, 0), *((0, max(SIDE - length, 0)) for length in volume.shape[1:])]
-    noisy, level = (
-        np.pad(each.astype(np.float32), padding, "symmetric")
-        for each in ((volume - mean) / unit, variance / unit**2)
-    )
+    noisy = np.pad(((volume - mean) / unit).astype(np.float32), padding, "symmetric")
+    level = np.pad((variance / unit**2).astype(np.float32), padding, "symmetric")
     level = np.maximum(ndimage.uniform_filter(level, SIDE, origin=-2, axes=(1, 2, 3)), np.float32(1e-8))
-    covariances, search = [_covariance(each, between) for each in spectra], _search(aspect)
+    covariances = [_covariance(spectrum, between) for spectrum in spectra]
+    search = _search(aspect)
     estimate = noisy
     for stage in _STAGES[haste]:
-        estimate = _stage(
-            noisy, estimate, level, covariances, search, stage._replace(gain=float(stage.gain * strength**2))
-        )
+        at_strength = stage._replace(gain=float(stage.gain * strength**2))
+        estimate = _stage(noisy, estimate, level, covariances, search, at_strength)
     estimate = estimate[(slice(None), *map(slice, volume.shape[1:]))] * unit + mean
     return np.where(variance.any((1, 2, 3), keepdims=True), estimate, volume)
 
@@ -102,10 +103,11 @@ def _stage(
     positions = np.stack([search @ strides, search @ [side**2, side, 1]])
     shared = 2 * np.pad(covariances[0].sum(-1), REACH - _NEAR)[tuple((search + REACH).T)]
     penalty = np.where(search.any(1), np.maximum(stage.penalty * shared, 0) + 1e-3, 1e-6).astype(np.float32)
-    tables = [_packed(each, side) for each in covariances]
+    tables = [_packed(covariance, side) for covariance in covariances]
 
     def run(layers: Array) -> Array:
-        top, bottom = layers[0] - REACH, layers[-1] + SIDE + REACH
+        top = layers[0] - REACH
+        bottom = layers[-1] + SIDE + REACH
 
         def slab(values: Array, frame: float = 0) -> Array:
             ends = max(-top, 0), max(bottom - shape[0], 0)

@@ -164,8 +164,10 @@ def _describe_denoiser(name: str) -> dict[str, Any]:
         return {"summary": f"Unavailable: {error}", "dims": [], "strength": None, "parameters": {}}
     doubled = denoiser.parameters(2.0)
     parameters = {
-        parameter: _describe_range(knob.range, knob.default, " s" * (knob != doubled[parameter]))
-        for parameter, knob in denoiser.parameters(1.0).items()
+        parameter: _describe_range(
+            parameter.range, parameter.default, " s" * (parameter != doubled[parameter])
+        )
+        for parameter, parameter in denoiser.parameters(1.0).items()
     }
     summary = (getattr(denoiser, "function", denoiser).__doc__ or "").strip().split("\n")[0]
     return {

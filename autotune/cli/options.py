@@ -86,7 +86,7 @@ def _is_fractional(denoiser: Denoiser, name: str) -> bool:
         return label in denoiser.steps and _is_fractional(denoiser.steps[label], own)
     if isinstance(denoiser, Function):
         return denoiser.takes_fractions(name)
-    return name in (knobs := denoiser.parameters(1.0)) and isinstance(knobs[name].range, Float)
+    return name in (parameters := denoiser.parameters(1.0)) and isinstance(parameters[name].range, Float)
 
 
 def _space(arguments: argparse.Namespace, denoisers: list[Denoiser]) -> Mapping[str, Any]:

@@ -41,7 +41,8 @@ from autotune.tuning.selection import Task
 from autotune.tuning.spaces import search_space
 from autotune.tuning.studies import image_digest
 
-_SURE_ENOUGH, _REFINEMENTS = 0.3, 3  # the doubt up to which the estimate from the picture is used as it is
+_SURE_ENOUGH = 0.3  # the uncertainty up to which the estimate from the image is used as it is
+_REFINEMENTS = 3
 _RESIDUAL = "the method's residual"
 _MOSTLY_MEASURED = 0.75  # with more holes, a picture's blocks say too little
 

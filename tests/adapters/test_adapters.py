@@ -24,7 +24,7 @@ DENOISERS = ["bm3d-fast", "nlm", "tv", "wavelet", "bilateral", "gaussian", "medi
 def run(name, image, unit=1.0, **params):
     """Call an adapter as the library does, at its defaults for noise of sigma 15."""
     adapter, frame = resolve(name), np.atleast_3d(image)
-    defaults = {key: knob.default for key, knob in adapter.parameters(15 * unit).items()}
+    defaults = {key: parameter.default for key, parameter in adapter.parameters(15 * unit).items()}
     context = Context.of_frame(frame, NoiseModel.white(15 * unit))
     return run_frame(adapter, frame, context, defaults | params).reshape(image.shape)
 

@@ -24,7 +24,7 @@ def test_matches_are_those_of_an_exhaustive_search():
         image,
         np.ones_like(image),
         WHITE[0],
-        stages.HASTE[0].second,
+        stages.PROFILES[0].second,
         stages.Search.in_plane(),
         np.zeros(len(image), bool),
     )
