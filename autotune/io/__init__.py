@@ -50,40 +50,40 @@ _CUT_SHORT = re.compile(
 
 def format_of(path: Path) -> Format | None:
     """Return the format that a name stands for."""
-    name = path.name.lower()
-    return next(
-        (each for each in all_formats() if name.endswith(each.suffixes + each.read_only_suffixes)), None
-    )
+    for candidate in all_formats():
+        if path.name.lower().endswith(candidate.suffixes + candidate.read_only_suffixes):
+            return candidate
+    return None
 
 
 def can_write(path: Path) -> bool:
-    found = format_of(path)
-    return bool(found and found.writer and path.name.lower().endswith(found.suffixes))
+    file_format = format_of(path)
+    return bool(file_format and file_format.writer and path.name.lower().endswith(file_format.suffixes))
 
 
 def is_lossy(path: Path) -> bool:
     """Whether a quality can be chosen for an output of this name."""
-    found = format_of(path)
-    return bool(found and found.writer and found.writer.lossy)
+    file_format = format_of(path)
+    return bool(file_format and file_format.writer and file_format.writer.lossy)
 
 
 def output_name(source: Path, name: Path) -> Path:
     """Return a name that can be written, for a source whose own name may not be."""
-    found = format_of(name) or format_by_content(source)
-    if found and found.writer and found.writer.keeps_mosaic:  # it is developed, unless a DNG is asked for
-        return name.with_name(name.name + found.written_as)
+    file_format = format_of(name) or format_by_content(source)
+    if (
+        file_format and file_format.writer and file_format.writer.keeps_mosaic
+    ):  # it is developed, unless a DNG is asked for
+        return name.with_name(name.name + file_format.written_as)
     if can_write(name):
         return name
-    if found and found.writer and not found.suffixes:
+    if file_format is None:
+        return name.with_name(name.name + ".tif")
+    if file_format.writer and not file_format.suffixes:  # a folder of files, which takes any name
         return name
-    suffix = (
-        found.suffixes[0]
-        if found and found.writer and format_of(name) is None
-        else found.written_as
-        if found
-        else ".tif"
+    lacks_its_suffix = file_format.writer and format_of(name) is None
+    return name.with_name(
+        name.name + (file_format.suffixes[0] if lacks_its_suffix else file_format.written_as)
     )
-    return name.with_name(name.name + suffix)
 
 
 def format_by_content(path: Path) -> Format | None:
@@ -94,7 +94,7 @@ def format_by_content(path: Path) -> Format | None:
 
 def is_store(path: Path) -> bool:
     """Whether a folder is one image, not a folder of images."""
-    return path.is_dir() and any(each.recognises(path, b"") for each in all_formats())
+    return path.is_dir() and any(candidate.recognises(path, b"") for candidate in all_formats())
 
 
 def read(path: PathLike, dataset: str | None = None, *, as_mask: bool = False) -> Picture:
@@ -108,23 +108,26 @@ def read(path: PathLike, dataset: str | None = None, *, as_mask: bool = False) -
                     "it has one bit a pixel, like a mask or a segmentation, so it has no noise to remove"
                 )
             picture = replace(picture, pixels=np.asarray(picture.pixels, np.uint8))
-        if (sidecar := _sidecar(path)).is_file():
+        sidecar = _sidecar(path)
+        if sidecar.is_file():
             picture = replace(picture, mask=_mask(sidecar, picture))
         return picture
     except AutotuneError as error:
         raise AutotuneError(f"{path}: {error}") from error
 
 
-def _read(path: Path, found: Format | None = None, part: str | None = None) -> Picture:
+def _read(path: Path, file_format: Format | None = None, part: str | None = None) -> Picture:
     try:
-        found = found or _recognise(path)
-        picture = found.read_part(path, part) if part and found.read_part else found.read(path)
+        file_format = file_format or _recognise(path)
+        picture = (
+            file_format.read_part(path, part) if part and file_format.read_part else file_format.read(path)
+        )
     except AutotuneError:
         raise
     except MemoryError:
         raise AutotuneError("there is not enough memory to read it") from None
     except Exception as error:  # decoders share no base class
-        raise AutotuneError(_cause(error, found.name.upper() if found else "")) from error
+        raise AutotuneError(_cause(error, file_format.name.upper() if file_format else "")) from error
     if picture.pixels.dtype.kind not in "buifc" or picture.pixels.ndim < 2 or 0 in picture.pixels.shape:
         raise AutotuneError(
             f"it holds {picture.pixels.dtype} of shape {picture.pixels.shape}, not a grey or colour image"
@@ -160,20 +163,21 @@ def _mask(sidecar: Path, picture: Picture) -> Array:
 
 def check_writable(path: Path, picture: Picture) -> None:
     """Refuse a target that cannot hold the pixels."""
-    found, writer = _writer(path, picture)
+    file_format, writer = _writer(path, picture)
     if picture.format == "raw" and not writer.keeps_mosaic:
         picture = (picture.developed_as or picture).as_type(_depth_for(writer, picture))
-    if picture.format == "video" and found.name != "video":
+    if picture.format == "video" and file_format.name != "video":
         raise AutotuneError(
             f"{path}: a video is written as video: name the output with .mkv, .mp4, .mov or .y4m"
         )
-    complex_pixels = picture.pixels.dtype.kind == "c" and found.name not in _COMPLEX
-    if problem := "complex pixels" if complex_pixels else writer.problem(picture):
-        advice = "" if found.name == "tiff" or picture.format == "video" else "; write a .tif instead"
-        raise AutotuneError(f"{path}: {found.name.upper()} cannot hold {problem}{advice}")
+    lacks_complex = picture.pixels.dtype.kind == "c" and file_format.name not in _COMPLEX
+    problem = "complex pixels" if lacks_complex else writer.problem(picture)
+    if problem:
+        advice = "" if file_format.name == "tiff" or picture.format == "video" else "; write a .tif instead"
+        raise AutotuneError(f"{path}: {file_format.name.upper()} cannot hold {problem}{advice}")
     if path.is_dir() and not writer.folder:
         raise AutotuneError(f"{path}: a folder of that name is in the way")
-    if lost := _would_delete(path, picture, found, writer):
+    if lost := _would_delete(path, picture, file_format, writer):
         names = ", ".join(lost[:_LISTED]) + (" and more" if len(lost) > _LISTED else "")
         raise AutotuneError(
             f"{path} is in the way: writing there would delete {names}; {writer.advice.format(path=path)}"
@@ -188,10 +192,10 @@ def _depth_for(writer: Writer, raw: Picture) -> np.dtype[Any]:
     return np.dtype(np.uint8 if needs_bytes else developed.pixels.dtype)
 
 
-def _would_delete(path: Path, picture: Picture, found: Format, writer: Writer) -> list[str]:
-    if not (path.is_dir() if writer.folder else format_by_content(path) is found):
+def _would_delete(path: Path, picture: Picture, file_format: Format, writer: Writer) -> list[str]:
+    if not (path.is_dir() if writer.folder else format_by_content(path) is file_format):
         return []
-    own = picture if picture.format == found.name else replace(picture, native=None)
+    own = picture if picture.format == file_format.name else replace(picture, native=None)
     try:
         return writer.would_delete(path, own)
     except FileNotFoundError:  # another run of ours is replacing it just now
@@ -213,11 +217,11 @@ def write(path: PathLike, picture: Picture) -> list[str]:
     """
     path = Path(path)
     check_writable(path, picture)
-    found, writer = _writer(path, picture)
+    file_format, writer = _writer(path, picture)
     if picture.format == "raw" and not writer.keeps_mosaic:
         picture = picture.developed(_depth_for(writer, picture))
     picture = picture if writer.premultiplies else picture.straight()
-    given = picture if picture.format == found.name else replace(picture, native=None)
+    given = picture if picture.format == file_format.name else replace(picture, native=None)
     with draft_of(path) as draft:
         try:
             if writer.folder:
@@ -233,10 +237,10 @@ def write(path: PathLike, picture: Picture) -> list[str]:
             raise
         except Exception as error:  # encoders share no base class
             raise AutotuneError(
-                f"cannot write {path} as {found.name.upper()}: {_first_line(error)}"
+                f"cannot write {path} as {file_format.name.upper()}: {_first_line(error)}"
             ) from error
         try:
-            written = _read(draft, found, given.part if given.native else None)
+            written = _read(draft, file_format, given.part if given.native else None)
         except AutotuneError as error:
             raise AutotuneError(f"{path} was not written, as it would not read back: {error}") from error
         if wrong := readback.faults(picture, written):
@@ -244,22 +248,25 @@ def write(path: PathLike, picture: Picture) -> list[str]:
         if picture.mask is not None and written.mask is None:
             write_mask(_sidecar(path), picture)
             written = replace(written, mask=picture.mask)
-    lost, name = readback.losses(picture, written), found.name.upper()
+    lost = readback.losses(picture, written)
+    name = file_format.name.upper()
     messages = [f"{name} output does not keep the input's {', '.join(lost)}."] if lost else []
-    return messages + [f"{name} output {each}." for each in readback.additions(picture, written)]
+    return messages + [f"{name} output {addition}." for addition in readback.additions(picture, written)]
 
 
 def _writer(path: Path, picture: Picture) -> tuple[Format, Writer]:
     if format_of(path) is None:  # a folder of files keeps its format under any name
-        for each in all_formats():
-            if each.name == picture.format and each.writer and not each.suffixes:
-                return each, each.writer
-    found = format_of(path)
-    if found is None or found.writer is None or not can_write(path):
-        cause = f"{path.suffix} files are only read; " if found else ""
-        suffixes = ", ".join(each.suffixes[0] for each in all_formats() if each.writer and each.suffixes)
+        for candidate in all_formats():
+            if candidate.name == picture.format and candidate.writer and not candidate.suffixes:
+                return candidate, candidate.writer
+    file_format = format_of(path)
+    if file_format is None or file_format.writer is None or not can_write(path):
+        cause = f"{path.suffix} files are only read; " if file_format else ""
+        suffixes = ", ".join(
+            candidate.suffixes[0] for candidate in all_formats() if candidate.writer and candidate.suffixes
+        )
         raise AutotuneError(f"{path}: {cause}name the output with one of {suffixes}")
-    return found, found.writer
+    return file_format, file_format.writer
 
 
 def _recognise(path: Path) -> Format:
@@ -269,8 +276,12 @@ def _recognise(path: Path) -> Format:
             start = file.read(_START)
         if not start:
             raise AutotuneError("the file is empty")
-    for each in all_formats():
-        if each.recognises(path, start):
-            return each
-    known = ", ".join(each.name.upper() for each in all_formats() if each.suffixes + each.read_only_suffixes)
+    for candidate in all_formats():
+        if candidate.recognises(path, start):
+            return candidate
+    known = ", ".join(
+        candidate.name.upper()
+        for candidate in all_formats()
+        if candidate.suffixes + candidate.read_only_suffixes
+    )
     raise AutotuneError(f"not an image that autotune reads ({known})")

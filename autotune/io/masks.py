@@ -14,7 +14,8 @@ _FOR_EVERY_BAND = 2  # GDAL's flag
 
 def fitted_mask(stored: Picture, picture: Picture) -> Array:
     """Return a stored mask as True at missing pixels, in a shape that broadcasts to the picture."""
-    missing, shape = np.asarray(stored.pixels) == 0, picture.pixels.shape
+    missing = np.asarray(stored.pixels) == 0
+    shape = picture.pixels.shape
     if missing.shape == shape:
         return np.asarray(missing)
     axes = picture.axes or ("YXS" if missing.shape == shape[:-1] else "YX".rjust(len(shape), "I"))

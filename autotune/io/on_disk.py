@@ -73,11 +73,9 @@ class Raw(OnDisk):
 
 
 def part_of(pixels: Any, count: int, number: int) -> Array:
-    return (
-        pixels.part(count, number)
-        if isinstance(pixels, Raw)
-        else np.asarray(pixels).reshape(count, -1)[number]
-    )
+    if isinstance(pixels, Raw):
+        return pixels.part(count, number)
+    return np.asarray(np.asarray(pixels).reshape(count, -1)[number])
 
 
 def store_lazily(pixels: Any, target: Any) -> None:
@@ -101,7 +99,8 @@ def staged(pixels: Any, beside: Path) -> Iterator[Any]:
             file.truncate(pixels.nbytes)
             if hasattr(os, "posix_fallocate"):  # a full disk is then an error, not a crash
                 os.posix_fallocate(file.fileno(), 0, pixels.nbytes)
-        store_lazily(pixels, scratch := Raw(pixels.shape, pixels.dtype, path))
+        scratch = Raw(pixels.shape, pixels.dtype, path)
+        store_lazily(pixels, scratch)
         yield scratch
     finally:
         path.unlink(missing_ok=True)

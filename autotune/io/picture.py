@@ -1,24 +1,22 @@
 """An image file in memory: pixels, what their axes mean, and everything else worth keeping."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from autotune.core.errors import AutotuneError
 from autotune.core.types import Array
 from autotune.image.appearance import Appearance
 from autotune.image.layout import Layout
 from autotune.image.pixels import cast
 from autotune.io.xmp import with_record
 
-MOST_VALUES = 4_000_000_000
-_EXIF_DIRECTORY, _ISO_SPEED = 34665, 34855
-_SMALL = 16 * 2**20  # bytes: a sparse image up to this size costs little, even if it is all absent
-_SPARSEST = 0.02  # the share of a larger one that must be there
+_ORIENTATION = 274
+_EXIF_DIRECTORY = 34665
+_ISO_SPEED = 34855
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +68,7 @@ class Picture:
         known = Layout.resolve(self.pixels.shape, None, axes or self.axes).axes
         same_samples = "S" in known and known.find("S") == (self.axes or "").find("S")
         relabelled = self.relabelled or (bool(axes) and known != self.axes)
-        return replace(self, axes=known, alpha=self.alpha * same_samples, relabelled=relabelled)
+        return replace(self, axes=known, alpha=self.alpha if same_samples else 0, relabelled=relabelled)
 
     @property
     def _colour_window(self) -> tuple[slice, ...]:
@@ -79,7 +77,8 @@ class Picture:
     @property
     def colour(self) -> Any:
         """The pixels without transparency, masked where the file has a mask or is wholly transparent."""
-        pixels, mask = self.pixels, self.mask
+        pixels = self.pixels
+        mask = self.mask
         if self.alpha and isinstance(pixels, np.ndarray):
             hidden = pixels.take([-1], (self.axes or "").index("S")) == 0
             mask = (hidden if mask is None else mask | hidden) if hidden.any() and not hidden.all() else mask
@@ -131,8 +130,9 @@ class Picture:
         from PIL import Image
 
         with suppress(Exception):  # damaged EXIF data is carried over, but says nothing
-            (tags := Image.Exif()).load(self.exif or b"")
-            return int(tags.get(274, 1))
+            tags = Image.Exif()
+            tags.load(self.exif)
+            return int(tags.get(_ORIENTATION, 1))
         return 1
 
     @property
@@ -152,7 +152,8 @@ class Picture:
         from PIL import Image
 
         with suppress(Exception):  # there need be none, and it may be damaged
-            (tags := Image.Exif()).load(self.exif or (self.developed_as and self.developed_as.exif) or b"")
+            tags = Image.Exif()
+            tags.load(self.exif or (self.developed_as and self.developed_as.exif) or b"")
             speed = (dict(tags) | tags.get_ifd(_EXIF_DIRECTORY))[_ISO_SPEED]
             return float(np.ravel(speed)[0]) or None
         return None
@@ -173,30 +174,12 @@ class Picture:
     def plane(self) -> Array:
         """Return a single picture as rows, columns and any samples, in this machine's byte order."""
         (frame,) = Layout(self.with_axes(None).axes or "").frames(np.asarray(self.pixels))
-        return np.ascontiguousarray(
-            frame[..., 0] if frame.shape[-1] == 1 else frame, frame.dtype.newbyteorder("=")
-        )
+        pixels = frame[..., 0] if frame.shape[-1] == 1 else frame
+        return np.ascontiguousarray(pixels, frame.dtype.newbyteorder("="))
 
 
 def _opaque(dtype: np.dtype[Any]) -> float:
     return 1.0 if dtype.kind == "f" else float(np.iinfo(dtype).max)
-
-
-def check_size(shape: tuple[int, ...], *, most_in_file: float = math.inf) -> None:
-    """Refuse a header's claim before any memory is set aside for it."""
-    claim = f"its header claims {' x '.join(map(str, shape))} values"
-    if math.prod(shape) > MOST_VALUES:
-        raise AutotuneError(f"{claim}, over the limit of {MOST_VALUES:,}; larger images go through Zarr")
-    if math.prod(shape) > most_in_file:
-        raise AutotuneError(f"the file is truncated: {claim}, more than its size can hold")
-
-
-def check_present(present: int, listed: int, parts: str, nbytes: int) -> None:
-    """Refuse a large image that is nearly all absent, since the gaps would be filled in memory."""
-    if nbytes > _SMALL and present < _SPARSEST * listed:
-        raise AutotuneError(
-            f"{listed - present:,} of the {listed:,} {parts} that its header lists are missing"
-        )
 
 
 def plane_problem(
@@ -215,85 +198,13 @@ def plane_problem(
     return f"more than {side} pixels a side" if max(sizes["Y"], sizes["X"]) > side else None
 
 
-_MICROMETRES = {
-    "pm": 1e-6,
-    "Å": 1e-4,
-    "nm": 1e-3,
-    "um": 1.0,
-    "µm": 1.0,
-    "μm": 1.0,
-    "\\u00B5m": 1.0,
-    "micron": 1.0,
-    "microns": 1.0,
-    "mm": 1e3,
-    "cm": 1e4,
-    "m": 1e6,
-    "meter": 1e6,
-}
-
-
-def micrometres(unit: Any) -> float:
-    """Return how many a unit of length is, or 0 for any other."""
-    return _MICROMETRES.get(str(unit), 0.0)
-
-
 def colour_space(primaries: int, transfer: int) -> tuple[int, int] | None:
     """Return `Picture.cicp`. 2 stands for unspecified, which viewers take for sRGB."""
     return None if primaries in (1, 2) and transfer in (2, 13) else (primaries, transfer)
 
 
-def seconds(unit: Any) -> float:
-    """Return how many a unit of time is, or 0 for any other."""
-    return {
-        "s": 1.0,
-        "sec": 1.0,
-        "second": 1.0,
-        "ms": 1e-3,
-        "msec": 1e-3,
-        "usec": 1e-6,
-        "µs": 1e-6,
-        "min": 60.0,
-    }.get(str(unit), 0.0)
-
-
-def of_scenes(scenes: Sequence[Picture]) -> Picture:
-    if not scenes:
-        raise AutotuneError("it holds no image")
-    return replace(scenes[0], others=tuple(scenes[1:]))
-
-
-def of_instrument(pixels: Array, axes: str, name: str, spacing: Mapping[str, float], **facts: Any) -> Picture:
-    """Wrap a vendor's array without its empty axes. E is wavelength or energy, and Q any other axis."""
-    kept = [axis for axis, letter in enumerate(axes) if pixels.shape[axis] > 1 or letter in "YX"]
-    pixels, axes = pixels.reshape([pixels.shape[axis] for axis in kept]), "".join(axes[axis] for axis in kept)
-    spacing = {
-        axis: float(size) for axis, size in spacing.items() if axis in axes and axis in "ZYX" and size > 0
-    }
-    axes = "".join(letter if letter in "TCZYXSEI" else "Q" for letter in axes)
-    axes = axes.replace("Q", "I", max(axes.count("Q") - 1, 0))
-    return Picture(
-        pixels,
-        axes,
-        spacing=spacing,
-        format=name,
-        extras=frozenset([f"other {name.upper()} metadata"]),
-        **facts,
-    )
-
-
-def split_along(picture: Picture, letter: str) -> list[Picture]:
-    """Return the scenes along an axis that stands for separate images."""
-    if letter not in (axes := picture.axes or ""):
-        return [picture]
-    scenes = (
-        replace(picture, pixels=each, axes=axes.replace(letter, "", 1))
-        for each in np.moveaxis(picture.pixels, axes.index(letter), 0)
-    )
-    return [each for scene in scenes for each in split_along(scene, letter)]
-
-
 def several_or_coloured(picture: Picture) -> str | None:
     """Say why a format for one plain array cannot hold this picture."""
-    return (
-        "several images" if picture.images[1:] else f"{picture.colours} colours" if picture.colours else None
-    )
+    if picture.images[1:]:
+        return "several images"
+    return f"{picture.colours} colours" if picture.colours else None

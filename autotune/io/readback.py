@@ -1,21 +1,24 @@
 """Compare what was written with what should have been, and name every loss."""
 
 import math
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from autotune.core.numbers import short
 from autotune.io.picture import Picture
 
+_COMPARED = 300_000  # values, whose means stand for the whole image's
 _CLOSE = 1e-3  # formats store lengths as fractions, text or single precision
 
 
-def faults(wanted: Picture, found: Picture) -> list[str]:
+def faults(wanted: Picture, written: Picture) -> list[str]:
     """Return the differences that make the output wrong."""
-    if len(found.images) != len(wanted.images):
-        return [f"{len(found.images)} images in place of {len(wanted.images)}"]
+    if len(written.images) != len(wanted.images):
+        return [f"{len(written.images)} images in place of {len(wanted.images)}"]
     wrong = []
-    for before, after in zip(wanted.images, found.images, strict=True):
+    for before, after in zip(wanted.images, written.images, strict=True):
         if _extents(before) != _extents(after) and not _same_plane(before, after):
             wrong.append(f"shape {after.pixels.shape} in place of {before.pixels.shape}")
         if before.colours != after.colours:
@@ -31,13 +34,14 @@ def faults(wanted: Picture, found: Picture) -> list[str]:
     return wrong
 
 
-def additions(wanted: Picture, found: Picture) -> list[str]:
+def additions(wanted: Picture, written: Picture) -> list[str]:
     """Return, in words, what the output says and the input does not."""
     said = []
-    for before, after in zip(wanted.images, found.images, strict=True):
-        if sizes := [
+    for before, after in zip(wanted.images, written.images, strict=True):
+        sizes = [
             axis for axis in after.spacing if axis not in before.spacing and after.sizes().get(axis, 1) > 1
-        ]:
+        ]
+        if sizes:
             said.append(f"states a step along {' and '.join(sizes)}, which the input does not give")
         gone = [letter for letter, _ in _named_axes(before) - _named_axes(after)]
         if gone and "Z" in (after.axes or "") and "Z" not in (before.axes or ""):
@@ -45,38 +49,50 @@ def additions(wanted: Picture, found: Picture) -> list[str]:
     return list(dict.fromkeys(said))
 
 
-def losses(wanted: Picture, found: Picture) -> list[str]:
+def losses(wanted: Picture, written: Picture) -> list[str]:
     """Return, in words, what the output does not keep."""
-    lost = ["thumbnail or mask"] * (len(found.others) < len(wanted.others))
-    for before, after in zip(wanted.images, found.images, strict=True):
-        sizes = " x ".join(f"{short(size)}" for size in before.spacing.values())
-        kept = {
-            f"pixel size ({sizes} µm)": all(
-                _close(size, after.spacing.get(axis)) for axis, size in before.spacing.items()
-            ),
-            "orientation and position": before.affine is None or after.affine is not None,
-            f"time step ({short(before.interval or 0)} s)": not before.interval
-            or _close(before.interval, after.interval),
-            f"colour space ({_named_space(before.cicp)}), so its colours will look wrong": before.cicp
-            == after.cicp,
-            "inverted greys (the lowest value is white), so it shows as a negative": not before.inverted
-            or after.inverted
-            or after.flipped,
-            "mean values": _same_means(before, after),
-            "resolution": not before.dpi or all(map(_close, before.dpi, after.dpi or (None, None))),
-            "ICC profile": not before.icc or before.icc == after.icc,
-            "EXIF data": not before.exif or bool(after.exif),
-            f"no-data value ({before.nodata})": before.nodata is None
-            or math.isnan(before.nodata)
-            or _close(before.nodata, after.nodata),
-            "mask of missing pixels": before.mask is None or after.mask is not None,
-            "channel names": not before.channel_names or before.channel_names == after.channel_names,
-            f"precision beyond {after.bits} bits": not after.bits or (before.bits or 16) <= after.bits,
-            "transparency": after.alpha >= before.alpha,
-            f"axes ({before.axes})": before.relabelled or _named_axes(before) <= _named_axes(after),
-        }
-        lost += [words for words, holds in kept.items() if not holds] + sorted(before.extras - after.extras)
+    lost = ["thumbnail or mask"] if len(written.others) < len(wanted.others) else []
+    for before, after in zip(wanted.images, written.images, strict=True):
+        lost += _lost_fields(before, after)
+        lost += sorted(before.extras - after.extras)
     return list(dict.fromkeys(lost))
+
+
+def _lost_fields(before: Picture, after: Picture) -> Iterator[str]:
+    if not all(_close(size, after.spacing.get(axis)) for axis, size in before.spacing.items()):
+        yield f"pixel size ({' x '.join(map(short, before.spacing.values()))} µm)"
+    if before.affine is not None and after.affine is None:
+        yield "orientation and position"
+    if before.interval and not _close(before.interval, after.interval):
+        yield f"time step ({short(before.interval)} s)"
+    if before.cicp != after.cicp:
+        yield f"colour space ({_named_space(before.cicp)}), so its colours will look wrong"
+    if before.inverted and not (after.inverted or after.flipped):
+        yield "inverted greys (the lowest value is white), so it shows as a negative"
+    if not _same_means(before, after):
+        yield "mean values"
+    if before.dpi and not all(map(_close, before.dpi, after.dpi or (None, None))):
+        yield "resolution"
+    if before.icc and before.icc != after.icc:
+        yield "ICC profile"
+    if before.exif and not after.exif:
+        yield "EXIF data"
+    if (
+        before.nodata is not None
+        and not math.isnan(before.nodata)
+        and not _close(before.nodata, after.nodata)
+    ):
+        yield f"no-data value ({before.nodata})"
+    if before.mask is not None and after.mask is None:
+        yield "mask of missing pixels"
+    if before.channel_names and before.channel_names != after.channel_names:
+        yield "channel names"
+    if after.bits and (before.bits or 16) > after.bits:
+        yield f"precision beyond {after.bits} bits"
+    if after.alpha < before.alpha:
+        yield "transparency"
+    if not before.relabelled and _named_axes(before) - _named_axes(after):
+        yield f"axes ({before.axes})"
 
 
 def _extents(picture: Picture) -> list[int]:
@@ -88,8 +104,8 @@ def _same_plane(before: Picture, after: Picture) -> bool:
     """Photo formats may store grey as three equal samples, or drop transparency that is not used."""
     if not {before.axes, after.axes} <= {"YX", "YXS"} or before.pixels.shape[:2] != after.pixels.shape[:2]:
         return False
-    wanted, found = (each.sizes().get("S", 1) - each.alpha for each in (before, after))
-    return wanted == found or (wanted, found) == (1, 3)
+    wanted, written = (picture.sizes().get("S", 1) - picture.alpha for picture in (before, after))
+    return wanted == written or (wanted, written) == (1, 3)
 
 
 def _named_axes(picture: Picture) -> set[tuple[str, int]]:
@@ -109,14 +125,16 @@ def _same_means(before: Picture, after: Picture) -> bool:
     if not (alike and isinstance(before.pixels, np.ndarray) and isinstance(after.pixels, np.ndarray)):
         return True
     samples = before.pixels.shape[-1] if (before.axes or "").endswith("S") else 1
-    rows = (
-        each.pixels.reshape(-1, samples)[:: before.pixels.size // 300_000 + 1].real
-        for each in (before, after)
-    )
-    wanted, found = (np.ma.masked_invalid(each.astype(float)) for each in rows)
+    step = before.pixels.size // _COMPARED + 1
+
+    def sample(picture: Picture) -> Any:
+        return np.ma.masked_invalid(picture.pixels.reshape(-1, samples)[::step].real.astype(float))
+
+    wanted = sample(before)
+    written = sample(after)
     slack = 0.05 * (wanted.ptp() + abs(wanted.mean())) + 1
-    return not np.ma.filled(abs(wanted.mean(0) - found.mean(0)) > slack, False).any()
+    return not np.ma.filled(abs(wanted.mean(0) - written.mean(0)) > slack, False).any()
 
 
-def _close(wanted: float, found: float | None) -> bool:
-    return found is not None and math.isclose(wanted, found, rel_tol=_CLOSE)
+def _close(wanted: float, written: float | None) -> bool:
+    return written is not None and math.isclose(wanted, written, rel_tol=_CLOSE)

@@ -16,6 +16,6 @@ def with_record(packet: bytes, record: str) -> bytes:
         return packet
     earlier = re.compile(re.escape(_START) + b".*?" + re.escape(_END), re.DOTALL)
     before, closing, after = earlier.sub(b"", packet or _EMPTY).rpartition(b"</rdf:RDF>")
-    return (
-        before + _START + escape(record, quote=False).encode() + _END + closing + after if closing else packet
-    )
+    if not closing:
+        return packet
+    return before + _START + escape(record, quote=False).encode() + _END + closing + after

@@ -22,7 +22,10 @@ def _boxes(content: bytes, at: int, end: int) -> Iterator[tuple[bytes, int, byte
     """Yield the kind, place and body of the boxes that describe the items (ISO/IEC 23008-12)."""
     while at + 8 <= end:
         size, kind = struct.unpack_from(">I4s", content, at)
-        size = struct.unpack_from(">Q", content, at + 8)[0] if size == 1 else size or end - at
+        if size == 1:  # it follows in 64 bits
+            (size,) = struct.unpack_from(">Q", content, at + 8)
+        elif size == 0:
+            size = end - at
         if kind in _CONTAINERS:
             yield from _boxes(content, at + 8 + _CONTAINERS[kind], at + size)
         yield kind, at + 8, content[at + 8 : at + min(size, 1 << 16)]
@@ -32,18 +35,21 @@ def _boxes(content: bytes, at: int, end: int) -> Iterator[tuple[bytes, int, byte
 def _properties(content: bytes) -> list[tuple[bytes, int, bytes]]:
     """Return those of the primary image, since its transparency and its gain map have others."""
     boxes = list(_boxes(content, 0, len(content)))
-    found = {kind: (at, body) for kind, at, body in boxes}
-    if not {b"ipco", b"ipma", b"pitm"} <= found.keys():
+    by_kind = {kind: (at, body) for kind, at, body in boxes}
+    if not {b"ipco", b"ipma", b"pitm"} <= by_kind.keys():
         return []
-    (start, body), links = found[b"ipco"], io.BytesIO(found[b"ipma"][1])
+    start, body = by_kind[b"ipco"]
+    links = io.BytesIO(by_kind[b"ipma"][1])
     listed = list(_boxes(content, start, start + len(body)))
-    version, _, wide, count = struct.unpack(">BHBI", links.read(8))
+    version, _, flags, count = struct.unpack(">BHBI", links.read(8))
+    index_bytes = 2 if flags & 1 else 1
+    primary = int.from_bytes(by_kind[b"pitm"][1][4:])
     for _ in range(min(count, 1 << 14)):
         item = int.from_bytes(links.read(4 if version else 2))
-        indices = [int.from_bytes(links.read(1 + wide % 2)) for _ in range(int.from_bytes(links.read(1)))]
-        if item == int.from_bytes(found[b"pitm"][1][4:]):
-            # The top bit only says that the property is essential.
-            return [listed[place - 1] for index in indices if (place := index % (1 << (7 + 8 * (wide % 2))))]
+        indices = [int.from_bytes(links.read(index_bytes)) for _ in range(int.from_bytes(links.read(1)))]
+        if item == primary:
+            top_bit = 1 << (8 * index_bytes - 1)  # it only says that the property is essential
+            return [listed[index % top_bit - 1] for index in indices if index % top_bit]
     return []
 
 
@@ -54,11 +60,12 @@ def read(path: Path) -> Picture:
         picture = from_pillow(image, "avif")
     content = path.read_bytes()
     own = {kind: body for kind, _, body in _properties(content) if kind != b"colr" or body[:4] == b"nclx"}
-    if b"pixi" in own and (bits := own[b"pixi"][5]) > 8:
+    bits = own[b"pixi"][5] if b"pixi" in own else 8
+    if bits > 8:
         import imagecodecs
 
         pixels = widened(np.asarray(imagecodecs.avif_decode(content)), bits)
-        frames = "T" * (picture.axes or "").startswith("T")
+        frames = "T" if (picture.axes or "").startswith("T") else ""
         frame = Picture.of(pixels[0] if frames else pixels)
         picture = replace(picture, pixels=pixels, axes=f"{frames}{frame.axes}", alpha=frame.alpha, bits=bits)
     has_gain_map = any(
@@ -73,18 +80,21 @@ def read(path: Path) -> Picture:
 
 def _cropped(picture: Picture, aperture: bytes) -> Picture:
     """The clean aperture is a width, a height and the offsets of its centre, each as a fraction."""
-    numbers, sizes, window = struct.unpack(">8i", aperture), picture.sizes(), {}
+    numbers = struct.unpack(">8i", aperture)
+    sizes = picture.sizes()
+    window = {}
     for letter, at in (("X", 0), ("Y", 2)):
-        length, offset = numbers[at] / numbers[at + 1], numbers[at + 4] / numbers[at + 5]
+        length = numbers[at] / numbers[at + 1]
+        offset = numbers[at + 4] / numbers[at + 5]
         start = max(round((sizes[letter] - length) / 2 + offset), 0)
         window[letter] = slice(start, start + round(length))
-    return replace(
-        picture, pixels=picture.pixels[tuple(window.get(each, slice(None)) for each in picture.axes or "")]
-    )
+    index = tuple(window.get(letter, slice(None)) for letter in picture.axes or "")
+    return replace(picture, pixels=picture.pixels[index])
 
 
 def write(file: BinaryIO, picture: Picture, target: Path) -> None:
-    pixels, buffer = picture.plane(), io.BytesIO()
+    pixels = picture.plane()
+    buffer = io.BytesIO()
     if pixels.itemsize == 1:
         options = {"xmp": picture.xmp()} | pillow_options(picture)
         Image.fromarray(pixels).save(

@@ -12,9 +12,12 @@ import numpy as np
 from autotune.core.errors import import_extra
 from autotune.core.types import Array
 from autotune.io.format import Format, starts_with
-from autotune.io.picture import Picture, check_present, check_size, of_instrument, of_scenes, split_along
+from autotune.io.limits import check_present, check_size
+from autotune.io.picture import Picture
+from autotune.io.scenes import of_instrument, of_scenes, split_along
 
-_ZSTD, _ZSTD_WITH_HEADER = 5, 6
+_ZSTD = 5
+_ZSTD_WITH_HEADER = 6
 
 
 def read(path: Path) -> Picture:
@@ -29,37 +32,26 @@ def from_library(file: Any) -> Picture:
         if tuple(entry.stored_shape) == tuple(entry.shape):  # the others are a pyramid's lower levels
             scenes.setdefault(entry.start[file.axes.index("S")] if "S" in file.axes else 0, []).append(entry)
     facts = ElementTree.fromstring(file.metadata() or "<none/>")
-    spacing = {
-        each.get("Id", ""): 1e6 * float(each.findtext("Value") or 0)
-        for each in facts.iterfind(".//Scaling/Items/Distance")
-    }
-    names = tuple(
-        each.get("Name", "") for each in facts.iterfind(".//Information/Image/Dimensions/Channels/Channel")
-    )
+    distances = facts.iterfind(".//Scaling/Items/Distance")
+    spacing = {step.get("Id", ""): 1e6 * float(step.findtext("Value") or 0) for step in distances}
+    channels = facts.iterfind(".//Information/Image/Dimensions/Channels/Channel")
+    names = tuple(channel.get("Name", "") for channel in channels)
     axes = re.sub("[^TCZYX0]", "I", file.axes).replace("0", "S")
-    pictures = [
-        of_instrument(
-            _assembled(scenes[number], file.dtype),
-            axes,
-            "czi",
-            spacing,
-            channel_names=names if any(names) else (),
-        )
-        for number in sorted(scenes)
-    ]
-    return of_scenes(
-        [
-            scene
-            for each in pictures
-            for scene in split_along(replace(each, alpha=int(each.sizes().get("S") == 4)), "I")
-        ]
-    )
+    pictures = []
+    for number in sorted(scenes):
+        pixels = _assembled(scenes[number], file.dtype)
+        picture = of_instrument(pixels, axes, "czi", spacing, channel_names=names if any(names) else ())
+        has_alpha = picture.sizes().get("S") == 4
+        pictures += split_along(replace(picture, alpha=int(has_alpha)), "I")
+    return of_scenes(pictures)
 
 
 def _assembled(entries: list[Any], dtype: Any) -> Array:
-    starts, shapes = (np.array([getattr(each, name) for each in entries]) for name in ("start", "shape"))
+    starts = np.array([entry.start for entry in entries])
     starts -= starts.min(0)
-    check_size(extent := tuple((starts + shapes).max(0).tolist()))
+    shapes = np.array([entry.shape for entry in entries])
+    extent = tuple((starts + shapes).max(0).tolist())
+    check_size(extent)
     size = math.prod(extent)
     check_present(int(shapes.prod(1).sum()), size, "values", size * np.dtype(dtype).itemsize)
     pixels = np.zeros(extent, dtype)
@@ -74,9 +66,12 @@ def _decoded(entry: Any) -> Array:
         return np.asarray(entry.data_segment().data())
     import imagecodecs
 
-    content, split = entry.data_segment().data(raw=True), False
+    content = entry.data_segment().data(raw=True)
+    split = False
     if entry.compression == _ZSTD_WITH_HEADER:  # its length, then a chunk that says if low bytes come first
-        content, split = content[content[0] :], content[0] >= 3 and content[1] == 1 and content[2] & 1
+        header_length = content[0]
+        split = header_length >= 3 and content[1] == 1 and content[2] & 1
+        content = content[header_length:]
     plain = np.frombuffer(imagecodecs.zstd_decode(content), np.uint8)
     plain = plain.reshape(2, -1).T.ravel() if split else plain
     values: Array = plain.view(np.dtype(entry.dtype).base).reshape(entry.stored_shape)

@@ -10,7 +10,9 @@ import numpy as np
 
 from autotune.core.errors import import_extra
 from autotune.io.format import Format
-from autotune.io.picture import Picture, micrometres, of_instrument, of_scenes, seconds, split_along
+from autotune.io.picture import Picture
+from autotune.io.scenes import of_instrument, of_scenes, split_along
+from autotune.io.units import micrometres, seconds
 
 
 def _reader(module: str, name: str) -> Callable[[Path], Picture]:
@@ -23,30 +25,30 @@ def _reader(module: str, name: str) -> Callable[[Path], Picture]:
 
 def from_library(signals: list[dict[str, Any]], name: str) -> Picture:
     images = [
-        _picture(each, name)
-        for each in signals
-        if each["data"].ndim >= 2 and each["data"].dtype.kind in "uifV"
+        _picture(signal, name)
+        for signal in signals
+        if signal["data"].ndim >= 2 and signal["data"].dtype.kind in "uifV"
     ]
-    first = of_scenes([scene for each in images for scene in split_along(each, "I")])
+    first = of_scenes([scene for image in images for scene in split_along(image, "I")])
     left = f"{len(signals) - len(images)} spectra or complex images in the file are not carried over."
-    return replace(first, notes=(left,) * (len(signals) > len(images)))
+    return replace(first, notes=(left,) if len(signals) > len(images) else ())
 
 
 def _picture(signal: dict[str, Any], name: str) -> Picture:
-    pixels, axes = np.asarray(signal["data"]), signal["axes"]
+    pixels = np.asarray(signal["data"])
+    axes = signal["axes"]
     sizes = [abs(axis.get("scale", 0)) * micrometres(axis.get("units")) for axis in axes]
     # Rows and columns are the last two lengths. In a spectrum image, the last axis is energy.
     lengths = [index for index, size in enumerate(sizes) if size]
     rows, columns = lengths[-2:] if len(lengths) > 1 else (len(axes) - 2, len(axes) - 1)
     names = [str(axis.get("name")).lower() for axis in axes]
     if "x" in names and "y" in names:
-        rows, columns = names.index("y"), names.index("x")
+        rows = names.index("y")
+        columns = names.index("x")
     steps = [abs(axis.get("scale", 0)) * seconds(axis.get("units")) for axis in axes]
-    letters = [
-        "T" if step else "E" if str(axis.get("units")).endswith("eV") else "L"
-        for axis, step in zip(axes, steps, strict=True)
-    ]
-    letters[rows], letters[columns] = "Y", "X"
+    letters = list(map(_letter, axes))
+    letters[rows] = "Y"
+    letters[columns] = "X"
     if others := [index for index in lengths if index not in (rows, columns)]:
         letters[others[-1]] = "Z"
     interval = steps[letters.index("T")] if "T" in letters else None
@@ -65,6 +67,13 @@ def _picture(signal: dict[str, Any], name: str) -> Picture:
         if not size and letter != "T" and axis.get("units") not in (None, "", "[]") and "scale" in axis
     ]
     return replace(picture, extras=picture.extras | set(lost))
+
+
+def _letter(axis: dict[str, Any]) -> str:
+    """Time, energy or, until it is known better, any other axis."""
+    if axis.get("scale") and seconds(axis.get("units")):
+        return "T"
+    return "E" if str(axis.get("units")).endswith("eV") else "L"
 
 
 def _is_gatan(path: Path, start: bytes) -> bool:

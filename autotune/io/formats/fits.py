@@ -15,9 +15,11 @@ from autotune.core.errors import AutotuneError, import_extra
 from autotune.core.types import Array
 from autotune.image.gaps import as_stored, store
 from autotune.io.format import Format, Writer
-from autotune.io.picture import Picture, check_size, several_or_coloured
+from autotune.io.limits import check_size
+from autotune.io.picture import Picture, several_or_coloured
 
 _SIGNATURE = b"SIMPLE  ="
+_ONLY_THE_FIRST = "Only the first image of the FITS file is denoised; the others are copied."
 _SCALING = ("BSCALE", "BZERO", "BLANK")
 _STRUCTURE = re.compile(r"SIMPLE|BITPIX|NAXIS\d*|EXTEND|BSCALE|BZERO|BLANK")
 
@@ -47,13 +49,14 @@ def read(path: Path) -> Picture:
     with warnings.catch_warnings(action="ignore"), path.open("rb") as file:
         zipped = file.peek(2).startswith(b"\x1f\x8b")
         with fits.open(file, memmap=False) as units:
-            if not (images := _images(units)):
+            images = _images(units)
+            if not images:
                 raise AutotuneError("it holds no image")
-            unit, header = images[0], images[0].header.copy()
+            unit = images[0]
+            header = images[0].header.copy()
             packed = zipped or isinstance(unit, fits.CompImageHDU)
-            check_size(
-                unit.shape, most_in_file=np.inf if packed else path.stat().st_size * 8 / abs(header["BITPIX"])
-            )
+            room = np.inf if packed else path.stat().st_size * 8 / abs(header["BITPIX"])
+            check_size(unit.shape, most_in_file=room)
             pixels = np.asarray(unit.data)
             has_more = len(units) > 1 or not all(_STRUCTURE.fullmatch(key) for key in header)
     axes = ("I" * pixels.ndim + "ZYX")[-pixels.ndim :]
@@ -67,10 +70,9 @@ def read(path: Path) -> Picture:
         axes,
         format="fits",
         native=path,
-        notes=("Only the first image of the FITS file is denoised; the others are copied.",)
-        * (len(images) > 1),
+        notes=(_ONLY_THE_FIRST,) if len(images) > 1 else (),
         nodata=nodata,
-        extras=frozenset(["FITS header and other units"] * has_more),
+        extras=frozenset(["FITS header and other units"] if has_more else []),
     )
 
 
@@ -81,7 +83,8 @@ def problem(picture: Picture) -> str | None:
 
 def write(file: BinaryIO, picture: Picture, target: Path) -> None:
     fits = import_extra("astropy.io.fits", "fits")
-    pixels, buffer = np.array(picture.pixels), io.BytesIO()
+    pixels = np.array(picture.pixels)
+    buffer = io.BytesIO()
     with warnings.catch_warnings(action="ignore"), ExitStack() as stack:
         if picture.native is None:
             pixels = np.moveaxis(pixels, -1, 0) if picture.axes == "YXS" else pixels
@@ -96,15 +99,12 @@ def write(file: BinaryIO, picture: Picture, target: Path) -> None:
         elif picture.native:
             for key in _SCALING:
                 unit.header.remove(key, ignore_missing=True)
-            own = (fits.PrimaryHDU if isinstance(unit, fits.PrimaryHDU) else fits.ImageHDU)(
-                pixels, unit.header
-            )
-            units[units.index(unit)] = unit = own
-        if (
-            pixels.dtype.kind != "f"
-            and "BLANK" not in unit.header
-            and as_stored(picture.nodata, pixels.dtype) is not None
-        ):
+            kind = fits.PrimaryHDU if isinstance(unit, fits.PrimaryHDU) else fits.ImageHDU
+            index = units.index(unit)
+            unit = kind(pixels, unit.header)
+            units[index] = unit
+        has_integer_gaps = pixels.dtype.kind != "f" and as_stored(picture.nodata, pixels.dtype) is not None
+        if has_integer_gaps and "BLANK" not in unit.header:
             unit.header["BLANK"] = int(picture.nodata or 0) - int(unit.header.get("BZERO", 0))
         if picture.record:
             unit.header.add_history(f"autotune {picture.record}")

@@ -13,13 +13,15 @@ from autotune.core.space import is_number
 from autotune.core.types import Array
 from autotune.image.gaps import as_stored
 from autotune.io.format import Format, Writer
-from autotune.io.picture import Picture, check_present, check_size, several_or_coloured
+from autotune.io.limits import check_present, check_size
+from autotune.io.picture import Picture, several_or_coloured
 
 _SPACING = "element_size_um"  # as Fiji and ilastik write it, along Z, Y and X
 _RECORD = "autotune"
 _UNDERSTOOD = {_SPACING, _RECORD, "_FillValue", "DIMENSION_LABELS"}
 _SCALES = "DIMENSION_LIST"  # references, which only the library may set
-_LISTED = 8
+_LISTED = 8  # names in a message
+_UNUSED_LINK = "The link {} leads to another file, which is not copied or denoised."
 
 
 def _h5py() -> Any:
@@ -30,44 +32,51 @@ def read(path: Path, name: str | None = None) -> Picture:
     with _h5py().File(path, "r") as file:
         links = _links(file)
         nodes = {label: file.get(label) for label in links}
-        images = list({node: label for label, node in reversed(nodes.items()) if _is_image(node)}.values())[
-            ::-1
-        ]
-        if name is None and len(images) == 1:
-            name = images[0]
-        if name is None or not _is_image(file.get(name := name.strip("/"))):
-            if not images:
-                raise AutotuneError("it holds no image")
-            cause = f"it has no image called {name!r}" if name else "it holds several images"
-            raise AutotuneError(f"{cause}: name one with --dataset, from {', '.join(images[:_LISTED])}")
+        name = _chosen_name(file, nodes, name)
         dataset = file[name]
         check_size(dataset.shape)
         _check_stored(dataset)
         axes = "".join(dimension.label for dimension in dataset.dims).upper()
-        axes = axes if len(axes) == dataset.ndim and {"Y", "X"} <= set(axes) else ""
+        if len(axes) != dataset.ndim or not {"Y", "X"} <= set(axes):
+            axes = ""
         sizes = np.ravel(dataset.attrs.get(_SPACING, []))[::-1][: min(dataset.ndim, 3)]
+        steps = zip("XYZ", sizes.tolist(), strict=False)
         nodata = next(iter(np.ravel(dataset.attrs.get("_FillValue", [])).tolist()), None)
         others = [node for node in (file, *nodes.values()) if node is not None and node != dataset]
-        has_more = (
-            any(node.attrs or hasattr(node, "shape") for node in others) or set(dataset.attrs) - _UNDERSTOOD
-        )
-        outside = [
-            label for label, link in links.items() if hasattr(link, "filename") and nodes[label] != dataset
-        ]
-        note = f"The link {next(iter(outside), '')} leads to another file, which is not copied or denoised."
+        has_other_data = any(node.attrs or hasattr(node, "shape") for node in others)
+        has_more = has_other_data or set(dataset.attrs) - _UNDERSTOOD
+        external = [label for label, link in links.items() if hasattr(link, "filename")]
+        unused = [label for label in external if nodes[label] != dataset and not name.startswith(f"{label}/")]
+
         return Picture(
             dataset[...],
             axes or None,
-            spacing={
-                axis: float(size) for axis, size in zip("XYZ", sizes, strict=False) if axis in (axes or "XYZ")
-            },
+            spacing={axis: float(size) for axis, size in steps if axis in (axes or "XYZ")},
             format="hdf5",
             native=path,
             nodata=nodata if is_number(nodata) else None,
-            extras=frozenset(["HDF5 attributes and other datasets"] * bool(has_more)),
-            notes=(note,) * any(not name.startswith(f"{label}/") for label in outside),
+            extras=frozenset(["HDF5 attributes and other datasets"] if has_more else []),
+            notes=(_UNUSED_LINK.format(unused[0]),) if unused else (),
             part=name,
         )
+
+
+def _chosen_name(file: Any, nodes: dict[str, Any], wanted: str | None) -> str:
+    """Return the dataset that the user named, or the only image. An image with several names counts once."""
+    first_names: dict[Any, str] = {}
+    for label, node in nodes.items():
+        if _is_image(node):
+            first_names.setdefault(node, label)
+    images = list(first_names.values())
+    if wanted is None and len(images) == 1:
+        return images[0]
+    name = (wanted or "").strip("/")
+    if name and _is_image(file.get(name)):
+        return name
+    if not images:
+        raise AutotuneError("it holds no image")
+    cause = f"it has no image called {name!r}" if name else "it holds several images"
+    raise AutotuneError(f"{cause}: name one with --dataset, from {', '.join(images[:_LISTED])}")
 
 
 def _check_stored(dataset: Any) -> None:
@@ -85,9 +94,9 @@ def _check_stored(dataset: Any) -> None:
 
 def _links(file: Any) -> dict[str, Any]:
     """Every name in the file. An object may have several, and may lie in another file."""
-    found: dict[str, Any] = {}
-    file.visititems_links(found.__setitem__)
-    return found
+    links: dict[str, Any] = {}
+    file.visititems_links(links.__setitem__)
+    return links
 
 
 def _is_image(node: Any) -> bool:
@@ -115,7 +124,8 @@ def write(file: BinaryIO, picture: Picture, target: Path) -> None:
                 dimension.label = letter.lower()
             if {"X", "Y"} <= picture.spacing.keys():
                 dataset.attrs[_SPACING] = [picture.spacing[axis] for axis in "ZYX" if axis in picture.spacing]
-        if (value := as_stored(picture.nodata, pixels.dtype)) is not None:
+        value = as_stored(picture.nodata, pixels.dtype)
+        if value is not None:
             dataset.attrs["_FillValue"] = value
         if picture.record:
             dataset.attrs[_RECORD] = picture.record
@@ -139,7 +149,12 @@ def _replaced(original: Any, output: Any, name: str, pixels: Array) -> Any:
             for member in original[group]:
                 place = str(Path(original[group].file.filename).absolute())
                 output[f"{group}/{member}"] = _h5py().ExternalLink(place, f"{original[group].name}/{member}")
-    scales = [(axis, scale.name) for axis, each in enumerate(old.dims) for scale in each.values() if inside]
+    scales = [
+        (axis, scale.name)
+        for axis, dimension in enumerate(old.dims)
+        for scale in dimension.values()
+        if inside
+    ]
     for axis, scale in scales:
         output[name].dims[axis].detach_scale(output[scale])
     links = _links(original).items()

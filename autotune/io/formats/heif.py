@@ -8,9 +8,12 @@ import numpy as np
 
 from autotune.core.errors import import_extra
 from autotune.core.types import Array
+from autotune.core.words import applicable
 from autotune.io.format import Format, Writer
 from autotune.io.formats.photo import pillow_options
-from autotune.io.picture import Picture, check_size, colour_space, of_scenes, plane_problem
+from autotune.io.limits import check_size
+from autotune.io.picture import Picture, colour_space, plane_problem
+from autotune.io.scenes import of_scenes
 
 QUALITY = 95
 MOST_BITS = 12
@@ -29,18 +32,22 @@ def widened(values: Array, bits: int) -> Array:
 
 def _read_heic(path: Path) -> Picture:
     file = _library().open_heif(path, convert_hdr_to_8bit=False)
-    images = sorted(file, key=lambda each: not each.info.get("primary"))
-    return of_scenes([_from_library(each) for each in images])
+    images = sorted(file, key=lambda image: not image.info.get("primary"))
+    return of_scenes([_from_library(image) for image in images])
 
 
 def _from_library(image: Any) -> Picture:
     check_size(image.size[::-1])
     info = dict(image.info)
     _library().set_orientation(info)  # the pixels come upright, so the tags must not turn them again
-    lost = ["depth map"] * bool(info.get("depth_images")) + ["gain map or other auxiliary images"] * bool(
-        info.get("aux")
-    )
-    pixels, bits, space = np.array(image), info["bit_depth"], info.get("nclx_profile")
+    extras = {
+        "depth map": info.get("depth_images"),
+        "gain map or other auxiliary images": info.get("aux"),
+        "XMP data": info.get("xmp"),
+    }
+    pixels = np.array(image)
+    bits = info["bit_depth"]
+    space = info.get("nclx_profile")
     return replace(
         Picture.of(widened(pixels >> (16 - bits), bits) if bits > 8 else pixels),
         cicp=colour_space(space["color_primaries"], space["transfer_characteristics"]) if space else None,
@@ -50,31 +57,40 @@ def _from_library(image: Any) -> Picture:
         format="heic",
         bits=info["bit_depth"] if info["bit_depth"] > 8 else None,
         native={name: info[name] for name in _KEPT if info.get(name)},
-        extras=frozenset(lost + ["XMP data"] * bool(info.get("xmp"))),
+        extras=frozenset(applicable(extras)),
     )
 
 
 def _heic_problem(picture: Picture) -> str | None:
     _library()
-    images = [replace(each, others=()) for each in picture.images] if picture.format == "heic" else [picture]
-    return next(
-        filter(None, (plane_problem(each, ("uint8", "uint16"), (1, 3, 4), 16_384) for each in images)), None
+    images = (
+        [replace(image, others=()) for image in picture.images] if picture.format == "heic" else [picture]
     )
+    problems = (plane_problem(image, ("uint8", "uint16"), (1, 3, 4), 16_384) for image in images)
+    return next(filter(None, problems), None)
+
+
+def _mode(picture: Picture) -> str:
+    """Pillow's name for the samples and their depth."""
+    samples = picture.sizes().get("S", 1)
+    is_deep = picture.pixels.dtype.itemsize == 2
+    if samples == 1:
+        return "I;16" if is_deep else "L"
+    with_alpha = "RGBa" if picture.premultiplied else "RGBA"
+    mode = "RGB" if samples == 3 else with_alpha
+    return f"{mode};16" if is_deep else mode
 
 
 def _write_heic(file: BinaryIO, picture: Picture, target: Path) -> None:
     output = _library().HeifFile()
-    for each in picture.images:
-        pixels = each.plane()
-        mode = {1: "L", 3: "RGB", 4: "RGBa" if each.premultiplied else "RGBA"}[
-            each.sizes().get("S", 1)
-        ] + ";16" * (pixels.itemsize == 2)
-        image = output.add_frombytes(mode.replace("L;", "I;"), pixels.shape[1::-1], pixels.tobytes())
-        image.info |= pillow_options(each) | ((each.native or {}) if picture.native else {})
-        image.info["bit_depth"] = 8 if pixels.itemsize == 1 else each.bits or MOST_BITS
-        image.info["xmp"] = each.xmp() or None
-        if each.cicp:
-            space = dict(zip(("color_primaries", "transfer_characteristics"), each.cicp, strict=True))
+    for scene in picture.images:
+        pixels = scene.plane()
+        image = output.add_frombytes(_mode(scene), pixels.shape[1::-1], pixels.tobytes())
+        image.info |= pillow_options(scene) | ((scene.native or {}) if picture.native else {})
+        image.info["bit_depth"] = 8 if pixels.itemsize == 1 else scene.bits or MOST_BITS
+        image.info["xmp"] = scene.xmp() or None
+        if scene.cicp:
+            space = dict(zip(("color_primaries", "transfer_characteristics"), scene.cicp, strict=True))
             image.info["nclx_profile"] = space | {"matrix_coefficients": 6, "full_range_flag": 1}
     output.save(file, quality=picture.quality or QUALITY, chroma=444)
 

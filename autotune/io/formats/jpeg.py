@@ -12,9 +12,11 @@ import numpy as np
 from PIL import Image, JpegImagePlugin
 
 from autotune.core.errors import AutotuneError
+from autotune.core.words import applicable
 from autotune.io.format import Format, Writer, starts_with
 from autotune.io.formats.photo import from_pillow, pillow_options, with_pillow_facts
-from autotune.io.picture import Picture, check_size, plane_problem
+from autotune.io.limits import check_size
+from autotune.io.picture import Picture, plane_problem
 
 _SIDE = 65_500
 _HALVED = 2  # Pillow's code for 4:2:0
@@ -22,8 +24,14 @@ _USUAL_CODING = {"quality": 97, "subsampling": 0}  # for an image that was no JP
 _BEST_RATIO = 1024  # a JPEG spends at least a bit on each 8 x 8 block
 _MARKER = re.compile(rb"\xff[^\x00\x01\xd0-\xd8\xff]")
 _FRAMES = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
-_PILLOW_FRAMES = (0xC0, 0xC1, 0xC2)
-_END, _APP0, _APP1, _APP2, _APP14, _COMMENT = 0xD9, 0xE0, 0xE1, 0xE2, 0xEE, 0xFE
+_BASELINE = 0xC0
+_PILLOW_FRAMES = (_BASELINE, 0xC1, 0xC2)
+_END = 0xD9
+_APP0 = 0xE0
+_APP1 = 0xE1
+_APP2 = 0xE2
+_APP14 = 0xEE
+_COMMENT = 0xFE
 _INDEX = b"MPF\0"  # the segment that lists the file's images
 _INDEX_ENTRIES = 0xB002
 _RECORD = b"autotune "
@@ -47,19 +55,21 @@ class _Native(NamedTuple):
 
 
 def _parse(data: bytes) -> tuple[list[_Segment], int]:
-    segments, at = list[_Segment](), 2
-    while found := _MARKER.search(data, at):
-        if (marker := data[found.start() + 1]) == _END:
-            return segments, found.end()
-        at = found.end() + int.from_bytes(data[found.end() : found.end() + 2])
-        segments.append(_Segment(marker, found.end() + 2, data[found.end() + 2 : at]))
+    segments = list[_Segment]()
+    at = 2
+    while match := _MARKER.search(data, at):
+        marker = data[match.start() + 1]
+        if marker == _END:
+            return segments, match.end()
+        at = match.end() + int.from_bytes(data[match.end() : match.end() + 2])
+        segments.append(_Segment(marker, match.end() + 2, data[match.end() + 2 : at]))
     raise AutotuneError("the file is truncated")
 
 
 def read(path: Path) -> Picture:
     data = path.read_bytes()
     segments, end = _parse(data)
-    frame = next(each for each in segments if each.marker in _FRAMES)
+    frame = next(segment for segment in segments if segment.marker in _FRAMES)
     bits, height, width = struct.unpack_from(">BHH", frame.body)
     check_size((height, width), most_in_file=_BEST_RATIO * len(data))
     coding = _USUAL_CODING
@@ -71,32 +81,31 @@ def read(path: Path) -> Picture:
         import imagecodecs
 
         # Pillow reads the metadata, once it is told that the picture is an ordinary one.
-        ordinary = (
-            data[: frame.start - 3]
-            + b"\xc0"
-            + data[frame.start - 2 : frame.start]
-            + b"\x08"
-            + data[frame.start + 1 :]
-        )
+        ordinary = bytearray(data)
+        ordinary[frame.start - 3] = _BASELINE
+        ordinary[frame.start] = 8  # bits
         with JpegImagePlugin.JpegImageFile(io.BytesIO(ordinary)) as image:
             picture = with_pillow_facts(Picture.of(imagecodecs.jpeg8_decode(data[:end])), image)
-    kept = [
-        each
-        for each in segments
-        if (_APP0 < each.marker < _APP0 + 16 or each.marker == _COMMENT)
-        and each.marker != _APP14
-        and not each.body.startswith(_REWRITTEN)
-    ]
+    kept = list(filter(_is_carried_over, segments))
     trailer = data[end:] if data[end:].strip(b"\0\xff\r\n") else b""
     appended = "second image, gain map or other appended data"
+    extras = set(picture.extras)
+    if all(segment.marker != _COMMENT for segment in kept):  # the only comment was our own record
+        extras.discard("comment")
+    extras.update(applicable({"other JPEG metadata": kept, appended: trailer}))
     return replace(
         picture,
         format="jpeg",
         native=_Native(kept, end, trailer, coding),
-        extras=picture.extras - ({"comment"} if all(each.marker != _COMMENT for each in kept) else set())
-        | {*["other JPEG metadata"] * bool(kept), *[appended] * bool(trailer)},
-        notes=(f"Only the main picture is denoised, not the file's {appended}.",) * bool(trailer),
+        extras=frozenset(extras),
+        notes=(f"Only the main picture is denoised, not the file's {appended}.",) if trailer else (),
     )
+
+
+def _is_carried_over(segment: _Segment) -> bool:
+    """APP0 and APP14 describe the coding, which the encoder states anew."""
+    is_metadata = _APP0 < segment.marker < _APP0 + 16 or segment.marker == _COMMENT
+    return is_metadata and segment.marker != _APP14 and not segment.body.startswith(_REWRITTEN)
 
 
 def _coding_of(image: JpegImagePlugin.JpegImageFile) -> dict[str, Any]:
@@ -124,8 +133,8 @@ def write(file: BinaryIO, picture: Picture, target: Path) -> None:
     native = native._replace(segments=_with_record(native.segments, picture.record))
     encoded = _encode(picture, native.coding)
     segments, _ = _parse(encoded)
-    split = next(each.start - 4 for each in segments if not _APP0 <= each.marker < _APP0 + 16)
-    size = len(encoded) + sum(len(each.body) + 4 for each in native.segments)
+    split = next(segment.start - 4 for segment in segments if not _APP0 <= segment.marker < _APP0 + 16)
+    size = len(encoded) + sum(len(segment.body) + 4 for segment in native.segments)
     file.write(encoded[:split])
     for segment in native.segments:
         if segment.marker == _APP2 and segment.body.startswith(_INDEX):
@@ -144,34 +153,37 @@ def _with_record(segments: list[_Segment], record: str) -> list[_Segment]:
 def _encode(picture: Picture, coding: Mapping[str, Any]) -> bytes:
     if picture.quality:
         coding = {**coding, "qtables": None, "quality": picture.quality}
-    pixels, buffer = picture.plane(), io.BytesIO()
+    pixels = picture.plane()
+    buffer = io.BytesIO()
     deep = pixels.dtype != np.uint8
-    shallow = np.zeros((1, 1), np.uint8) if deep else pixels
-    image = (
-        Image.frombytes("CMYK", pixels.shape[1::-1], pixels.tobytes())
-        if picture.colours
-        else Image.fromarray(shallow)
-    )
+    if picture.colours:
+        image = Image.frombytes("CMYK", pixels.shape[1::-1], pixels.tobytes())
+    else:  # of a deep image, Pillow writes only the metadata
+        image = Image.fromarray(np.zeros((1, 1), np.uint8) if deep else pixels)
     image.save(buffer, "jpeg", **coding, **pillow_options(picture))
     if not deep:
         return buffer.getvalue()
     import imagecodecs
 
-    facts = [each.encoded() for each in _parse(buffer.getvalue())[0] if each.marker in (_APP0, _APP1, _APP2)]
+    segments, _ = _parse(buffer.getvalue())
+    facts = [segment.encoded() for segment in segments if segment.marker in (_APP0, _APP1, _APP2)]
     encoded = bytes(
         imagecodecs.jpeg8_encode(pixels, picture.quality or 100, bitspersample=12, subsampling="444")
     )
-    start = next(each.start - 4 for each in _parse(encoded)[0] if each.marker != _APP0)
+    start = next(segment.start - 4 for segment in _parse(encoded)[0] if segment.marker != _APP0)
     return encoded[:2] + b"".join(facts) + encoded[start:]
 
 
 def _moved_index(index: bytes, size: int, moved: int) -> bytes:
     """Give the first image its new size, and the others their new offsets (CIPA DC-007)."""
-    order, patched = "<" if index[:2] == b"II" else ">", bytearray(index)
+    order = "<" if index[:2] == b"II" else ">"
+    patched = bytearray(index)
     (directory,) = struct.unpack_from(f"{order}I", index, 4)
     for number in range(struct.unpack_from(f"{order}H", index, directory)[0]):
         tag, _, length, start = struct.unpack_from(f"{order}HHII", index, directory + 2 + 12 * number)
-        for at in range(start + 4, start + length, 16) if tag == _INDEX_ENTRIES else ():
+        if tag != _INDEX_ENTRIES:
+            continue
+        for at in range(start + 4, start + length, 16):
             own, offset = struct.unpack_from(f"{order}II", index, at)
             struct.pack_into(f"{order}II", patched, at, *((own, offset + moved) if offset else (size, 0)))
     return bytes(patched)

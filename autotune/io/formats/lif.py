@@ -6,7 +6,9 @@ from typing import Any
 
 from autotune.core.errors import import_extra
 from autotune.io.format import Format
-from autotune.io.picture import Picture, check_size, of_instrument, of_scenes, split_along
+from autotune.io.limits import check_size
+from autotune.io.picture import Picture
+from autotune.io.scenes import of_instrument, of_scenes, split_along
 
 
 def read(path: Path) -> Picture:
@@ -24,7 +26,7 @@ def from_library(image: Any) -> list[Picture]:
     spacing = {axis: 1e6 * abs(values[-1] - values[0]) / (len(values) - 1) for axis, values in steps.items()}
     described = image.xml_element.findall("./Data/Image/ImageDescription/Channels/ChannelDescription")
     # The look-up table's name is only the colour in which a channel was shown.
-    names = tuple(each.findtext("./ChannelProperty[Key='DyeName']/Value", "") for each in described)
+    names = tuple(channel.findtext("./ChannelProperty[Key='DyeName']/Value", "") for channel in described)
     names = names if "C" in image.sizes and all(names) else ()
     times = image.coords.get("T", ())
     interval = float(times[-1] - times[0]) / (len(times) - 1) if len(times) > 1 else None
@@ -35,10 +37,10 @@ def from_library(image: Any) -> list[Picture]:
         whole = replace(whole, axes=(whole.axes or "")[:-2].replace("Y", "L").replace("X", "L") + "YX")
         spacing = {new: spacing.get(old, 0) for new, old in zip("YX", list(image.sizes)[-2:], strict=False)}
     pictures = [
-        of_instrument(each.pixels, each.axes or "", "lif", spacing, channel_names=names, interval=interval)
-        for each in split_along(whole, "M")
+        of_instrument(tile.pixels, tile.axes or "", "lif", spacing, channel_names=names, interval=interval)
+        for tile in split_along(whole, "M")
     ]
-    return [scene for each in pictures for scene in split_along(each, "I")]
+    return [scene for picture in pictures for scene in split_along(picture, "I")]
 
 
 def _recognises(path: Path, start: bytes) -> bool:

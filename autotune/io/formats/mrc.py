@@ -15,11 +15,14 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from autotune.core.errors import AutotuneError, import_extra
+from autotune.core.types import Array
 from autotune.io.format import Format, Writer
-from autotune.io.picture import Picture, micrometres, several_or_coloured
+from autotune.io.picture import Picture, several_or_coloured
+from autotune.io.units import micrometres
 
 _TYPES = ("int8", "uint8", "int16", "uint16", "float16", "float32")
-_IMOD_PLACE, _IMOD_STAMP = 152, 1146047817
+_IMOD_PLACE = 152
+_IMOD_STAMP = 1146047817
 _GZIP = b"\x1f\x8b"
 _GEOMETRY = ("mx", "my", "mz", "cella", "ispg")  # which mrcfile resets when it is given new data
 
@@ -43,7 +46,9 @@ def read(path: Path) -> Picture:
     with warnings.catch_warnings(action="ignore"), _mrcfile().open(path, permissive=True) as file:
         if file.data is None:
             raise AutotuneError("the file is truncated, or its header does not describe its data")
-        pixels, header, sizes = np.array(file.data), file.header, file.voxel_size.item()
+        pixels = np.array(file.data)
+        header = file.header
+        sizes = file.voxel_size.item()
         pixels = pixels.view(np.uint8) if _has_unsigned_bytes(header) else pixels
         # Sections are slices unless the space group is 0. Then they are particles, tilts or frames.
         axes = "QYX" if pixels.ndim == 3 and file.is_image_stack() else "IZYX"[-pixels.ndim :]
@@ -61,7 +66,7 @@ def read(path: Path) -> Picture:
         spacing=spacing,
         format="mrc",
         native=path,
-        extras=frozenset(["MRC header", *["origin"] * any(header.origin.item())]),
+        extras=frozenset(["MRC header", "origin"] if any(header.origin.item()) else ["MRC header"]),
     )
 
 
@@ -84,13 +89,7 @@ def write(file: BinaryIO, picture: Picture, target: Path) -> None:
             with _mrcfile().open(path, "r+", permissive=True) as output:
                 geometry = {key: output.header[key].copy() for key in _GEOMETRY}
                 unsigned = _has_unsigned_bytes(output.header)
-                output.set_data(
-                    pixels.view(np.int8)
-                    if unsigned and pixels.dtype == np.uint8
-                    else pixels.astype(np.int16)
-                    if unsigned and pixels.dtype == np.int8
-                    else pixels
-                )
+                output.set_data(_for_unsigned_file(pixels) if unsigned else pixels)
                 if unsigned:
                     geometry |= {
                         "dmin": pixels.min(),
@@ -103,9 +102,8 @@ def write(file: BinaryIO, picture: Picture, target: Path) -> None:
                 _label(output, picture)
         else:
             with _mrcfile().new(path, pixels) as output:
-                is_stack = (
-                    ".mrcs" in target.suffixes or (picture.with_axes(None).working_axes or "")[0] != "Z"
-                )
+                first_axis = (picture.with_axes(None).working_axes or "")[0]
+                is_stack = ".mrcs" in target.suffixes or first_axis != "Z"
                 if pixels.ndim == 3 and is_stack:
                     output.set_image_stack()
                 _label(output, picture)
@@ -115,6 +113,13 @@ def write(file: BinaryIO, picture: Picture, target: Path) -> None:
                 return shutil.copyfileobj(written, file)
             with gzip.GzipFile("", "wb", 6, file, mtime=0) as zipped:
                 shutil.copyfileobj(written, zipped)
+
+
+def _for_unsigned_file(pixels: Array) -> Array:
+    """Its bytes are read as unsigned, so signed ones need a wider type."""
+    if pixels.dtype == np.uint8:
+        return pixels.view(np.int8)
+    return pixels.astype(np.int16) if pixels.dtype == np.int8 else pixels
 
 
 def _label(output: Any, picture: Picture) -> None:
@@ -128,11 +133,10 @@ def _recognises(path: Path, start: bytes) -> bool:
     if start.startswith(_GZIP):
         with suppress(zlib.error):
             start = zlib.decompressobj(wbits=31).decompress(start, 1024)
-    return start[208:211] == b"MAP" or (
-        len(start) >= 1024
-        and path.name.lower().endswith(_SUFFIXES)
-        and start[12:16].strip(b"\0") in (b"", b"\1", b"\2", b"\6")
-    )
+    if start[208:211] == b"MAP":
+        return True
+    has_known_mode = start[12:16].strip(b"\0") in (b"", b"\1", b"\2", b"\6")
+    return len(start) >= 1024 and path.name.lower().endswith(_SUFFIXES) and has_known_mode
 
 
 _SUFFIXES = (".mrc", ".mrcs", ".map", ".rec", ".st", ".ccp4", ".mrc.gz", ".map.gz")

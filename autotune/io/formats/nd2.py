@@ -8,7 +8,9 @@ import numpy as np
 
 from autotune.core.errors import import_extra
 from autotune.io.format import Format
-from autotune.io.picture import Picture, check_size, of_instrument, of_scenes, split_along
+from autotune.io.limits import check_size
+from autotune.io.picture import Picture
+from autotune.io.scenes import of_instrument, of_scenes, split_along
 
 
 def read(path: Path) -> Picture:
@@ -23,14 +25,14 @@ def from_library(file: Any) -> Picture:
     spacing = {
         axis: size for axis, size, known in zip("XYZ", file.voxel_size(), calibrated, strict=True) if known
     }
-    names = tuple(each.channel.name for each in channels)
+    names = tuple(channel.channel.name for channel in channels)
     whole = Picture(np.array(file.asarray()), "".join(file.sizes))  # a copy: the library maps the file
     if file.is_rgb and not file.is_legacy:  # stored as blue, green, red
         whole = replace(whole, pixels=np.flip(whole.pixels, list(file.sizes).index("S")))
     return of_scenes(
         [
-            of_instrument(each.pixels, each.axes or "", "nd2", spacing, channel_names=names)
-            for each in split_along(whole, "P")
+            of_instrument(position.pixels, position.axes or "", "nd2", spacing, channel_names=names)
+            for position in split_along(whole, "P")
         ]
     )
 

@@ -13,7 +13,9 @@ from autotune.core.errors import import_extra
 from autotune.core.types import Array
 from autotune.image.pixels import cast
 from autotune.io.format import Format, Writer
-from autotune.io.picture import Picture, check_size, micrometres, seconds, several_or_coloured
+from autotune.io.limits import check_size
+from autotune.io.picture import Picture, several_or_coloured
+from autotune.io.units import micrometres, seconds
 
 _STORED_ORDER = "XYZTC"
 _RECORD = b"autotune "
@@ -27,7 +29,9 @@ def _version(start: bytes) -> int:
     if start.startswith(b"\x1f\x8b"):
         with suppress(zlib.error):
             start = zlib.decompressobj(wbits=31).decompress(start, 352)
-    return 1 if start[344:348] in (b"n+1\0", b"ni1\0") else 2 if start[4:8] in (b"n+2\0", b"ni2\0") else 0
+    if start[344:348] in (b"n+1\0", b"ni1\0"):
+        return 1
+    return 2 if start[4:8] in (b"n+2\0", b"ni2\0") else 0
 
 
 def _header_of(path: Path) -> Path:
@@ -43,7 +47,8 @@ def _recognises(path: Path, start: bytes) -> bool:
 
 def _opened(path: Path) -> tuple[Any, int]:
     """Return the image as a single file's, and how many bytes its values can take."""
-    nibabel, content = _nibabel(), _header_of(path).read_bytes()
+    nibabel = _nibabel()
+    content = _header_of(path).read_bytes()
     content = gzip.decompress(content) if content.startswith(b"\x1f\x8b") else content
     kind = nibabel.Nifti1Image if _version(content) == 1 else nibabel.Nifti2Image
     if b"n+" in (content[344:346], content[4:6]):
@@ -55,20 +60,23 @@ def _opened(path: Path) -> tuple[Any, int]:
 def read(path: Path) -> Picture:
     image, size = _opened(path)
     check_size(image.shape, most_in_file=size / image.get_data_dtype().itemsize)
-    pixels, axes = (
-        np.asarray(image.dataobj.get_unscaled()).T,
-        _STORED_ORDER.ljust(image.ndim, "I")[: image.ndim][::-1],
-    )
+    pixels = np.asarray(image.dataobj.get_unscaled()).T
+    axes = _STORED_ORDER.ljust(image.ndim, "I")[: image.ndim][::-1]
+    slope = float(image.dataobj.slope)
+    intercept = float(image.dataobj.inter)
     if pixels.dtype.names:
-        pixels, axes = np.stack([pixels[channel] for channel in pixels.dtype.names], axis=-1), axes + "S"
-    elif (scaling := (image.dataobj.slope, image.dataobj.inter)) != (1, 0):
-        pixels = (pixels * float(scaling[0]) + float(scaling[1])).astype(
-            np.result_type(pixels.dtype, np.float32)
-        )
-    header, (length, time) = image.header, image.header.get_xyzt_units()
-    placed, zooms = bool(header["sform_code"] or header["qform_code"]), header.get_zooms()
+        pixels = np.stack([pixels[channel] for channel in pixels.dtype.names], axis=-1)
+        axes = axes + "S"
+    elif (slope, intercept) != (1, 0):
+        pixels = (pixels * slope + intercept).astype(np.result_type(pixels.dtype, np.float32))
+    header = image.header
+    length, time = image.header.get_xyzt_units()
+    placed = bool(header["sform_code"] or header["qform_code"])
+    zooms = header.get_zooms()
     # Lengths without a unit are taken for millimetres, unless they are only the header's defaults.
-    unit = micrometres(length) or micrometres("mm") * (placed or any(size != 1 for size in zooms[:3]))
+    unit = micrometres(length)
+    if not unit and (placed or any(size != 1 for size in zooms[:3])):
+        unit = micrometres("mm")
     spacing = {
         axis: float(size) * unit
         for axis, size in zip("XYZ", zooms, strict=False)
@@ -89,30 +97,33 @@ def read(path: Path) -> Picture:
 
 def problem(picture: Picture) -> str | None:
     _nibabel()
-    if picture.pixels.dtype == np.float16 or (
-        picture.sizes().get("S", 1) > 1 and (picture.format != "nifti" or picture.retyped)
-    ):
+    has_new_colour = picture.sizes().get("S", 1) > 1 and (picture.format != "nifti" or picture.retyped)
+    if picture.pixels.dtype == np.float16 or has_new_colour:
         return "colour" if "S" in picture.sizes() else "float16 pixels"
     return several_or_coloured(picture)
 
 
 def write(file: BinaryIO, picture: Picture, target: Path) -> None:
-    pixels, source = np.asarray(picture.pixels), picture.native
+    pixels = np.asarray(picture.pixels)
+    source = picture.native
     if source is None:
         image = _afresh(picture, pixels)
     else:
-        dtype, scaling = source.get_data_dtype(), (source.dataobj.slope, source.dataobj.inter)
+        dtype = source.get_data_dtype()
+        scaling = (source.dataobj.slope, source.dataobj.inter)
         if dtype.names:
             pixels = np.ascontiguousarray(pixels).view(dtype)[..., 0]
         elif picture.retyped:
-            dtype, scaling = pixels.dtype, (1, 0)
+            dtype = pixels.dtype
+            scaling = (1, 0)
         elif scaling != (1, 0):
             pixels = cast((pixels.astype(float) - scaling[1]) / scaling[0], dtype)
         image = type(source)(pixels.T, None, source.header, dtype=dtype)  # no affine: the header's stand
         image.header.set_slope_inter(*scaling)
     if picture.record:
-        extensions, comment = image.header.extensions, _nibabel().nifti1.Nifti1Extension
-        extensions[:] = [each for each in extensions if not each.content.startswith(_RECORD)]
+        extensions = image.header.extensions
+        comment = _nibabel().nifti1.Nifti1Extension
+        extensions[:] = [extension for extension in extensions if not extension.content.startswith(_RECORD)]
         extensions.append(comment("comment", _RECORD + picture.record.encode()))
         image.header["vox_offset"] = 0  # to be worked out again
     content = image.to_bytes()
@@ -123,7 +134,10 @@ def _afresh(picture: Picture, pixels: Array) -> Any:
     axes = picture.with_axes(None).working_axes or ""
     if "C" not in axes:  # the first four dimensions are space and time, and nothing else may pass for those
         axes = re.sub("[^XYZTS]", "C", axes, count=1)
-    order = sorted(range(len(axes)), key=lambda axis: _STORED_ORDER.find(axes[axis]) % 9)
+    ranks = [
+        _STORED_ORDER.index(letter) if letter in _STORED_ORDER else len(_STORED_ORDER) for letter in axes
+    ]
+    order = sorted(range(len(axes)), key=ranks.__getitem__)
     used = _STORED_ORDER[: max(_STORED_ORDER.find(letter) for letter in axes) + 1]
     shape = [picture.pixels.shape[axes.index(letter)] if letter in axes else 1 for letter in used]
     shape += [pixels.shape[axis] for axis in order if axes[axis] not in used]

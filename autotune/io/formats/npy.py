@@ -9,16 +9,16 @@ from numpy.lib import format as header
 
 from autotune.core.errors import AutotuneError
 from autotune.io.format import Format, Writer, starts_with
+from autotune.io.limits import check_size
 from autotune.io.on_disk import Raw, stays_on_disk
-from autotune.io.picture import Picture, check_size, several_or_coloured
+from autotune.io.picture import Picture, several_or_coloured
 
 
 def read(path: Path) -> Picture:
     with path.open("rb") as file:
         old = header.read_magic(file) == (1, 0)
-        shape, by_columns, dtype = (header.read_array_header_1_0 if old else header.read_array_header_2_0)(
-            file
-        )
+        read_header = header.read_array_header_1_0 if old else header.read_array_header_2_0
+        shape, by_columns, dtype = read_header(file)
         start = file.tell()
     if dtype.hasobject:
         raise AutotuneError("it holds Python objects, not an image")
@@ -29,7 +29,8 @@ def read(path: Path) -> Picture:
 
 
 def write(file: BinaryIO, picture: Picture, target: Path) -> None:
-    if isinstance(pixels := picture.pixels, Raw):
+    pixels = picture.pixels
+    if isinstance(pixels, Raw):
         header.write_array_header_1_0(
             file, {"descr": pixels.dtype.str, "fortran_order": False, "shape": pixels.shape}
         )

@@ -12,8 +12,10 @@ from typing import Any, BinaryIO
 import numpy as np
 from PIL import BmpImagePlugin, GifImagePlugin, Image, WebPImagePlugin
 
+from autotune.core.words import applicable
 from autotune.io.format import Format, Writer, starts_with
-from autotune.io.picture import Picture, check_size, plane_problem
+from autotune.io.limits import check_size
+from autotune.io.picture import Picture, plane_problem
 
 _EXIF = b"Exif\0\0"
 _GIF_RATIO = 4096  # the most pixels that one byte of LZW can hold, with some to spare
@@ -25,24 +27,21 @@ def from_pillow(image: Image.Image, name: str, most_in_file: float = math.inf) -
     check_size((image.height, image.width), most_in_file=most_in_file)
     count = getattr(image, "n_frames", 1)
     check_size((count, image.height, image.width))
-    mode, frames = _full_mode(image), []
+    mode = _full_mode(image)
+    frames = []
     for index in range(count):
         image.seek(index)
         frames.append(np.asarray(image if image.mode == mode else image.convert(mode)))
-    if (
-        name in ("gif", "bmp")
-        and mode == "RGB"
-        and all((each == each[..., :1]).all() for each in frames)
-        and (name == "gif" or image.mode == "P")
-    ):
-        frames = [each[..., 0] for each in frames]  # a grey palette
+    has_palette = name == "gif" or (name == "bmp" and image.mode == "P")
+    if has_palette and mode == "RGB" and all((frame == frame[..., :1]).all() for frame in frames):
+        frames = [frame[..., 0] for frame in frames]  # its colours are all grey
     picture = Picture.of(frames[0])
     if count > 1:
         picture = replace(picture, pixels=np.stack(frames), axes=f"T{picture.axes}")
     return replace(
         with_pillow_facts(picture, image),
         alpha=0 if mode == "CMYK" else picture.alpha,
-        colours="CMYK" * (mode == "CMYK"),
+        colours="CMYK" if mode == "CMYK" else "",
         format=name,
     )
 
@@ -50,18 +49,18 @@ def from_pillow(image: Image.Image, name: str, most_in_file: float = math.inf) -
 def with_pillow_facts(picture: Picture, image: Image.Image) -> Picture:
     info = image.info
     native = {name: info[name] for name in ("xmp", "comment") if info.get(name)}
-    words = {"xmp": "XMP data", "comment": "comment", "duration": "frame times"}
+    extras = {
+        "XMP data": info.get("xmp"),
+        "comment": info.get("comment"),
+        "frame times": info.get("duration") and "T" in (picture.axes or ""),
+    }
     return replace(
         picture,
         icc=info.get("icc_profile"),
         exif=(info.get("exif") or b"").removeprefix(_EXIF) or None,
         dpi=(float(info["dpi"][0]), float(info["dpi"][1])) if all(info.get("dpi", [0])) else None,
         native=native,
-        extras=frozenset(
-            text
-            for name, text in words.items()
-            if info.get(name) and (name != "duration" or "T" in (picture.axes or ""))
-        ),
+        extras=frozenset(applicable(extras)),
     )
 
 
@@ -73,7 +72,9 @@ def pillow_options(picture: Picture) -> dict[str, Any]:
 def _full_mode(image: Image.Image) -> str:
     if image.mode in ("L", "LA", "RGB", "RGBA", "CMYK"):
         return image.mode
-    return "RGBA" if image.has_transparency_data else "L" if image.mode == "1" else "RGB"
+    if image.has_transparency_data:
+        return "RGBA"
+    return "L" if image.mode == "1" else "RGB"
 
 
 def _read_webp(path: Path) -> Picture:

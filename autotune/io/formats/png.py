@@ -12,7 +12,8 @@ import imagecodecs
 
 from autotune.core.errors import AutotuneError
 from autotune.io.format import Format, Writer, starts_with
-from autotune.io.picture import Picture, check_size, colour_space, plane_problem
+from autotune.io.limits import check_size
+from autotune.io.picture import Picture, colour_space, plane_problem
 
 Chunk = tuple[bytes, bytes]
 
@@ -32,46 +33,52 @@ def read(path: Path) -> Picture:
     check_size((height, width), most_in_file=_BEST_RATIO * len(data))
     chunks = [(kind, bytes(body)) for kind, body in _chunks(data) if kind != b"IDAT"]
     chunks = [(kind, body) for kind, body in chunks if not body.startswith(_RECORD)]
-    found = dict(chunks)
-    if b"acTL" in found:
-        frames = struct.unpack(">I", found[b"acTL"][:4])[0]
-        check_size((frames, height, width))
-        if (present := sum(kind == b"fcTL" for kind, _ in chunks)) < frames:
-            raise AutotuneError(
-                f"the file is truncated: {frames - present:,} of its {frames:,} frames are missing"
-            )
-        pixels = imagecodecs.apng_decode(data)
-        if pixels.shape[:2] == (height, width) and pixels.shape[2:] in ((), (1,), (2,), (3,), (4,)):
-            picture = Picture.of(pixels)
-        else:
-            frame = Picture.of(pixels[0])
-            picture = replace(frame, pixels=pixels, axes=f"T{frame.axes}")
+    by_kind = dict(chunks)
+    if b"acTL" in by_kind:
+        picture = _read_animation(data, chunks, height, width)
     else:
         picture = Picture.of(imagecodecs.png_decode(data))
     if colour_type == _PALETTE and picture.axes == "YXS":
-        if b"iCCP" not in found and (picture.colour == picture.pixels[..., :1]).all():
+        if b"iCCP" not in by_kind and (picture.colour == picture.pixels[..., :1]).all():
             picture = Picture.of(picture.pixels[..., ::3] if picture.alpha else picture.pixels[..., 0])
         picture = replace(picture, notes=("The palette is expanded, as denoised colours are not in it.",))
-    dots = struct.unpack(">IIB", found[b"pHYs"]) if b"pHYs" in found else (0, 0, 0)
-    kept = [
-        (kind, body)
-        for kind, body in chunks
-        if (kind in _STILL_TRUE or kind[3:].islower())
-        and (kind not in _COMMON or (kind == b"pHYs" and not dots[2]))
-    ]
+    across, down, in_metres = struct.unpack(">IIB", by_kind[b"pHYs"]) if b"pHYs" in by_kind else (0, 0, 0)
+    # Without a unit, pHYs is only the pixels' shape, which no field of a picture holds.
+    in_fields = _COMMON if in_metres else tuple(kind for kind in _COMMON if kind != b"pHYs")
+    kept = [(kind, body) for kind, body in chunks if _is_safe_to_copy(kind) and kind not in in_fields]
     delays = {body[20:24] for kind, body in chunks if kind == b"fcTL"}
     timing = sorted(f"frame time of {a}/{b or 100} s" for a, b in map(struct.Struct(">HH").unpack, delays))
-    profile = found[b"iCCP"].split(b"\0", 1)[1][1:] if b"iCCP" in found else None
+    profile = by_kind[b"iCCP"].split(b"\0", 1)[1][1:] if b"iCCP" in by_kind else None
     return replace(
         picture,
         icc=profile and zlib.decompressobj().decompress(profile, 1 << 26),
-        exif=found.get(b"eXIf"),
-        dpi=(dots[0] * _INCH, dots[1] * _INCH) if dots[2] else None,
-        cicp=colour_space(*found[b"cICP"][:2]) if b"cICP" in found else None,
+        exif=by_kind.get(b"eXIf"),
+        dpi=(across * _INCH, down * _INCH) if in_metres else None,
+        cicp=colour_space(*by_kind[b"cICP"][:2]) if b"cICP" in by_kind else None,
         format="png",
         native=kept + [(kind, body) for kind, body in chunks if kind in _ANIMATION],
-        extras=frozenset(["PNG text and colour chunks"] * bool(kept) + timing[:3]),
+        extras=frozenset(["PNG text and colour chunks", *timing[:3]] if kept else timing[:3]),
     )
+
+
+def _is_safe_to_copy(kind: bytes) -> bool:
+    return kind in _STILL_TRUE or kind[3:].islower()
+
+
+def _read_animation(data: bytes, chunks: list[Chunk], height: int, width: int) -> Picture:
+    (frames,) = struct.unpack(">I", dict(chunks)[b"acTL"][:4])
+    check_size((frames, height, width))
+    present = sum(kind == b"fcTL" for kind, _ in chunks)
+    if present < frames:
+        raise AutotuneError(
+            f"the file is truncated: {frames - present:,} of its {frames:,} frames are missing"
+        )
+    pixels = imagecodecs.apng_decode(data)
+    is_one_frame = pixels.shape[:2] == (height, width) and pixels.shape[2:] in ((), (1,), (2,), (3,), (4,))
+    if is_one_frame:
+        return Picture.of(pixels)
+    frame = Picture.of(pixels[0])
+    return replace(frame, pixels=pixels, axes=f"T{frame.axes}")
 
 
 def problem(picture: Picture) -> str | None:
@@ -89,7 +96,8 @@ def _animation(picture: Picture, native: list[Chunk]) -> list[Chunk]:
     controls = [body for kind, body in native if kind == b"fcTL"]
     still = len(picture.pixels) - len(controls)
     height, width = picture.pixels.shape[1:3]
-    chunks, order = [(b"acTL", dict(native)[b"acTL"])], count()
+    chunks = [(b"acTL", dict(native)[b"acTL"])]
+    order = count()
     for index, frame in enumerate(picture.pixels):
         if index >= still:
             place = struct.pack(">5I", next(order), width, height, 0, 0)
@@ -113,9 +121,8 @@ def write(file: BinaryIO, picture: Picture, target: Path) -> None:
     if picture.exif:
         chunks.append((b"eXIf", picture.exif))
     if picture.dpi:
-        chunks.append(
-            (b"pHYs", struct.pack(">IIB", *(min(round(dots / _INCH), 2**31 - 1) for dots in picture.dpi), 1))
-        )
+        per_metre = [min(round(dots / _INCH), 2**31 - 1) for dots in picture.dpi]
+        chunks.append((b"pHYs", struct.pack(">IIB", *per_metre, 1)))
     if _is_animation(picture):
         encoded = bytes(imagecodecs.png_encode(picture.pixels[0]))[:33]
         chunks += _animation(picture, native or [])

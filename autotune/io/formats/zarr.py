@@ -12,12 +12,14 @@ from autotune.core.errors import AutotuneError, import_extra
 from autotune.core.plain import plain
 from autotune.core.space import is_number
 from autotune.core.threads import thread_count
+from autotune.core.words import applicable
 from autotune.image.frames import IN_MEMORY
 from autotune.image.pixels import cast
 from autotune.io.format import Format, Writer
 from autotune.io.formats.zarr_contents import would_delete
+from autotune.io.limits import check_size
 from autotune.io.on_disk import store_lazily
-from autotune.io.picture import Picture, check_size, several_or_coloured
+from autotune.io.picture import Picture, several_or_coloured
 
 _MOST_VALUES = 10**13
 _MICROMETRES = {"nanometer": 1e-3, "micrometer": 1.0, "millimeter": 1e3}
@@ -37,7 +39,9 @@ def read(path: Path) -> Picture:
 
 
 def _read(node: Any, path: Path) -> Picture:
-    levels, spacing, channels = [""], {}, []
+    levels = [""]
+    spacing = {}
+    channels = []
     if hasattr(node, "shape"):
         array = node
         names = getattr(node.metadata, "dimension_names", None) or node.attrs.get("_ARRAY_DIMENSIONS") or []
@@ -68,6 +72,7 @@ def _read(node: Any, path: Path) -> Picture:
     pixels = array[...] if array.nbytes <= IN_MEMORY else array
     nodata = array.attrs.get("nodata", array.attrs.get("_FillValue"))
     own = set(node.attrs) - {"ome", "multiscales", "omero", "nodata", "autotune"}
+    extras = {"Zarr attributes": own, "pyramid": len(levels) > 1, "labels": (path / "labels").is_dir()}
     return Picture(
         pixels,
         letters if known else None,
@@ -75,19 +80,15 @@ def _read(node: Any, path: Path) -> Picture:
         format="zarr",
         native=Store(path, levels),
         nodata=nodata if is_number(nodata) else None,
-        channel_names=tuple(str(each["label"]) for each in channels if "label" in each),
-        extras=frozenset(
-            ["Zarr attributes"] * bool(own)
-            + ["pyramid"] * (len(levels) > 1)
-            + ["labels"] * (path / "labels").is_dir()
-        ),
+        channel_names=tuple(str(channel["label"]) for channel in channels if "label" in channel),
+        extras=frozenset(applicable(extras)),
     )
 
 
 def problem(picture: Picture) -> str | None:
     import_extra("zarr", "zarr")
-    if found := several_or_coloured(picture):
-        return found
+    if cause := several_or_coloured(picture):
+        return cause
     return None if picture.format == "zarr" or _ome_names(picture) else f"the axes {picture.axes}"
 
 
@@ -197,6 +198,11 @@ def _write_afresh(zarr: Any, folder: Path, picture: Picture) -> None:
     facts: dict[str, Any] = {"version": "0.5", "multiscales": [pyramid]}
     if picture.channel_names:
         facts["omero"] = {"channels": [{"label": name} for name in picture.channel_names]}
+    attributes: dict[str, Any] = {}
+    if picture.nodata is not None:
+        attributes["nodata"] = plain(picture.nodata)
+    if picture.record:
+        attributes["autotune"] = picture.record
     group = zarr.open_group(str(folder), mode="w", attributes={"ome": facts})
     array = group.create_array(
         "0",
@@ -206,8 +212,7 @@ def _write_afresh(zarr: Any, folder: Path, picture: Picture) -> None:
             min(size, 1024 if name in "yx" else 1) for name, size in zip(names, pixels.shape, strict=True)
         ),
         dimension_names=names,
-        attributes=({} if picture.nodata is None else {"nodata": plain(picture.nodata)})
-        | ({"autotune": picture.record} if picture.record else {}),
+        attributes=attributes,
     )
     _fill(array, pixels)
 

@@ -14,6 +14,7 @@ from typing import Any, BinaryIO, NamedTuple
 import numpy as np
 
 from autotune.core.types import Array
+from autotune.core.words import applicable
 from autotune.io.format import CLUTTER, Format, Writer
 from autotune.io.formats.dicom.geometry import arrange, is_mosaic, mosaic_slices, mosaic_tiles
 from autotune.io.formats.dicom.values import (
@@ -56,24 +57,26 @@ def _open(path: Path, **options: Any) -> Any:
 
 
 def _read(paths: Sequence[Path], name: str) -> Picture:
-    files = sorted(
-        ((path.name, _open(path)) for path in paths), key=lambda each: int(each[1].get("InstanceNumber") or 0)
-    )
+    files = [(path.name, _open(path)) for path in paths]
+    files.sort(key=lambda file: int(file[1].get("InstanceNumber") or 0))
     datasets = [dataset for _, dataset in files]
-    first, stored = datasets[0], [stored_values(dataset) for dataset in datasets]
-    found, slices = arrange(datasets), mosaic_slices(first)
+    first = datasets[0]
+    stored = [stored_values(dataset) for dataset in datasets]
+    arrangement = arrange(datasets)
+    slices = mosaic_slices(first)
 
     def arranged(parts: Sequence[Array]) -> Array:
         frames = parts[0] if frame_count(first) > 1 else np.stack(parts)
-        return np.asarray(
-            (np.array([mosaic_tiles(each, slices) for each in frames]) if slices else frames)[found.order]
-        )
+        if slices:
+            frames = np.array([mosaic_tiles(frame, slices) for frame in frames])
+        return np.asarray(frames[arrangement.order])
 
     pixels = arranged(list(map(real_values, datasets, stored)))
     values, gaps = zip(*map(_padding, datasets, stored), strict=True)
     nodata = values[0] if len(set(values)) == 1 else None
-    mask = arranged(gaps) if nodata is None and any(each.any() for each in gaps) else None
-    axes, spacing = found.axes + "Z" * bool(slices) + "YX", found.spacing
+    mask = arranged(gaps) if nodata is None and any(gap.any() for gap in gaps) else None
+    axes = arrangement.axes + ("ZYX" if slices else "YX")
+    spacing = arrangement.spacing
     if slices and (step := first.get("SpacingBetweenSlices")):
         spacing = spacing | {"Z": 1e3 * abs(float(step))}
     return Picture(
@@ -81,21 +84,22 @@ def _read(paths: Sequence[Path], name: str) -> Picture:
         axes.ljust(pixels.ndim, "S"),
         spacing=spacing,
         # The direction in which a mosaic's slices follow each other is only in a private header.
-        affine=None if is_mosaic(first) else found.affine,
-        interval=found.interval,
+        affine=None if is_mosaic(first) else arrangement.affine,
+        interval=arrangement.interval,
         inverted=first.PhotometricInterpretation == "MONOCHROME1",
         format=name,
-        native=_Native(files, found.order),
+        native=_Native(files, arrangement.order),
         nodata=nodata,
         mask=mask if mask is None else mask.reshape(mask.shape + (1,) * (pixels.ndim - mask.ndim)),
-        notes=tuple(filter(None, [found.note, _UNCUT * (is_mosaic(first) and not slices)])),
-        extras=frozenset(["DICOM header", *["orientation and position"] * is_mosaic(first)]),
+        notes=applicable({arrangement.note: arrangement.note, _UNCUT: is_mosaic(first) and not slices}),
+        extras=frozenset(applicable({"DICOM header": True, "orientation and position": is_mosaic(first)})),
     )
 
 
 def _padding(dataset: Any, stored: Array) -> tuple[float | None, Array]:
     """Return the real value that marks padding, if a single one does, and the padded pixels."""
-    if not isinstance(padding := dataset.get("PixelPaddingValue"), int):
+    padding = dataset.get("PixelPaddingValue")
+    if not isinstance(padding, int):
         return None, np.zeros(stored.shape, bool)
     low, high = sorted((padding, dataset.get("PixelPaddingRangeLimit", padding)))
     single = low == high and np.ndim(rescale(dataset)[0]) == 0
@@ -133,18 +137,15 @@ def _header(source: Any, place: Path, record: str) -> Any:
     dataset.SeriesInstanceUID = pydicom.uid.generate_uid(
         entropy_srcs=[str(source.get("SeriesInstanceUID")), str(place.absolute())]
     )
-    dataset.SOPInstanceUID = dataset.file_meta.MediaStorageSOPInstanceUID = pydicom.uid.generate_uid()
+    dataset.SOPInstanceUID = pydicom.uid.generate_uid()
+    dataset.file_meta.MediaStorageSOPInstanceUID = dataset.SOPInstanceUID
     kinds = source.get("ImageType")
-    dataset.ImageType = [
-        "DERIVED",
-        *(list(kinds)[1:] if kinds and not isinstance(kinds, str) else ["SECONDARY"]),
-    ]
+    further_kinds = list(kinds)[1:] if kinds and not isinstance(kinds, str) else ["SECONDARY"]
+    dataset.ImageType = ["DERIVED", *further_kinds]
     dataset.DerivationDescription = _DERIVATION
     origin = pydicom.Dataset()
-    origin.ReferencedSOPClassUID, origin.ReferencedSOPInstanceUID = (
-        source.get("SOPClassUID"),
-        source.get("SOPInstanceUID"),
-    )
+    origin.ReferencedSOPClassUID = source.get("SOPClassUID")
+    origin.ReferencedSOPInstanceUID = source.get("SOPInstanceUID")
     dataset.SourceImageSequence = [origin]
     if record:
         dataset.private_block(0x0BAD, "autotune", create=True).add_new(1, "UT", record)
@@ -158,7 +159,8 @@ def _derived(picture: Picture, place: Path) -> Iterator[tuple[str, Any]]:
     frames = pixels.reshape(-1, *pixels.shape[order.ndim :])[np.argsort(order, axis=None)]
     for (name, source), own in zip(files, [frames] if len(frames) > len(files) else frames, strict=True):
         if slices := mosaic_slices(source):
-            tiles, own = own, real_values(source, stored_values(source)).copy()
+            tiles = own
+            own = real_values(source, stored_values(source)).copy()
             for target, tile in zip(mosaic_tiles(own, slices), tiles, strict=True):
                 target[...] = tile
         dataset = _header(source, place, picture.record)
@@ -187,33 +189,33 @@ def _members(folder: Path) -> list[Path]:
 
 @lru_cache(256)
 def _holds_one_series(folder: Path, changed: int) -> bool:
+    """`changed` is the folder's time, so that the cache does not outlive a change."""
+    members = _members(folder)
     kinds = set()
-    for path in (members := _members(folder)):
-        if not path.is_file():
+    for path in members:
+        if not _is_dicom_file(path):
             return False
-        with path.open("rb") as file:
-            if not _is_file(path, file.read(132)):
-                return False
         try:
             header = _open(path, stop_before_pixels=True)
-            kinds.add(
-                (
-                    header.SeriesInstanceUID,
-                    header.Rows,
-                    header.Columns,
-                    frame_count(header),
-                    header.get("SamplesPerPixel"),
-                )
-            )
-            least, syntax = (
-                header.Rows * header.Columns * header.BitsAllocated // 8,
-                header.file_meta.TransferSyntaxUID,
-            )
-            if not (syntax.is_compressed or syntax.is_deflated) and path.stat().st_size < least:
+            if frame_count(header) > 1 or _is_truncated(path, header):
                 return False
+            kinds.add((header.SeriesInstanceUID, header.Rows, header.Columns, header.get("SamplesPerPixel")))
         except Exception:  # then each file is taken by itself, and a bad one costs only itself
             return False
-    return len(members) > 1 and len(kinds) == 1 and kinds.pop()[3] == 1
+    return len(members) > 1 and len(kinds) == 1
+
+
+def _is_dicom_file(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return _is_file(path, file.read(132))
+
+
+def _is_truncated(path: Path, header: Any) -> bool:
+    syntax = header.file_meta.TransferSyntaxUID
+    pixel_bytes: int = header.Rows * header.Columns * header.BitsAllocated // 8
+    return not (syntax.is_compressed or syntax.is_deflated) and path.stat().st_size < pixel_bytes
 
 
 def _is_series(path: Path, start: bytes) -> bool:
@@ -225,11 +227,8 @@ def _would_delete(folder: Path, picture: Picture) -> list[str]:
 
 
 def _is_ours(path: Path) -> bool:
-    if not path.is_file():
+    if not _is_dicom_file(path):
         return False
-    with path.open("rb") as file:
-        if not _is_file(path, file.read(132)):
-            return False
     return bool(_open(path, stop_before_pixels=True).get("DerivationDescription") == _DERIVATION)
 
 

@@ -35,7 +35,8 @@ class RawColour:
         as_shot = np.array(raw.camera_whitebalance[:3])
         balance = as_shot if as_shot.min() > 0 else daylight
         matrix = np.array(raw.rgb_xyz_matrix[:3], float)
-        if not matrix.any() and (to_srgb := np.array(raw.color_matrix[:, :3], float)).any():
+        to_srgb = np.array(raw.color_matrix[:, :3], float)
+        if not matrix.any() and to_srgb.any():
             matrix = np.linalg.inv(_SRGB_TO_XYZ @ to_srgb) / daylight[:, None]
         black = np.array(raw.black_level_per_channel)[sites]
         return cls(
@@ -46,9 +47,8 @@ class RawColour:
         """Return sRGB within 0..1. Green is interpolated first, and then the others' differences from it."""
         cells = np.ix_(np.arange(mosaic.shape[0]) % 2, np.arange(mosaic.shape[1]) % 2)
         gains = (self.balance[self.filters] / (self.white - self.black)).astype(np.float32)
-        light = np.minimum(
-            (mosaic.astype(np.float32) - self.black.astype(np.float32)[cells]) * gains[cells], 1
-        )
+        above_black = mosaic.astype(np.float32) - self.black.astype(np.float32)[cells]
+        light = np.minimum(above_black * gains[cells], 1)
         filters = self.filters.astype(np.uint8)[cells]
         green = np.where(filters == 1, light, _spread(light * (filters == 1)) / 2)
         red = green + _spread((light - green) * (filters == 0))

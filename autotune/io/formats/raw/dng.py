@@ -16,11 +16,24 @@ from autotune.io.picture import Picture
 
 Tag = tuple[int, Any, int, Any, bool]  # tifffile's code, type, count, value, and "only on the first page"
 
-_ORIENTATION, _MAKE, _MODEL, _XMP = 274, 271, 272, 700
-_CFA_SIZE, _CFA_PATTERN = 33421, 33422
-_VERSION, _BACKWARD_VERSION, _CAMERA = 50706, 50707, 50708
-_BLACK_SIZE, _BLACK, _WHITE, _CROP_ORIGIN, _CROP_SIZE = 50713, 50714, 50717, 50719, 50720
-_MATRIX, _NEUTRAL, _WHITE_XY, _ILLUMINANT = 50721, 50728, 50729, 50778
+_ORIENTATION = 274
+_MAKE = 271
+_MODEL = 272
+_XMP = 700
+_CFA_SIZE = 33421
+_CFA_PATTERN = 33422
+_VERSION = 50706
+_BACKWARD_VERSION = 50707
+_CAMERA = 50708
+_BLACK_SIZE = 50713
+_BLACK = 50714
+_WHITE = 50717
+_CROP_ORIGIN = 50719
+_CROP_SIZE = 50720
+_MATRIX = 50721
+_NEUTRAL = 50728
+_WHITE_XY = 50729
+_ILLUMINANT = 50778
 _D65 = 21
 # A DNG's own tags that say how it looks, whatever its pixels are: matrices, balance, exposure and profiles.
 _LOOK = {
@@ -102,7 +115,7 @@ def _fractions(values: Iterable[float]) -> list[int]:
 def _own_tags(path: Path) -> dict[int, Tag]:
     import tifffile
 
-    found = {}
+    tags = {}
     with suppress(tifffile.TiffFileError), tifffile.TiffFile(path) as file:
         first = file.pages.first
         if _VERSION not in first.tags:
@@ -114,8 +127,8 @@ def _own_tags(path: Path) -> dict[int, Tag]:
         for page, codes in wanted:
             for tag in page.tags.values():
                 if tag.code in codes:
-                    found[tag.code] = (tag.code, tag.dtype, tag.count, tag.value, True)
-    return found
+                    tags[tag.code] = (tag.code, tag.dtype, tag.count, tag.value, True)
+    return tags
 
 
 def _mean_colour(raw: Any) -> Array:
@@ -129,8 +142,8 @@ def _check_colours(file: BinaryIO, wanted: Array, target: Path) -> None:
     """Some cameras need more than LibRaw tells us of them."""
     file.seek(0)
     with import_extra("rawpy", "photo").imread(file) as written:
-        found = _mean_colour(written)
-    if np.abs(found - wanted).max() > _SAME_COLOUR * wanted.mean() + 1:
+        developed = _mean_colour(written)
+    if np.abs(developed - wanted).max() > _SAME_COLOUR * wanted.mean() + 1:
         raise AutotuneError(
             f"{target} was not written, as it would develop to other colours than its source; "
             "write a .tif instead"

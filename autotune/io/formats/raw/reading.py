@@ -81,21 +81,24 @@ def _rendered(raw: Any, path: Path) -> Picture:
     # LibRaw's flags mirror the columns, mirror the rows, and then exchange them.
     pixels = pixels[:: -1 if sizes.flip & 2 else 1, :: -1 if sizes.flip & 1 else 1]
     pixels = np.ascontiguousarray(pixels.swapaxes(0, 1) if sizes.flip & 4 else pixels)
-    grey, exif = pixels.shape[-1] == 1, _exif(raw, path)
+    grey = pixels.shape[-1] == 1
+    exif = _exif(raw, path)
     return replace(
         Picture.of(pixels[..., 0] if grey else pixels),
         format="raw",
         icc=None if grey else _srgb_profile(),
         exif=exif,
-        extras=frozenset(["camera metadata"] * (exif is None)),
+        extras=frozenset(["camera metadata"] if exif is None else []),
     )
 
 
 def crop_of(raw: Any) -> tuple[slice, slice]:
     """The rows and columns of the visible area that the camera means to be shown."""
     sizes = raw.sizes
-    top, left = sizes.crop_top_margin - sizes.top_margin, sizes.crop_left_margin - sizes.left_margin
-    bottom, right = min(top + sizes.crop_height, sizes.height), min(left + sizes.crop_width, sizes.width)
+    top = sizes.crop_top_margin - sizes.top_margin
+    left = sizes.crop_left_margin - sizes.left_margin
+    bottom = min(top + sizes.crop_height, sizes.height)
+    right = min(left + sizes.crop_width, sizes.width)
     if 0 <= top < bottom and 0 <= left < right:
         return slice(top, bottom), slice(left, right)
     return slice(0, sizes.height), slice(0, sizes.width)

@@ -8,7 +8,8 @@ from xml.etree import ElementTree
 import tifffile
 
 from autotune.io.formats.tiff.colours import is_indexed
-from autotune.io.picture import Picture, micrometres, seconds
+from autotune.io.picture import Picture
+from autotune.io.units import micrometres, seconds
 
 GDAL_NODATA = 42113
 RECORD = 65020  # in the range that TIFF leaves free for private use
@@ -31,7 +32,8 @@ def nodata(page: Any) -> float | None:
 
 def described(picture: Picture, file: tifffile.TiffFile, number: int) -> Picture:
     """Add what is known of the file's series `number`."""
-    spacing, names = dict[str, float](), tuple[str, ...]()
+    spacing = dict[str, float]()
+    names = tuple[str, ...]()
     with suppress(KeyError, IndexError, TypeError, ValueError, ElementTree.ParseError):  # vendors' tags vary
         spacing, names = _ome(file, number) if file.series[number].kind == "ome" else _vendors(file)
     spacing = {
@@ -51,17 +53,17 @@ def described(picture: Picture, file: tifffile.TiffFile, number: int) -> Picture
 
 def extras(file: tifffile.TiffFile, page: Any) -> frozenset[str]:
     """Name the kinds of metadata in the file."""
-    found = {f"{_NAMES.get(flag, flag.upper())} metadata" for flag in file.flags - _LAYOUT_FLAGS}
-    found |= {
+    kinds = {f"{_NAMES.get(flag, flag.upper())} metadata" for flag in file.flags - _LAYOUT_FLAGS}
+    kinds |= {
         name
         for code, name in _TAG_NAMES.items()
         if code in page.tags and not (code == 320 and is_indexed(page))
     }
     if file.is_micromanager and "Summary" in (file.micromanager_metadata or {}):
-        found.add("Micro-Manager summary and index")
+        kinds.add("Micro-Manager summary and index")
     if page.description and not (file.is_ome or file.is_imagej or file.is_shaped):
-        found.add("description")
-    return frozenset(found)
+        kinds.add("description")
+    return frozenset(kinds)
 
 
 def _interval(file: tifffile.TiffFile, number: int) -> float:

@@ -13,7 +13,12 @@ from autotune.io.picture import Picture
 
 _SMOOTH = 0.1  # of the range: the largest step between neighbouring entries of a look-up table
 _DECODED_AS_RGB = (COMPRESSION.JPEG, COMPRESSION.OJPEG, COMPRESSION.ALT_JPEG, COMPRESSION.JPEG_LOSSY)
-_LAB = (PHOTOMETRIC.CIELAB, PHOTOMETRIC.ICCLAB, PHOTOMETRIC.ITULAB)
+_COLOURS = {
+    PHOTOMETRIC.CIELAB: "Lab",
+    PHOTOMETRIC.ICCLAB: "Lab",
+    PHOTOMETRIC.ITULAB: "Lab",
+    PHOTOMETRIC.SEPARATED: "CMYK",
+}
 # libtiff turns a picture upright along these axes, but the orientation tag is kept.
 _FLIPPED = {2: (1,), 3: (0, 1), 4: (0,), 6: (1,), 7: (0, 1), 8: (0,)}
 
@@ -28,10 +33,12 @@ def is_indexed(page: Any) -> bool:
 
 def decode(series: Any, pixels: Any = None) -> Picture:
     """Return a series as grey, RGB, CMYK or Lab. `pixels` stands in for those of a large plain one."""
-    page, axes = series.keyframe, re.sub("[^YXZCSTE]", "I", series.axes)
+    page = series.keyframe
+    axes = re.sub("[^YXZCSTE]", "I", series.axes)
     if series.kind == "ome" and series.axes.count("Q") == 1:  # declared to be none of the usual kinds
         axes = "".join("Q" if own == "Q" else letter for own, letter in zip(series.axes, axes, strict=True))
-    alpha = sum(kind != EXTRASAMPLE.UNSPECIFIED for kind in page.extrasamples[-1:]) * ("S" in axes)
+    ends_in_alpha = bool(page.extrasamples) and page.extrasamples[-1] != EXTRASAMPLE.UNSPECIFIED
+    alpha = int(ends_in_alpha and "S" in axes)
     if page.photometric == PHOTOMETRIC.YCBCR and page.compression not in _DECODED_AS_RGB:
         pixels = _as_rgb(series)
         return Picture(pixels, axes.replace("S", "") + "S", format="tiff")
@@ -42,12 +49,13 @@ def decode(series: Any, pixels: Any = None) -> Picture:
         axes = "YXS"
     elif axes == "IYX" and len(series.pages) == pixels.shape[0] and has_bands_last(pixels.shape):
         axes = "YXI"
-    colours = "Lab" if page.photometric in _LAB else "CMYK" * (page.photometric == PHOTOMETRIC.SEPARATED)
+    colours = _COLOURS.get(page.photometric, "")
     pixels = swap_coding(pixels, page.photometric, page.bitspersample, axes.find("S"))
     # tifffile labels an array of booleans like a fax, but true is meant as white.
     if pixels.dtype.kind == "b" and page.photometric == PHOTOMETRIC.MINISWHITE:
         pixels = pixels if page.software == "tifffile.py" else ~np.asarray(pixels)
-    inverted, unsigned = page.photometric == PHOTOMETRIC.MINISWHITE, pixels.dtype.kind == "u"
+    inverted = page.photometric == PHOTOMETRIC.MINISWHITE
+    unsigned = pixels.dtype.kind == "u"
     return Picture(
         pixels,
         axes,
@@ -71,12 +79,16 @@ def swap_coding(pixels: Array, photometric: Any, bits: int, samples_axis: int) -
 
 
 def _expanded(pixels: Array, axes: str, colormap: Array) -> Picture:
-    table = (colormap.T >> (8 * (colormap.max() > 255))).astype(np.uint8)
+    table = (colormap.T >> 8 if colormap.max() > 255 else colormap.T).astype(np.uint8)
     samples = np.moveaxis(pixels, axes.index("S"), -1) if "S" in axes else pixels[..., None]
-    indices, alpha = samples[..., 0].astype(np.intp), samples[..., 1:].astype(np.uint8)
+    indices = samples[..., 0].astype(np.intp)
+    alpha = samples[..., 1:].astype(np.uint8)
     used = table[np.flatnonzero(np.bincount(indices.ravel()))]
-    values = np.concatenate([table[:, : 1 if (used == used[:, :1]).all() else 3][indices], alpha], -1)
-    axes, note = axes.replace("S", ""), "The palette is expanded, as denoised colours are not in it."
+    if (used == used[:, :1]).all():  # only greys are used
+        table = table[:, :1]
+    values = np.concatenate([table[:, :3][indices], alpha], -1)
+    axes = axes.replace("S", "")
+    note = "The palette is expanded, as denoised colours are not in it."
     if values.shape[-1] == 1:
         return Picture(values[..., 0], axes, format="tiff", notes=(note,))
     return Picture(values, axes + "S", alpha.shape[-1], format="tiff", notes=(note,))
@@ -90,7 +102,8 @@ def _as_rgb(series: Any) -> Array:
         raise AutotuneError("YCbCr is read only at 8 bits and in a TIFF's main images: save it as RGB")
     handle = series.keyframe.parent.filehandle
     handle.seek(0)
-    data, flipped = handle.read(), _FLIPPED.get(series.keyframe.tags.valueof(274), ())
+    data = handle.read()
+    flipped = _FLIPPED.get(series.keyframe.tags.valueof(274), ())
     planes = [
         np.flip(imagecodecs.tiff_decode(data, page.index, asrgb=True)[..., :3], flipped)
         for page in series.pages

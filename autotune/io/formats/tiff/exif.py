@@ -16,11 +16,12 @@ _INTEROPERABILITY = 40965  # a pointer within the EXIF directory
 
 
 def read(path: Path) -> bytes | None:
-    found, kept = Image.Exif(), Image.Exif()
+    stored = Image.Exif()
+    kept = Image.Exif()
     with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
-        found.load_from_fp(file)
-        kept.update({code: found[code] for code in (_ORIENTATION, *_TEXT) if code in found})
-        kept.update(_directories(found))
+        stored.load_from_fp(file)
+        kept.update({code: stored[code] for code in (_ORIENTATION, *_TEXT) if code in stored})
+        kept.update(_directories(stored))
     try:
         return kept.tobytes().removeprefix(b"Exif\0\0") if kept else None
     except (TypeError, ValueError, struct.error):  # tags of the wrong type must not cost the image
@@ -30,7 +31,9 @@ def read(path: Path) -> bytes | None:
 def top_level_tags(data: bytes | None) -> list[Any]:
     exif = _parse(data)
     tags: list[Any] = [(code, "s", 0, str(exif[code]).encode(), True) for code in _TEXT if code in exif]
-    return tags + [(_ORIENTATION, "H", 1, exif.get(_ORIENTATION), True)] * (_ORIENTATION in exif)
+    if _ORIENTATION in exif:
+        tags.append((_ORIENTATION, "H", 1, exif[_ORIENTATION], True))
+    return tags
 
 
 def placeholders(data: bytes | None) -> list[Any]:
@@ -41,7 +44,8 @@ def placeholders(data: bytes | None) -> list[Any]:
 def append(file: BinaryIO, data: bytes) -> None:
     file.seek(0)
     with tifffile.TiffFile(file) as written:
-        order, places = written.byteorder, {tag.code: tag.offset for tag in written.pages.first.tags.values()}
+        order = written.byteorder
+        places = {tag.code: tag.offset for tag in written.pages.first.tags.values()}
     for code, entries in _directories(_parse(data)).items():
         directory = TiffImagePlugin.ImageFileDirectory_v2(prefix=b"II" if order == "<" else b"MM", group=code)
         directory.update(entries)
@@ -60,9 +64,9 @@ def _parse(data: bytes | None) -> Image.Exif:
 
 
 def _directories(exif: Image.Exif) -> dict[int, dict[int, Any]]:
-    found = {code: exif.get_ifd(code) for code in _DIRECTORIES if code in exif}
+    directories = {code: exif.get_ifd(code) for code in _DIRECTORIES if code in exif}
     return {
         code: {tag: value for tag, value in tags.items() if tag != _INTEROPERABILITY}
-        for code, tags in found.items()
+        for code, tags in directories.items()
         if tags
     }

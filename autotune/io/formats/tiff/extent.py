@@ -8,7 +8,7 @@ import numpy as np
 
 from autotune.core.errors import AutotuneError
 from autotune.core.types import Array
-from autotune.io.picture import check_present
+from autotune.io.limits import check_present
 
 MOST_PAGES = 1_000_000
 
@@ -33,7 +33,8 @@ def check_whole(series: Any, size: int) -> None:
         ends = [max(np.add(page.dataoffsets, page.databytecounts)) for page in pages]
         parts = "tiles" if series.keyframe.is_tiled else "strips"
         listed = len(pages) * math.prod(series.keyframe.chunked)
-        if (placed := sum(len(page.dataoffsets) for page in pages)) < listed:
+        placed = sum(len(page.dataoffsets) for page in pages)
+        if placed < listed:
             raise AutotuneError(
                 f"the file is truncated: {listed - placed:,} of the {listed:,} {parts} of its "
                 f"{' x '.join(map(str, series.shape))} values are missing"
@@ -41,7 +42,8 @@ def check_whole(series: Any, size: int) -> None:
         # A sparse file leaves out its empty parts on purpose.
         filled = sum(int(np.count_nonzero(page.databytecounts)) for page in pages)
         check_present(filled, listed, parts, len(pages) * series.keyframe.nbytes)
-    if (excess := max(ends) - size) > 0:
+    excess = max(ends) - size
+    if excess > 0:
         raise AutotuneError(f"the file is truncated: the last {excess:,} bytes of its pixels are missing")
 
 
@@ -72,7 +74,8 @@ def planes_present(series: Any) -> tuple[Array, Array]:
     planes = pixels.reshape(-1, series.keyframe.size)
     missing = np.ones((len(planes), 1), bool)
     for index in range(len(planes)):
-        if (page := series.pages[index]) is not None:
+        page = series.pages[index]
+        if page is not None:
             planes[index] = page.asarray().ravel()
             missing[index] = False
     return pixels, np.broadcast_to(missing, planes.shape).reshape(pixels.shape)

@@ -23,7 +23,8 @@ class _Pages(OnDisk):
 
     def __getitem__(self, index: Any) -> Array:
         index = (*(index if isinstance(index, tuple) else (index,)), *[slice(None)] * self.ndim)[: self.ndim]
-        outer, inner = index[: self.leading], index[self.leading :]
+        outer = index[: self.leading]
+        inner = index[self.leading :]
         shape = np.broadcast_to(0, self.shape)[index].shape
         places = np.arange(len(self.pages)).reshape(self.shape[: self.leading])[outer]
         planes = np.empty((places.size, *shape[places.ndim :]), self.dtype)
@@ -53,7 +54,8 @@ def left_on_disk(series: Any) -> OnDisk | None:
             Path(series.parent.filehandle.path),
             series.dataoffset,
         )
-    pages, leading = list(series.pages), series.ndim - page.ndim
+    pages = list(series.pages)
+    leading = series.ndim - page.ndim
     whole = (
         None not in pages and series.shape[leading:] == page.shape and len(pages) * page.size == series.size
     )

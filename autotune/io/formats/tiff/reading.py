@@ -18,9 +18,11 @@ from autotune.io.formats.tiff.calibration import RECORD, described, extras
 from autotune.io.formats.tiff.colours import decode
 from autotune.io.formats.tiff.pages import left_on_disk
 from autotune.io.formats.tiff.structure import structure_of
+from autotune.io.limits import check_size
 from autotune.io.masks import fitted_mask
-from autotune.io.picture import Picture, check_size
+from autotune.io.picture import Picture
 
+_DAMAGE = re.compile("invalid (page )?offset|corrupt|failed to reshape")
 _RAW = (PHOTOMETRIC.CFA, PHOTOMETRIC.LINEAR_RAW)
 
 
@@ -29,28 +31,29 @@ def read(path: Path) -> Picture:
         extent.check_page_count(file)
         if not file.series:
             raise AutotuneError("the file is truncated or holds no image")
-        if file.is_dng or any(each.keyframe.photometric in _RAW for each in file.series):
+        if file.is_dng or any(listed.keyframe.photometric in _RAW for listed in file.series):
             raise AutotuneError("it is a camera raw file: give it its own extension, such as .dng")
-        for each in file.series:
-            check_size(extent.shape_present(each))
-            extent.check_whole(each, file.filehandle.size)
+        for listed in file.series:
+            check_size(extent.shape_present(listed))
+            extent.check_whole(listed, file.filehandle.size)
         # The main image is the first that is not marked as a thumbnail or mask.
         order = sorted(range(len(file.series)), key=lambda number: _is_auxiliary(file.series[number]))
         series = [file.series[number] for number in order]
         pictures = [
             described(_decoded(file.series[number], len(order) == 1), file, number) for number in order
         ]
-        first, page = pictures[0], series[0].keyframe
+        first = pictures[0]
+        page = series[0].keyframe
         others = [
-            replace(picture, auxiliary=_is_auxiliary(each))
-            for picture, each in zip(pictures[1:], series[1:], strict=True)
+            replace(picture, auxiliary=_is_auxiliary(other))
+            for picture, other in zip(pictures[1:], series[1:], strict=True)
         ]
         masks = [
             picture
-            for picture, each in zip(others, series[1:], strict=True)
-            if each.keyframe.is_mask and each.shape == (page.imagelength, page.imagewidth)
+            for picture, other in zip(others, series[1:], strict=True)
+            if other.keyframe.is_mask and other.shape == (page.imagelength, page.imagewidth)
         ]
-        absent = sum(each is None for one in series if one.dataoffset is None for each in one.pages)
+        absent = sum(plane is None for one in series if one.dataoffset is None for plane in one.pages)
         stopped = (
             f"{absent:,} of the planes that the file's metadata lists are missing, "
             "as when an acquisition stops."
@@ -64,7 +67,7 @@ def read(path: Path) -> Picture:
             dpi=page.get_resolution("INCH") if in_inches and all(page.resolution) else None,
             mask=fitted_mask(masks[0], first) if masks else first.mask,
             native=structure_of(file, series, pictures),
-            notes=first.notes + (stopped,) * bool(absent),
+            notes=(*first.notes, stopped) if absent else first.notes,
             extras=extras(file, page) | ({"pyramid"} if series[0].is_pyramidal else set()),
         )
 
@@ -74,16 +77,16 @@ def _decoded(series: Any, alone: bool) -> Picture:
         return decode(series, left_on_disk(series) if alone else None)
     pixels, missing = extent.planes_present(series)
     picture = decode(series, pixels)
-    return (
-        replace(picture, mask=missing) if missing.any() and missing.shape == picture.pixels.shape else picture
-    )
+    if missing.any() and missing.shape == picture.pixels.shape:
+        return replace(picture, mask=missing)
+    return picture
 
 
 def would_delete(target: Path, picture: Picture) -> list[str]:
     """A file of several images is a collection, which one output does not stand for."""
     with suppress(AutotuneError, tifffile.TiffFileError), _damage_raised(), _open(target) as file:
         extent.check_page_count(file)
-        images = [each for each in file.series if not _is_auxiliary(each)]
+        images = [series for series in file.series if not _is_auxiliary(series)]
         if len(images) > 1 and RECORD not in file.pages.first.tags:
             return [f"{len(images)} images"]
     return []
@@ -96,10 +99,8 @@ def _is_auxiliary(series: Any) -> bool:
 def _open(path: Path) -> tifffile.TiffFile:
     """One file of a multi-file OME set is read as its own pages, not as the whole set."""
     file = tifffile.TiffFile(path, is_mmstack=False)  # Micro-Manager's files are OME too, page for page
-    if (
-        file.is_ome
-        and len(set(re.findall(r'<(?:\w+:)?UUID[^>]*FileName="([^"]*)"', file.ome_metadata or ""))) > 1
-    ):
+    named_files = set(re.findall(r'<(?:\w+:)?UUID[^>]*FileName="([^"]*)"', file.ome_metadata or ""))
+    if len(named_files) > 1:
         file.close()
         return tifffile.TiffFile(path, is_ome=False, is_mmstack=False)
     return file
@@ -115,9 +116,7 @@ def _damage_raised() -> Iterator[None]:
         if record.thread != thread:
             return True
         message = record.getMessage()
-        if "TiffTag" not in message and re.search(
-            "invalid (page )?offset|corrupt|failed to reshape", message
-        ):
+        if "TiffTag" not in message and _DAMAGE.search(message):
             complaints.append(message.rpartition("> ")[2])
         return False
 

@@ -16,7 +16,9 @@ from autotune.io.picture import Picture
 _LOSSLESS = {
     COMPRESSION[name] for name in ("NONE", "LZW", "ADOBE_DEFLATE", "DEFLATE", "PACKBITS", "ZSTD", "LZMA")
 }
-TVIPS, _TVIPS_BYTES = 37706, 6312  # a tag that points to a header, and the most that this takes
+# A tag that points to a header, and the most that this takes.
+TVIPS = 37706
+_TVIPS_BYTES = 6312
 # Tags that describe how pixels are stored, point into the old file, or are passed as options.
 _REWRITTEN = {
     254, 255, *range(256, 260), 262, 266, 270, 273, *range(277, 285), 296, 305, 317, 320,
@@ -24,6 +26,7 @@ _REWRITTEN = {
     40965, GDAL_NODATA, RECORD,
 }  # fmt: skip
 SECOND_DESCRIPTION = 271  # tifffile writes only one, so this tag stands in until the file is written
+_POINTER_TYPES = (13, 18)
 _IMAGEJ_TAGS = (50838, 50839)
 _PAGE_BY_PAGE = ("ome", "shaped", "generic", "uniform")
 
@@ -50,7 +53,8 @@ class Structure:
 
 
 def structure_of(file: tifffile.TiffFile, series: Sequence[Any], pictures: Sequence[Picture]) -> Structure:
-    page, tvips = series[0].keyframe, None
+    page = series[0].keyframe
+    tvips = None
     if TVIPS in page.tags:
         file.filehandle.seek(page.tags[TVIPS].valueoffset)
         tvips = file.filehandle.read(_TVIPS_BYTES)
@@ -64,55 +68,68 @@ def structure_of(file: tifffile.TiffFile, series: Sequence[Any], pictures: Seque
         imagej,
         series[0].axes,
         tvips,
-        bool(page.description1) and SECOND_DESCRIPTION not in page.tags and page.treeindex == (0,),
+        _has_second_description(page),
     )
 
 
 def _pages(all_series: Sequence[Any], pictures: Sequence[Picture]) -> list[Page] | None:
     """Map each page to its plane of a picture, or return None if the file is not simply its pages."""
-    found: dict[tuple[int, ...], Page] = {}
+    pages: dict[tuple[int, ...], Page] = {}
     for number, (series, picture) in enumerate(zip(all_series, pictures, strict=True)):
         if series.kind not in _PAGE_BY_PAGE or series.size != len(series.pages) * series.keyframe.size:
             return None
         for level in series.levels:
             if len(level.pages) != len(series.pages):
                 continue  # a level with fewer slices is not rebuilt
-            shapes = [_decoded_shape(each.keyframe, picture) for each in (level, series)]
+            shape = _decoded_shape(level.keyframe, picture)
+            full_shape = _decoded_shape(series.keyframe, picture)
             for plane, page in enumerate(level.pages):
                 if page is not None:  # a stopped acquisition lacks its last planes
-                    found[page.treeindex] = Page(
-                        number, plane, shapes[0], shapes[1], page_options(page.aspage())
+                    pages[page.treeindex] = Page(
+                        number, plane, shape, full_shape, page_options(page.aspage())
                     )
-    places = sorted(found)
+    places = sorted(pages)
     children = defaultdict(list)
     for place in places:
-        children[place[0]].append(found[place])
+        children[place[0]].append(pages[place])
     return [first._replace(children=tuple(rest)) for first, *rest in children.values()]
 
 
 def _decoded_shape(page: Any, picture: Picture) -> tuple[int, ...]:
     if is_indexed(page) or (page.photometric == PHOTOMETRIC.YCBCR and (picture.axes or "").endswith("S")):
-        return (page.imagelength, page.imagewidth, *picture.pixels.shape[-1:] * ("S" in (picture.axes or "")))
+        samples = picture.pixels.shape[-1:] if "S" in (picture.axes or "") else ()
+        return page.imagelength, page.imagewidth, *samples
     return tuple(page.shape)
+
+
+def _copied_tags(page: Any, *, with_imagej: bool) -> list[Any]:
+    """Return the page's tags that are written again byte for byte, in tifffile's form."""
+    handle = page.parent.filehandle
+    left_out = _REWRITTEN if with_imagej else {*_REWRITTEN, *_IMAGEJ_TAGS}
+    copied: list[Any] = []
+    for tag in page.tags.values():
+        if tag.code == TVIPS:
+            copied.append((TVIPS - 1, 4, 1, 0, True))  # stands in until its header has been written
+        elif tag.code not in left_out and tag.dtype not in _POINTER_TYPES:
+            handle.seek(tag.valueoffset)
+            copied.append((tag.code, int(tag.dtype), tag.count, handle.read(tag.valuebytecount), True))
+    if _has_second_description(page):
+        copied.append((SECOND_DESCRIPTION, 2, 0, page.description1.encode(), True))
+    return copied
+
+
+def _has_second_description(page: Any) -> bool:
+    return bool(page.description1) and SECOND_DESCRIPTION not in page.tags and page.treeindex == (0,)
+
+
+def _keeps_predictor(page: Any, compression: Any) -> bool:
+    suits_type = page.dtype.kind == "f" or page.dtype.itemsize < 8
+    return page.predictor > 1 and suits_type and compression not in (COMPRESSION.NONE, COMPRESSION.PACKBITS)
 
 
 def page_options(page: Any, *, with_imagej: bool = True) -> dict[str, Any]:
     """Return the arguments with which tifffile writes a page like this one."""
-    tags, handle = page.tags, page.parent.filehandle
-    extra = []
-    for tag in tags.values():
-        if tag.code == TVIPS:
-            extra.append((TVIPS - 1, 4, 1, 0, True))  # stands in until its header has been written
-        # The two types of pointer.
-        elif (
-            tag.code not in _REWRITTEN
-            and not (tag.code in _IMAGEJ_TAGS and not with_imagej)
-            and tag.dtype not in (13, 18)
-        ):
-            handle.seek(tag.valueoffset)
-            extra.append((tag.code, int(tag.dtype), tag.count, handle.read(tag.valuebytecount), True))
-    if page.description1 and SECOND_DESCRIPTION not in tags and page.treeindex == (0,):
-        extra.append((SECOND_DESCRIPTION, 2, 0, page.description1.encode(), True))
+    tags = page.tags
     compression = page.compression if page.compression in _LOSSLESS else COMPRESSION.ADOBE_DEFLATE
     description = page.description
     if len(set(re.findall(r'FileName="([^"]*)"', description))) == 1:
@@ -124,26 +141,20 @@ def page_options(page: Any, *, with_imagej: bool = True) -> dict[str, Any]:
         "extrasamples": [kind if kind in (0, 1) else 2 for kind in page.extrasamples] or None,
         "colormap": page.colormap,
         "compression": compression,
-        "predictor": page.predictor > 1
-        and (page.dtype.kind == "f" or page.dtype.itemsize < 8)
-        and compression not in (COMPRESSION.NONE, COMPRESSION.PACKBITS),
+        "predictor": _keeps_predictor(page, compression),
         "tile": page.tile,
         "volumetric": page.imagedepth > 1,
         "subfiletype": page.subfiletype or None,
         "iccprofile": tags.valueof("InterColorProfile"),
         "description": description.encode() or None,
         "software": page.software.encode() or False,
-        "extratags": extra,
+        "extratags": _copied_tags(page, with_imagej=with_imagej),
     }
+    is_packed = page.bitspersample % 8 and page.dtype.kind == "u"
     if is_indexed(page) or page.photometric == PHOTOMETRIC.YCBCR:  # `decode` changes these
         options |= {"colormap": None, "photometric": None, "planarconfig": None, "extrasamples": None}
         options["description"] = None if page.is_shaped and is_indexed(page) else options["description"]
-    elif (
-        page.bitspersample % 8
-        and page.dtype.kind == "u"
-        and compression == COMPRESSION.NONE
-        and not page.is_tiled
-    ):
+    elif is_packed and compression == COMPRESSION.NONE and not page.is_tiled:
         options["bitspersample"] = page.bitspersample
     if "XResolution" in tags and "YResolution" in tags and tags["XResolution"].value[1]:
         options |= {"resolution": (tags[282].value, tags[283].value), "resolutionunit": page.resolutionunit}

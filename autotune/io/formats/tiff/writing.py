@@ -32,27 +32,21 @@ def problem(picture: Picture) -> str | None:
 
 def write(file: BinaryIO, picture: Picture, target: Path) -> None:
     native: Structure | None = picture.native
-    pictures, ome = [picture, *picture.others], ".ome." in target.name.lower()
-    big = sum(each.pixels.nbytes for each in pictures) > _CLASSIC_BYTES or bool(native and native.bigtiff)
+    pictures = [picture, *picture.others]
+    ome = ".ome." in target.name.lower()
+    big = sum(image.pixels.nbytes for image in pictures) > _CLASSIC_BYTES or bool(native and native.bigtiff)
     was_ome = bool(native and b"<OME" in (native.options["description"] or b""))
     imagej = bool(native and native.imagej is not None and picture.pixels.dtype.name in _IMAGEJ_TYPES)
     if native and picture.retyped and imagej and "S" in native.axes:
         imagej = False  # its colour has 8 bits
     if native and ((ome and not was_ome) or not (native.pages or imagej)):
-        native, imagej = None, False
+        native = None
+        imagej = False
     pointers = [] if big else exif.placeholders(picture.exif)
-    record = [(RECORD, "s", 0, picture.record, True)] * bool(picture.record)
-    fresh_ome = not native and (
-        ome
-        or was_ome
-        or bool(
-            picture.spacing
-            or picture.channel_names
-            or picture.interval
-            or set("EQ") & set(picture.axes or "")
-        )
-    )
-    fresh_ome &= not picture.colours and picture.pixels.dtype.kind != "c"
+    record = [(RECORD, "s", 0, picture.record, True)] if picture.record else []
+    wants_ome = ome or was_ome or _has_what_only_ome_holds(picture)
+    suits_ome = not picture.colours and picture.pixels.dtype.kind != "c"
+    fresh_ome = not native and wants_ome and suits_ome
     with tifffile.TiffWriter(
         file,
         bigtiff=big and not imagej,
@@ -74,25 +68,24 @@ def write(file: BinaryIO, picture: Picture, target: Path) -> None:
             _write(writer, picture.pixels, options, pointers + record + _nodata_tag(picture), picture.retyped)
         else:
             tags = exif.top_level_tags(picture.exif) + pointers + record
-            for each in picture.images:
-                _write_afresh(
-                    writer,
-                    each.with_axes(None),
-                    (tags if each is picture else []) + _nodata_tag(each),
-                    fresh_ome,
-                )
+            for image in picture.images:
+                own_tags = tags if image is picture else []
+                _write_afresh(writer, image.with_axes(None), own_tags + _nodata_tag(image), fresh_ome)
     if pointers and picture.exif:
         exif.append(file, picture.exif)
     if native and (native.tvips or native.two_descriptions):
         _patch(file, native)
 
 
+def _has_what_only_ome_holds(picture: Picture) -> bool:
+    has_other_axes = set("EQ") & set(picture.axes or "")
+    return bool(picture.spacing or picture.channel_names or picture.interval or has_other_axes)
+
+
 def _nodata_tag(picture: Picture) -> list[Any]:
-    return (
-        []
-        if picture.nodata is None
-        else [(GDAL_NODATA, "s", 0, f"{picture.nodata!r}".removesuffix(".0"), False)]
-    )
+    if picture.nodata is None:
+        return []
+    return [(GDAL_NODATA, "s", 0, repr(picture.nodata).removesuffix(".0"), False)]
 
 
 def _write_page(
@@ -141,10 +134,11 @@ def _write(
         }
         if options["photometric"] in (PHOTOMETRIC.PALETTE, PHOTOMETRIC.MINISWHITE):
             options["photometric"] = PHOTOMETRIC.MINISBLACK
-    axis = 0 if options["planarconfig"] == 2 else pixels.ndim - 1 if options["planarconfig"] else -1
-    pixels = swap_coding(
-        pixels, options["photometric"], options.get("bitspersample") or 8 * pixels.dtype.itemsize, axis
-    )
+    samples_axis = pixels.ndim - 1 if options["planarconfig"] else -1
+    if options["planarconfig"] == tifffile.PLANARCONFIG.SEPARATE:
+        samples_axis = 0
+    bits = options.get("bitspersample") or 8 * pixels.dtype.itemsize
+    pixels = swap_coding(pixels, options["photometric"], bits, samples_axis)
     writer.write(**_data(pixels, options), **options | {"extratags": options["extratags"] + tags})
 
 
@@ -162,7 +156,8 @@ def _patch(file: BinaryIO, native: Structure) -> None:
     """Finish the tags that tifffile cannot write."""
     file.seek(0)
     with tifffile.TiffFile(file) as written:
-        order, places = written.byteorder, {tag.code: tag.offset for tag in written.pages.first.tags.values()}
+        order = written.byteorder
+        places = {tag.code: tag.offset for tag in written.pages.first.tags.values()}
         value = 12 if written.is_bigtiff else 8
     if native.two_descriptions:
         file.seek(places[SECOND_DESCRIPTION])
@@ -179,25 +174,29 @@ def _patch(file: BinaryIO, native: Structure) -> None:
 def _samples(samples: int, alpha: int, colours: str, *, planar: bool) -> dict[str, Any]:
     kinds = {"CMYK": ("separated", 4), "Lab": ("icclab", min(samples, 3))}
     photometric, own = kinds.get(colours) or (("rgb", 3) if samples - alpha == 3 else ("minisblack", 1))
+    configuration = "separate" if planar else "contig"
     return {
         "photometric": photometric,
-        "planarconfig": None if samples == 1 else "separate" if planar else "contig",
+        "planarconfig": configuration if samples > 1 else None,
         "extrasamples": ["unspecified"] * (samples - own - alpha) + ["unassalpha"] * alpha or None,
     }
 
 
 def _write_afresh(writer: tifffile.TiffWriter, picture: Picture, tags: list[Any], ome: bool) -> None:
-    pixels, axes = picture.pixels, picture.axes or ""
+    pixels = picture.pixels
+    axes = picture.axes or ""
     if not axes.endswith(("YX", "YXS")):
         order = sorted(range(len(axes)), key=lambda axis: "YXS".find(axes[axis]))
         if not axes.endswith("SYX"):
-            pixels, axes = np.asarray(pixels).transpose(order), "".join(axes[axis] for axis in order)
+            pixels = np.asarray(pixels).transpose(order)
+            axes = "".join(axes[axis] for axis in order)
     samples = picture.sizes().get("S", 1)
     if ome:  # it has no place for unnamed pages
         spare = iter(letter for letter in "ZTC" if letter not in axes)
         axes = "".join(letter if letter in "TCZYXSEQ" else next(spare, letter) for letter in axes)
     facts: dict[str, Any] = {f"PhysicalSize{axis}": size for axis, size in picture.spacing.items()}
-    facts |= {"TimeIncrement": picture.interval} if picture.interval else {}
+    if picture.interval:
+        facts["TimeIncrement"] = picture.interval
     if len(picture.channel_names) == picture.sizes().get("C", 1):
         facts["Channel"] = {"Name": list(picture.channel_names)}
     options = _samples(samples, picture.alpha, picture.colours, planar=not axes.endswith("S"))

@@ -18,8 +18,11 @@ from autotune.core.types import Array
 from autotune.image.pixels import cast
 
 TAGS = ("color_range", "colorspace", "color_primaries", "color_trc")  # numbered as in ITU-T H.273
-_LIMITED, _FULL = 1, 2
+_LIMITED = 1
+_FULL = 2
 _LUMA = {1: (0.2126, 0.0722), 9: (0.2627, 0.0593)}  # the shares of red and blue in Rec. 709 and Rec. 2020
+# By the rows and columns of chroma in a frame of 4 x 4.
+_SUBSAMPLING = {(4, 4): 444, (4, 2): 422, (2, 2): 420, (2, 4): 440, (4, 1): 411, (1, 1): 410}
 _REC_601 = 0.299, 0.114
 # Orthogonal directions for Y, U and V, near enough to their true hues for a report.
 _DIRECTIONS = np.array([[1, 1, 1], [-1, -1, 2], [1, -1, 0]]) / np.sqrt([[1.0], [2.0], [2 / 3]])
@@ -89,12 +92,12 @@ class Coding:
     @cached_property
     def _matrix(self) -> tuple[Array, Array]:
         """Return M and b, where an array's pixel is (YUV - b) M."""
-        unit, peak = 2 ** (self.bits - 8), 2**self.bits - 1
+        unit = 2 ** (self.bits - 8)
+        peak = 2**self.bits - 1
         if not self.true_colour:
             share = np.prod(self.subsampling) ** -0.5
-            return np.asarray(_DIRECTIONS * [[1], [share], [share]], np.float32), unit * np.array(
-                [0, 128, 128], np.float32
-            )
+            matrix = np.asarray(_DIRECTIONS * [[1], [share], [share]], np.float32)
+            return matrix, unit * np.array([0, 128, 128], np.float32)
         red, blue = _LUMA.get(self.tags[1], _REC_601)
         green = 1 - red - blue
         rows = [
@@ -155,9 +158,8 @@ class Coding:
     def _subsampled(self, plane: Array) -> Array:
         rows, columns = self.subsampling
         padded = np.pad(plane, [(0, -len(plane) % rows), (0, -plane.shape[1] % columns)], "edge")
-        return np.asarray(
-            sum(padded[y::rows, x::columns] for y in range(rows) for x in range(columns)) / (rows * columns)
-        )
+        total = sum(padded[y::rows, x::columns] for y in range(rows) for x in range(columns))
+        return np.asarray(total / (rows * columns))
 
 
 def _planar(stored: Any) -> str:
@@ -174,7 +176,4 @@ def _planar(stored: Any) -> str:
     if len(components) == 1 or stored.is_rgb:
         return f"gbrp{depth}" if stored.is_rgb else f"gray{depth}"
     chroma = library().VideoFormat(stored.name, 4, 4).components[1]
-    layout = {(4, 4): 444, (4, 2): 422, (2, 2): 420, (2, 4): 440, (4, 1): 411, (1, 1): 410}[
-        chroma.height, chroma.width
-    ]
-    return f"yuv{layout}p{depth}"
+    return f"yuv{_SUBSAMPLING[chroma.height, chroma.width]}p{depth}"

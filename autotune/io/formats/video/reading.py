@@ -12,9 +12,11 @@ import numpy as np
 
 from autotune.core.errors import AutotuneError
 from autotune.core.types import Array
+from autotune.core.words import applicable
 from autotune.io.formats.video.coding import Coding, library
+from autotune.io.limits import check_size
 from autotune.io.on_disk import OnDisk
-from autotune.io.picture import Picture, check_size
+from autotune.io.picture import Picture
 
 
 @contextmanager
@@ -65,7 +67,8 @@ class Clip(OnDisk):
     def __getitem__(self, index: Any) -> Array:
         first, *rest = index if isinstance(index, tuple) else (index,)
         if first is ...:
-            first, rest = slice(None), [..., *rest]
+            first = slice(None)
+            rest = [..., *rest]
         wanted = range(self.shape[0])[first]
         if isinstance(wanted, int):
             return np.asarray(self[(slice(wanted, wanted + 1), *rest)][0])
@@ -82,20 +85,17 @@ def read(path: Path) -> Picture:
         others = {f"{other.type} stream" for other in container.streams if other is not stream}
         rate = Fraction(stream.guessed_rate or stream.average_rate or 25)
     with opened(path) as (container, stream):
-        if (first := next(container.decode(stream), None)) is None:
-            raise AutotuneError("it holds no frame")
+        first = next(container.decode(stream), None)
+    if first is None:
+        raise AutotuneError("it holds no frame")
     check_size((first.height, first.width))
     coding = Coding.of_frame(first, rate)
     if None not in times:  # frames before the first whole one cannot be decoded
         times = sorted(time for time in times if first.pts is None or time >= first.pts)
-    shape = (
-        (len(times), first.height, first.width)
-        if coding.is_grey
-        else (len(times), first.height, first.width, 3)
-    )
+    samples = () if coding.is_grey else (3,)
+    shape = (len(times), first.height, first.width, *samples)
     clip = Clip(shape, coding.dtype, path.absolute(), coding, None if None in times else np.array(times))
-    others |= {"rotation"} if first.rotation else set()
-    others |= {"colour tags"} if coding.tags[2:] != (2, 2) else set()
+    others.update(applicable({"rotation": first.rotation, "colour tags": coding.tags[2:] != (2, 2)}))
     interlaced = "The video is interlaced, and its two fields are denoised as one frame."
     return Picture(
         clip,

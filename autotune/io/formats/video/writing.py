@@ -64,15 +64,15 @@ def _encoder(
         if not (coding.is_yuv or coding.is_grey):
             raise AutotuneError("Y4M cannot hold RGB: write a .mkv instead")
         return "rawvideo", coding.pixel_format, {}
-    x264, x265 = _X264, _X265
+    x264 = _X264
+    x265 = _X265
     if quality:
         rate_factor = {"crf": f"{(100 - quality) / 2:g}"}
-        x264, x265 = x264 | rate_factor, x265 | rate_factor
+        x264 = x264 | rate_factor
+        x265 = x265 | rate_factor
     if is_lossless:
-        x264, x265 = (
-            {"qp": "0", "preset": "fast"},
-            {"preset": "fast", "x265-params": "log-level=none:lossless=1"},
-        )
+        x264 = {"qp": "0", "preset": "fast"}
+        x265 = {"preset": "fast", "x265-params": "log-level=none:lossless=1"}
     choices = [("libx264", x264), ("libx264rgb", x264), ("libx265", x265)]
     if np.remainder(size, coding.subsampling).any():  # these need whole blocks of chroma
         choices = []
@@ -84,11 +84,9 @@ def _encoder(
         choices.insert(0 if is_lossless else len(choices), ("ffv1", {}))
     av = library()
     for codec, options in choices:
-        formats = (
-            {known.name for known in av.Codec(codec, "w").video_formats}
-            if codec in av.codecs_available
-            else ()
-        )
+        if codec not in av.codecs_available:
+            continue
+        formats = {known.name for known in av.Codec(codec, "w").video_formats}
         for name in (coding.pixel_format, *_PACKED.get(coding.pixel_format, ())):
             if name in formats:
                 return codec, name, options
@@ -123,7 +121,8 @@ def write_lossless(path: Path, frames: Iterable[Array], coding: Coding, size: tu
         stream = _add_video(output, _LOSSLESS[0], coding, size)
         for index, pixels in enumerate(frames):
             frame = coding.frame_of(pixels, dither if pixels.dtype.kind == "f" else None)
-            frame.pts, frame.time_base = index, 1 / coding.rate
+            frame.pts = index
+            frame.time_base = 1 / coding.rate
             output.mux(stream.encode(frame))
         output.mux(stream.encode())
 
@@ -157,27 +156,25 @@ def _describe(stream: Any, video: Any, first: Any) -> None:
         {key: text for key, text in video.metadata.items() if key.lower() in ("language", "title")}
     )
     if stream.container.format.name != "yuv4mpegpipe":  # which takes its frame rate from this
-        stream.time_base = stream.codec_context.time_base = video.time_base
+        stream.time_base = video.time_base
+        stream.codec_context.time_base = video.time_base
     if video.sample_aspect_ratio:
         stream.codec_context.sample_aspect_ratio = video.sample_aspect_ratio
-    if (matrix := first.side_data.get("DISPLAYMATRIX")) is not None:
+    matrix = first.side_data.get("DISPLAYMATRIX")
+    if matrix is not None:
         stream.set_display_matrix(np.frombuffer(bytes(matrix), np.int32).tolist())
 
 
 def _copy(source: Any, video: Any, output: Any, stream: Any, frames: Iterator[Any]) -> None:
     """Go through the source once, so that its other streams stay interleaved with the new frames."""
     copies = {}
+    is_y4m = output.format.name == "yuv4mpegpipe"  # it holds frames alone, at an even rate
     for other in source.streams:
-        if (
-            other is not video
-            and other.type in ("audio", "subtitle")
-            and output.format.name != "yuv4mpegpipe"
-        ):
+        if other.type in ("audio", "subtitle") and not is_y4m:
             with suppress(ValueError):  # this container cannot hold it, which the read-back reports
                 copies[other.index] = output.add_stream_from_template(other)
                 copies[other.index].metadata.update(other.metadata)
                 copies[other.index].disposition = other.disposition
-    keeps_times = output.format.name != "yuv4mpegpipe"
     count = 0
     for packet in source.demux():
         if packet.stream.index in copies and packet.size:
@@ -185,12 +182,16 @@ def _copy(source: Any, video: Any, output: Any, stream: Any, frames: Iterator[An
             output.mux(packet)
         elif packet.stream.index == video.index:
             for old in packet.decode():
-                if (frame := next(frames, None)) is None:
+                frame = next(frames, None)
+                if frame is None:
                     raise AutotuneError("fewer frames came back than the video has")
-                if keeps_times and old.pts is not None:
-                    frame.pts, frame.time_base, frame.duration = old.pts, old.time_base, old.duration
+                if not is_y4m and old.pts is not None:
+                    frame.pts = old.pts
+                    frame.time_base = old.time_base
+                    frame.duration = old.duration
                 else:
-                    frame.pts, frame.time_base = count, 1 / stream.codec_context.framerate
+                    frame.pts = count
+                    frame.time_base = 1 / stream.codec_context.framerate
                 output.mux(stream.encode(frame))
                 count += 1
     output.mux(stream.encode())
