@@ -25,7 +25,8 @@ from autotune.tuning.sets import sample_of
 Row = Mapping[str, Any]
 Denoised = Callable[[Window], Array]  # the output within a window of the input
 
-_MOST_FILES, _MOST_CHANNELS = 8, 4
+_MOST_FILES = 8
+_MOST_CHANNELS = 4
 _SIDE = 512  # pixels: two fit the page at full size
 _SEARCHED = 2048  # pixels a side in the middle of a file, within which the busiest part is shown
 
@@ -84,16 +85,15 @@ def recipe_gallery(sources: Sequence[Path], recipe: Recipe, options: Mapping[str
 
 def _certainty(row: Row) -> float:
     """The share of the hoped-for gain that is assured. It is 0 where none is stated or nothing was done."""
-    low, high = row["gain_low"] or 0.0, row["gain_high"] or 0.0
+    low = row["gain_low"] or 0.0
+    high = row["gain_high"] or 0.0
     return low / max(abs(high), 1)
 
 
 def _gain(row: Row) -> str:
-    return (
-        "none is stated"
-        if row["gain_low"] is None
-        else f"{row['gain_low']:+.1f} to {row['gain_high']:+.1f} dB"
-    )
+    if row["gain_low"] is None:
+        return "none is stated"
+    return f"{row['gain_low']:+.1f} to {row['gain_high']:+.1f} dB"
 
 
 def _or_the_reason(views: Iterator[str]) -> list[str]:
@@ -116,7 +116,8 @@ def _noise_of(picture: io.Picture, options: Mapping[str, Any]) -> NoiseModel:
 
 
 def _written(source: Path, target: Path, options: Mapping[str, Any]) -> Iterator[str]:
-    before, after = _load(source, options), job.load(target, None, options.get("dataset"))
+    before = _load(source, options)
+    after = job.load(target, None, options.get("dataset"))
     if before.format == "raw" and after.format != "raw":
         before = before.developed(after.pixels.dtype).with_axes(None)
     if before.colour.shape != after.colour.shape:
@@ -133,7 +134,8 @@ def _by_recipe(source: Path, recipe: Recipe, options: Mapping[str, Any]) -> Iter
 
 def _views(picture: io.Picture, denoised: Denoised, options: Mapping[str, Any]) -> Iterator[str]:
     """The middle plane of each channel that was denoised."""
-    axes, appearance = picture.working_axes or "", picture.appearance
+    axes = picture.working_axes or ""
+    appearance = picture.appearance
     count = picture.sizes().get("C", 1)
     chosen = appearance.chosen(options["channels"], count) if options.get("channels") else range(count)
 
@@ -149,13 +151,9 @@ def _views(picture: io.Picture, denoised: Denoised, options: Mapping[str, Any]) 
             start = spans[axes.index(letter)].start
             spans[axes.index(letter)] = slice(start + part.start, start + part.stop)
         prefix = f"{appearance.labels(count)[channel]}: " if count > 1 else ""
-        pair = {"before": middle[busiest], "after": plane(denoised(tuple(spans)))}
-        yield html.side_by_side(
-            [
-                (prefix + name, upright(display.render(part), appearance.orientation))
-                for name, part in pair.items()
-            ]
-        )
+        before = upright(display.render(middle[busiest]), appearance.orientation)
+        after = upright(display.render(plane(denoised(tuple(spans)))), appearance.orientation)
+        yield html.side_by_side([(f"{prefix}before", before), (f"{prefix}after", after)])
 
 
 def _middle(axes: str, shape: tuple[int, ...], channel: int) -> list[slice]:

@@ -28,7 +28,8 @@ def identities(recipe: Recipe | None, options: dict[str, Any]) -> list[str]:
     """Return the name to record under, then any older one to recall. None is known for unknown content."""
     settings = sorted((name, value) for name, value in options.items() if value is not None)
     program = recipe and replace(program_of(recipe), shape=())
-    if (name := fingerprint([program, settings])) is None:
+    name = fingerprint([program, settings])
+    if name is None:
         return []
     with suppress(TypeError, AutotuneError):
         return [name, _as_in_version_1(recipe, options)]
@@ -58,15 +59,13 @@ def _as_in_version_1(recipe: Recipe | None, options: dict[str, Any]) -> str:
     if recipe:
         if not all(_is_stock(transform.denoiser) for transform in program_of(recipe).transforms):
             raise TypeError
-        stored = without_newer(
-            to_dict(program_of(recipe)) | {"version": None, "library_version": None}, _VERSION_1_KEYS
-        )
+        current = to_dict(program_of(recipe)) | {"version": None, "library_version": None}
+        stored = without_newer(current, _VERSION_1_KEYS)
         stored |= {"version": 1, "library_version": "0.1.0"}
         if "channels" in stored:
-            stored["channels"] = [without_newer(each, _VERSION_1_KEYS) for each in stored["channels"]]
-    return json.dumps(
-        ["0.1.0", stored, without_newer(options, _VERSION_1_OPTIONS)], default=describe, sort_keys=True
-    )
+            stored["channels"] = [without_newer(channel, _VERSION_1_KEYS) for channel in stored["channels"]]
+    settings = ["0.1.0", stored, without_newer(options, _VERSION_1_OPTIONS)]
+    return json.dumps(settings, default=describe, sort_keys=True)
 
 
 def _is_stock(denoiser: Denoiser) -> bool:

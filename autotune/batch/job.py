@@ -77,20 +77,30 @@ def with_nodata(picture: io.Picture, options: dict[str, Any]) -> dict[str, Any]:
     return options if options.get("nodata") is not None else options | {"nodata": picture.nodata}
 
 
-def tune_picture(picture: io.Picture, options: dict[str, Any]) -> Result:
-    options = with_nodata(picture, options)
+def with_file_facts(picture: io.Picture, options: dict[str, Any]) -> dict[str, Any]:
+    """The file's kind of noise and size of a voxel serve unless the user gives their own."""
+    options = dict(options)
     if options.get("noise") is None and picture.noise:
-        options = options | {"noise": picture.noise}
+        options["noise"] = picture.noise
     if options.get("spacing") is None and {"Z", "X"} <= picture.spacing.keys():
-        options = options | {"spacing": picture.spacing}
+        options["spacing"] = picture.spacing
+    return options
+
+
+def first_given(options: Mapping[str, Any], *names: str) -> str | None:
+    return next((name for name in names if options.get(name) is not None), None)
+
+
+def tune_picture(picture: io.Picture, options: dict[str, Any]) -> Result:
+    options = with_file_facts(picture, with_nodata(picture, options))
     picture, options = suited(picture, options)
     pixels = picture.colour
     if picture.format == "video":
         return _tune_video(picture, options)
     if is_lazy(pixels):
-        if odd := [name for name in ("reference", "repeat", "noise_region") if options.get(name) is not None]:
+        if name := first_given(options, "reference", "repeat", "noise_region"):
             raise AutotuneError(
-                f"{odd[0]}= cannot be used with an image this large: tune on a part, and apply the recipe"
+                f"{name}= cannot be used with an image this large: tune on a part, and apply the recipe"
             )
         return tune_excerpts(excerpt(picture), options, picture.appearance)
     return _tune(Labelled(pixels, appearance=picture.appearance), picture.working_axes, options)
@@ -120,15 +130,13 @@ def fitted_to(picture: io.Picture, recipe: Recipe, options: dict[str, Any]) -> t
     program = program_of(recipe)
     picture, options = suited(picture, {"denoiser": [transform.denoiser for transform in program.transforms]})
     pairs = zip(program.transforms, options["denoiser"], strict=True)
-    return picture, Recipe(
-        replace(program, transforms=tuple(replace(own, denoiser=denoiser) for own, denoiser in pairs))
-    )
+    transforms = tuple(replace(transform, denoiser=denoiser) for transform, denoiser in pairs)
+    return picture, Recipe(replace(program, transforms=transforms))
 
 
 def _tune_video(picture: io.Picture, options: dict[str, Any]) -> Result:
-    for name in ("repeat", "noise_region", "dtype", "psf"):
-        if options.get(name) is not None:
-            raise AutotuneError(f"{name}= cannot be used with a video")
+    if name := first_given(options, "repeat", "noise_region", "dtype", "psf"):
+        raise AutotuneError(f"{name}= cannot be used with a video")
     if options.get("crop") not in (None, True):
         raise AutotuneError("a video is always tuned on crops from a few runs of its frames")
     excerpts = video.excerpts_of(picture.native, picture.axes or "")
@@ -136,18 +144,15 @@ def _tune_video(picture: io.Picture, options: dict[str, Any]) -> Result:
     if reference is not None:
         reference = video.cut_like(excerpts, reference, picture.native)
     peak = options.get("data_range") or 2**picture.native.coding.bits - 1
-    return tune_excerpts(
-        excerpts, options | {"crop": False, "reference": reference, "data_range": peak}, picture.appearance
-    )
+    options = options | {"crop": False, "reference": reference, "data_range": peak}
+    return tune_excerpts(excerpts, options, picture.appearance)
 
 
 def tune_excerpts(excerpts: Excerpts, options: dict[str, Any], appearance: Appearance) -> Result:
     """Find one recipe for pictures of one kind, from their excerpts."""
-    axes = excerpts.axes
-    if not isinstance(spacing := options.get("spacing"), Mapping | None):
-        options = options | {
-            "spacing": spacing if len(spacing) != len(axes) else dict(zip(axes, spacing, strict=True))
-        }
+    spacing = options.get("spacing")
+    if not isinstance(spacing, Mapping | None) and len(spacing) == len(excerpts.axes):
+        options = options | {"spacing": dict(zip(excerpts.axes, spacing, strict=True))}
     return _tune(Labelled(excerpts, appearance=appearance), None, options)
 
 
@@ -172,11 +177,8 @@ def denoise_file(source: Path, target: Path, recipe: Recipe | None, options: dic
     dtype = checked_dtype(options.get("dtype")) or (program_of(recipe).dtype if recipe else None)
     io.check_writable(target, picture.as_type(dtype))
     with collected_warnings() as warnings, naming(source):
-        if (
-            not recipe
-            and not io.can_write(source)
-            and min(picture.sizes()[letter] for letter in "YX") < SMALLEST
-        ):
+        is_too_small = min(picture.sizes()[letter] for letter in "YX") < SMALLEST
+        if is_too_small and not recipe and not io.can_write(source):
             warn("The image is too small to tune on, so it is only converted.")
             transform = Transform(Unchanged(), {}, NoiseModel.white(0))
             recipe = Recipe(Program((transform,), Layout(picture.working_axes or "")))
@@ -201,28 +203,27 @@ def denoise_file(source: Path, target: Path, recipe: Recipe | None, options: dic
         if result and (message := _coding_loss(denoised, target, result)):
             losses.append(message)
     intensity = None if is_lazy(picture.pixels) else _intensity(picture, denoised, used, result)
-    if (
-        intensity
-        and not result
-        and "flux" not in dict(used.noise.kinds)
-        and (message := intensity.warning("tune again with"))
-    ):
+    # A result has warned of lost flux already, and a recipe that gives flux back needs no warning.
+    needs_check = not result and "flux" not in dict(used.noise.kinds)
+    if intensity and needs_check and (message := intensity.warning("tune again with")):
         warnings.append(message)
+    if not _can_hold_floats(target, picture):
+        warnings = list(map(_with_advice_of_tiff, warnings))
+    return Done(used, result, list(dict.fromkeys([*picture.notes, *losses, *warnings])), intensity)
+
+
+def _can_hold_floats(target: Path, picture: io.Picture) -> bool:
     try:
         io.check_writable(target, picture.as_type(np.dtype(np.float32)))
     except AutotuneError:
-        warnings = [
-            reworded(message, f"{message} The output must then be a .tif.")
-            if code_of(message) == "rounding"
-            else message
-            for message in warnings
-        ]
-    return Done(
-        used,
-        result,
-        list(dict.fromkeys([*picture.notes, *losses, *warnings])),
-        intensity,
-    )
+        return False
+    return True
+
+
+def _with_advice_of_tiff(message: str) -> str:
+    if code_of(message) != "rounding":
+        return message
+    return reworded(message, f"{message} The output must then be a .tif.")
 
 
 def _coding_loss(denoised: io.Picture, target: Path, result: Result) -> str | None:
@@ -234,7 +235,8 @@ def _coding_loss(denoised: io.Picture, target: Path, result: Result) -> str | No
         return None
     rows = np.s_[:: written.size // _MEASURED_VALUES | 1]  # an odd step meets every row of a block
     added = float(np.mean((written[rows] - denoised.pixels[rows].astype(float)) ** 2))
-    if (loss := 10 * math.log10(1 + added / result.estimated_mse)) < _WORTH_TELLING:
+    loss = 10 * math.log10(1 + added / result.estimated_mse)
+    if loss < _WORTH_TELLING:
         return None
     words = (
         f"Lossy coding may cost {loss:.1f} dB of the gain. Pass a higher quality=, or write a .png or .tif."
@@ -256,7 +258,8 @@ def _for_this_file(recipe: Recipe, picture: io.Picture, options: dict[str, Any])
 def record_of(recipe: Recipe) -> str:
     """The version and the recipe as one line of JSON, for an output's metadata."""
     with suppress(AutotuneError):  # a parameter that JSON cannot hold
-        if len(text := json.dumps(to_dict(program_of(recipe)), separators=(",", ":"))) <= _LONGEST_RECORD:
+        text = json.dumps(to_dict(program_of(recipe)), separators=(",", ":"))
+        if len(text) <= _LONGEST_RECORD:
             return text
     return json.dumps({"library_version": version("denoise-autotune"), "denoiser": recipe.denoiser})
 
@@ -264,11 +267,12 @@ def record_of(recipe: Recipe) -> str:
 def _intensity(
     before: io.Picture, after: io.Picture, recipe: Recipe, result: Result | None
 ) -> IntensityChange | None:
-    if result or is_complex(before.pixels):
-        return intensity_of(result) if result else None
-    given, output = (
-        Layout(each.working_axes or "").frames(measured(each, each.colour)) for each in (before, after)
-    )
+    if result:
+        return intensity_of(result)
+    if is_complex(before.pixels):
+        return None
+    given = Layout(before.working_axes or "").frames(measured(before, before.colour))
+    output = Layout(after.working_axes or "").frames(measured(after, after.colour))
     return IntensityChange.of(given, output, recipe.noise)
 
 
@@ -287,9 +291,9 @@ def _applied(picture: io.Picture, recipe: Recipe, options: dict[str, Any]) -> io
 
 def _finished(picture: io.Picture, pixels: Any, recipe: Recipe, options: dict[str, Any]) -> io.Picture:
     nodata = with_nodata(picture, options)["nodata"]
-    return replace(
-        picture.with_colour(pixels), nodata=program_of(recipe).nodata if nodata is None else nodata
-    )
+    if nodata is None:
+        nodata = program_of(recipe).nodata
+    return replace(picture.with_colour(pixels), nodata=nodata)
 
 
 def _denoise_other(

@@ -43,18 +43,17 @@ class Journal:
 
 
 def location(output: Path) -> Path:
-    cache = (
-        os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or os.path.expanduser("~/.cache")
-    )
+    chosen = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA")
+    cache = chosen or os.path.expanduser("~/.cache")
     return Path(cache, "denoise-autotune", _digest(str(output.resolve())) + ".jsonl")
 
 
 def _state(path: Path) -> list[Any]:
-    statuses = [each.stat() for each in (path.rglob("*") if path.is_dir() else [path])]
+    statuses = [member.stat() for member in (path.rglob("*") if path.is_dir() else [path])]
     return [
         str(path.resolve()),
-        sum(each.st_size for each in statuses),
-        max((each.st_mtime_ns for each in statuses), default=0),
+        sum(status.st_size for status in statuses),
+        max((status.st_mtime_ns for status in statuses), default=0),
     ]
 
 

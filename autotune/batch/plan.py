@@ -19,16 +19,17 @@ def is_folder(path: Path) -> bool:
 
 def find(inputs: Sequence[PathLike], *, skip: Path | None = None) -> dict[Path, Path]:
     """Map each image to the input it came from. Folders are searched through, but for hidden names."""
-    found: dict[str, tuple[Path, Path]] = {}
+    by_location: dict[str, tuple[Path, Path]] = {}
+    skipped = skip and skip.resolve()
     for given in map(Path, inputs):
-        for path in (
-            _images_among(list(_walk(given, skip and skip.resolve()))) if is_folder(given) else [given]
-        ):
-            found.setdefault(os.path.abspath(path), (path, given))
-    if not found:
-        others = f". {describe_passed(passed)}" if (passed := passed_over(inputs, skip=skip)) else ""
+        paths = _images_among(list(_walk(given, skipped))) if is_folder(given) else [given]
+        for path in paths:
+            by_location.setdefault(os.path.abspath(path), (path, given))
+    if not by_location:
+        passed = passed_over(inputs, skip=skip)
+        others = f". {describe_passed(passed)}" if passed else ""
         raise AutotuneError(f"no images were found in {', '.join(map(str, inputs))}{others}")
-    return dict(found.values())
+    return dict(by_location.values())
 
 
 def passed_over(inputs: Sequence[PathLike], *, skip: Path | None = None) -> dict[str, int]:
@@ -41,18 +42,23 @@ def passed_over(inputs: Sequence[PathLike], *, skip: Path | None = None) -> dict
 
 
 def describe_passed(counts: dict[str, int]) -> str:
-    total, kinds = sum(counts.values()), ", ".join(f"{count} {suffix}" for suffix, count in counts.items())
-    has_video = any(
-        (found := io.format_of(Path(f"a{suffix}"))) and found.name == "video" for suffix in counts
-    )
+    total = sum(counts.values())
+    kinds = ", ".join(f"{count} {suffix}" for suffix, count in counts.items())
+    has_video = any(_is_video(Path(f"a{suffix}")) for suffix in counts)
+    noun = "files" if total > 1 else "file"
     advice = " A video that lies among images is read only if it is named." if has_video else ""
-    return f"Passed over {total} file{'s' * (total > 1)} of formats that are not read: {kinds}.{advice}"
+    return f"Passed over {total} {noun} of formats that are not read: {kinds}.{advice}"
+
+
+def _is_video(path: Path) -> bool:
+    file_format = io.format_of(path)
+    return file_format is not None and file_format.name == "video"
 
 
 def _images_among(paths: list[Path]) -> list[Path]:
     """Clips take far longer than the photographs that they lie among, so those must be named."""
     images = [path for path in paths if _is_image(path)]
-    stills = [path for path in images if not ((found := io.format_of(path)) and found.name == "video")]
+    stills = [path for path in images if not _is_video(path)]
     return stills or images
 
 
@@ -65,8 +71,8 @@ def _is_image(path: Path) -> bool:
         return True
     # Scanners name their files with numbers, and .hdr is the extension of several formats.
     unnamed = path.suffix == ".hdr" or (not path.suffix[1:].isalpha() and path.name != "DICOMDIR")
-    found = io.format_by_content(path) if unnamed else None
-    return bool(found and found.name == ("nifti" if path.suffix == ".hdr" else "dicom"))
+    file_format = io.format_by_content(path) if unnamed else None
+    return bool(file_format and file_format.name == ("nifti" if path.suffix == ".hdr" else "dicom"))
 
 
 def _walk(folder: Path, skip: Path | None) -> Iterable[Path]:
@@ -82,8 +88,10 @@ def _walk(folder: Path, skip: Path | None) -> Iterable[Path]:
 def names_one_file(inputs: Sequence[PathLike], output: PathLike) -> bool:
     """Whether `output` is the result itself, not a folder for results."""
     if len(inputs) == 1 and io.is_store(Path(inputs[0])) and io.format_of(Path(output)) is None:
-        found = io.format_by_content(Path(inputs[0]))
-        return bool(found and not found.suffixes)  # a folder of files becomes the folder that is named
+        file_format = io.format_by_content(Path(inputs[0]))
+        return bool(
+            file_format and not file_format.suffixes
+        )  # a folder of files becomes the folder that is named
     return (
         len(inputs) == 1
         and not is_folder(Path(inputs[0]))
@@ -136,7 +144,8 @@ def _names(sources: dict[Path, Path], suffix: str | None) -> dict[Path, Path]:
     taken: set[str] = set()
     for path, name in names.items():
         name = _with_suffix(name, suffix) if suffix else io.output_name(path, name)
-        stem, number = name.stem, 1
+        stem = name.stem
+        number = 1
         while _spelling(name) in taken:
             number += 1
             name = name.with_stem(f"{stem}-{number}")
@@ -146,8 +155,8 @@ def _names(sources: dict[Path, Path], suffix: str | None) -> dict[Path, Path]:
 
 
 def _with_suffix(name: Path, suffix: str) -> Path:
-    found = io.format_of(name)
-    known = found.suffixes + found.read_only_suffixes if found else ()
+    file_format = io.format_of(name)
+    known = file_format.suffixes + file_format.read_only_suffixes if file_format else ()
     length = max((len(ending) for ending in known if name.name.lower().endswith(ending)), default=0)
     return name.with_name(name.name[: len(name.name) - length] + suffix)
 
@@ -166,11 +175,8 @@ def protect(inputs: Iterable[Path], outputs: Iterable[Path]) -> None:
     seen: dict[str, Path] = {}
     for output in outputs:
         real = output.resolve()
-        if (
-            (output.exists() and _identity(output) in identities)
-            or real in parents
-            or not stores.isdisjoint(real.parents)
-        ):
+        is_input = output.exists() and _identity(output) in identities
+        if is_input or real in parents or not stores.isdisjoint(real.parents):
             raise AutotuneError(f"{output}: writing there would overwrite an input; choose another output")
         name = str(_identity(real)) if real.is_file() else _spelling(real)
         if name in seen:

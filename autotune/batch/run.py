@@ -11,7 +11,7 @@ from typing import Any
 
 from autotune.batch import plan
 from autotune.batch.identity import identities
-from autotune.batch.job import Done, denoise_file
+from autotune.batch.job import Done, denoise_file, first_given
 from autotune.batch.journal import Journal
 from autotune.batch.sets import tune_files
 from autotune.batch.workers import run_all
@@ -99,7 +99,8 @@ def denoise_files(
     targets = plan.pair(listed, output, format)
     plan.check_quality(quality, targets.values())
     request_of(**options)
-    options |= {"dataset": dataset} if dataset else {}
+    if dataset:
+        options["dataset"] = dataset
     if jobs < 1:
         raise AutotuneError(f"jobs must be at least 1, not {jobs}")
     if options.get("forward") is not None:
@@ -107,9 +108,11 @@ def denoise_files(
     if same and not recipe:
         recipe = tune_files(list(targets), options, warn, as_set=True)[0].recipe
         options = {name: options.get(name) for name in ("axes", "nodata", "dataset")}
-    options |= {"same": True} if same else {}
-    options |= {"quality": int(quality)} if quality else {}
-    if len(targets) > 1 and any(options.get(name) is not None for name in ("storage", "reference", "repeat")):
+    if same:
+        options["same"] = True
+    if quality:
+        options["quality"] = int(quality)
+    if len(targets) > 1 and first_given(options, "storage", "reference", "repeat"):
         raise AutotuneError(
             "a reference, a second exposure or a stored study belongs to one image, not to a batch"
         )
@@ -118,7 +121,8 @@ def denoise_files(
         by_folder[target.parent].append(target)
     for folder, members in by_folder.items():
         remove_drafts(folder, members)
-    journal, rows = Journal(Path(output), identities(recipe, options)), {}
+    journal = Journal(Path(output), identities(recipe, options))
+    rows = {}
 
     bar = progress_bar("denoising", "files", len(targets)) if progress is True else None
 
@@ -133,8 +137,10 @@ def denoise_files(
     for source, target in targets.items():
         if resume and (earlier := journal.recall(source, target)):
             finish(source, earlier | {"status": "skipped"})
+        elif executor is None:
+            pending[source, target] = source
         else:  # a worker may have another working folder
-            pending[(source, target) if executor is None else (source.absolute(), target.absolute())] = source
+            pending[source.absolute(), target.absolute()] = source
     try:
         with closing(run_all(partial(_attempt, recipe, options), pending, jobs, executor)) as finished:
             for paths, row in finished:

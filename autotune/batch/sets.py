@@ -45,34 +45,32 @@ def tune_files(
 
     `by` is "iso" or "noise", for a schedule.
     """
-    if odd := [name for name in ("reference", "repeat", "noise_region") if options.get(name) is not None]:
-        raise AutotuneError(f"{odd[0]}= belongs to one image, not to a batch")
-    read, failed = [], 0
+    if name := job.first_given(options, "reference", "repeat", "noise_region"):
+        raise AutotuneError(f"{name}= belongs to one image, not to a batch")
+    files = []
+    failed = 0
     for index in sample_of(len(sources), _MOST_FOR_A_SCHEDULE) if by else sample_of(len(sources)):
         try:
-            read.append(_sampled(sources[index], options, by))
+            files.append(_sampled(sources[index], options, by))
         except AutotuneError as error:
             complain(str(error))
             failed += 1
-    if not read:
-        raise AutotuneError(
-            "none of the sampled files could be read"
-            if by != "iso"
-            else "no file that was sampled states its ISO: pass --by noise"
-        )
-    usual = Counter(sampled.kind for sampled in read).most_common(1)[0][0]
-    for sampled in read:
+    if not files and by == "iso":
+        raise AutotuneError("no file that was sampled states its ISO: pass --by noise")
+    if not files:
+        raise AutotuneError("none of the sampled files could be read")
+    usual = Counter(sampled.kind for sampled in files).most_common(1)[0][0]
+    for sampled in files:
         if sampled.kind != usual:
             complain(
                 f"{sampled.source}: left out of the sample, as its type, axes or size differ from most others"
             )
-    read = [sampled for sampled in read if sampled.kind == usual]
+    files = [sampled for sampled in files if sampled.kind == usual]
     if by:
-        return _scheduled(read, by), failed
-    parts = [sampled.excerpts for sampled in read]
-    return job.tune_excerpts(
-        excerpts_of_set(parts) if as_set else Excerpts.joined(parts), read[0].options, read[0].appearance
-    ), failed
+        return _scheduled(files, by), failed
+    parts = [sampled.excerpts for sampled in files]
+    excerpts = excerpts_of_set(parts) if as_set else Excerpts.joined(parts)
+    return job.tune_excerpts(excerpts, files[0].options, files[0].appearance), failed
 
 
 def _sampled(source: Path, options: dict[str, Any], by: str | None) -> _Sampled:
@@ -90,23 +88,21 @@ def _sampled(source: Path, options: dict[str, Any], by: str | None) -> _Sampled:
         with job.naming(source):
             nodata = job.with_nodata(picture, options)["nodata"]
             value = noise_level(picture.colour, Layout(picture.working_axes or ""), nodata)
-    if options.get("noise") is None:
-        options = options | {"noise": picture.noise}
-    if options.get("spacing") is None and {"Z", "X"} <= picture.spacing.keys():
-        options = options | {"spacing": picture.spacing}
+    options = job.with_file_facts(picture, options)
     return _Sampled(source, _kind(picture), excerpts, options, value, picture.appearance)
 
 
-def _scheduled(read: list[_Sampled], by: str) -> Result:
-    values = [sampled.value or 0 for sampled in read]
+def _scheduled(files: list[_Sampled], by: str) -> Result:
+    values = [sampled.value or 0 for sampled in files]
     groups = grouped(values)
-    sets = [excerpts_of_set([read[group[at]].excerpts for at in sample_of(len(group))]) for group in groups]
-    request = request_of(**job.for_tuning(read[0].options))
+    sets = [excerpts_of_set([files[group[at]].excerpts for at in sample_of(len(group))]) for group in groups]
+    request = request_of(**job.for_tuning(files[0].options))
     levels = [[values[index] for index in group] for group in groups]
     return finished(tune_schedule(sets, [request] * len(sets), levels, by), request)
 
 
 def _kind(picture: io.Picture) -> tuple[Any, ...]:
     sizes = picture.sizes()
-    samples, large = sizes.get("S", 0) - picture.alpha, min(sizes["Y"], sizes["X"]) >= _SMALLEST
+    samples = sizes.get("S", 0) - picture.alpha
+    large = min(sizes["Y"], sizes["X"]) >= _SMALLEST
     return picture.working_axes, picture.pixels.dtype.name, sizes.get("C"), samples, large

@@ -23,10 +23,17 @@ from autotune.io.formats.video.reading import Clip
 from autotune.io.formats.video.writing import Frames
 from autotune.recipes.recipe import Recipe, program_of
 
-_RUNS, _RUN_LENGTH = 3, 20  # to tune on: long enough for a temporal filter to settle, and for ours to average
-_CROPS, _SIDE = 3, 64  # of each run
+# To tune on: long enough for a temporal filter to settle, and for ours to average.
+_RUNS = 3
+_RUN_LENGTH = 20
+# Of each run.
+_CROPS = 3
+_SIDE = 64
+_CANDIDATES = 200  # windows that the crops are chosen from
 _PIXELS = _RUNS * _RUN_LENGTH * _CROPS * _SIDE**2
-_STREAMED, _MARGIN = 12, 4  # frames: together as many as a run that is tuned on
+# Frames: together as many as a run that is tuned on.
+_STREAMED = 12
+_MARGIN = 4
 
 
 def seen_by(picture: io.Picture, denoisers: list[Denoiser]) -> io.Picture:
@@ -47,7 +54,8 @@ def excerpts_of(clip: Clip, axes: str) -> Excerpts:
         return Excerpts(clip[:][None], axes, np.zeros((1, clip.ndim), int), np.array([clip.shape]))
     runs = min(_RUNS, count // length)
     crops = _RUNS * _RUN_LENGTH * _CROPS // (runs * length)
-    pieces, origins = [], []
+    pieces = []
+    origins = []
     for run in range(runs):
         start = _within_a_shot(clip, (2 * run + 1) * (count - length) // (2 * runs), length)
         windows = _windows(clip[start + length // 2], min(crops, 16))
@@ -75,27 +83,25 @@ def _windows(frame: Array, count: int) -> list[tuple[slice, slice]]:
         return [(slice(0, height), slice(0, width))]
     size = min(_SIDE, height // 2 * 2), min(_SIDE, width // 2 * 2)
     plane = np.atleast_3d(frame)
-    windows = [window for _, window in scattered([plane], size, 200)]
-    windows = [
-        tuple(
-            slice(part.start // 4 * 4, part.start // 4 * 4 + side)
-            for part, side in zip(window, size, strict=True)
-        )
-        for window in windows
-    ]
-    windows.sort(
-        key=lambda window: float(np.abs(np.diff(plane[window][::2, ::2].astype(float), axis=0)).mean())
-    )
+    windows = []
+    for _, (rows, columns) in scattered([plane], size, _CANDIDATES):
+        top = rows.start // 4 * 4
+        left = columns.start // 4 * 4
+        windows.append((slice(top, top + size[0]), slice(left, left + size[1])))
+
+    def detail(window: tuple[slice, slice]) -> float:
+        return float(np.abs(np.diff(plane[window][::2, ::2].astype(float), axis=0)).mean())
+
+    windows.sort(key=detail)
     picks = np.unique(((np.arange(count) + 0.5) * len(windows) / count).astype(int))
-    return [(windows[pick][0], windows[pick][1]) for pick in picks]
+    return [windows[pick] for pick in picks]
 
 
 def denoised(picture: io.Picture, recipe: Recipe, options: dict[str, Any]) -> io.Picture:
     """Return the picture with frames that are made as they are written."""
     clip: Clip = picture.native
-    return replace(
-        picture, pixels=Frames(_frames(clip, picture.axes or "", recipe, options), clip.shape, clip.dtype)
-    )
+    frames = _frames(clip, picture.axes or "", recipe, options)
+    return replace(picture, pixels=Frames(frames, clip.shape, clip.dtype))
 
 
 def _frames(clip: Clip, axes: str, recipe: Recipe, options: dict[str, Any]) -> Generator[Array, None, None]:
