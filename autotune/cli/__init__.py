@@ -25,7 +25,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         gc.set_threshold(100_000)
         atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):  # any file name prints under any locale
-        getattr(stream, "reconfigure", dict)(errors="backslashreplace")
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
     log = logging.getLogger("autotune")
     if (argv is None or sys.stderr.isatty()) and not log.handlers:
         log.addHandler(logging.StreamHandler())
@@ -34,9 +35,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     module = "inspect" if arguments.command in ("score", "noise", "list") else "restore"
     try:
         with warnings.catch_warnings(action="ignore" if not sys.warnoptions else None):
-            return int(
-                getattr(import_module(f"autotune.cli.{module}"), f"run_{arguments.command}")(arguments)
-            )
+            run = getattr(import_module(f"autotune.cli.{module}"), f"run_{arguments.command}")
+            return int(run(arguments))
     except BrokenPipeError:  # as with `| head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141

@@ -53,13 +53,12 @@ def parser() -> argparse.ArgumentParser:
     commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def command(name: str, summary: str) -> argparse.ArgumentParser:
+        examples = [f"autotune {name} {words}".strip() for words in _EXAMPLES[name]]
         added = commands.add_parser(
             name,
             help=summary,
             description=f"{summary[0].upper()}{summary[1:]}.",
-            epilog="\n  ".join(
-                ["examples:", *(f"autotune {name} {words}".strip() for words in _EXAMPLES[name])]
-            ),
+            epilog="\n  ".join(["examples:", *examples]),
             formatter_class=argparse.RawDescriptionHelpFormatter,
         )
         if name == "apply":
@@ -159,19 +158,19 @@ def _add_output(command: argparse.ArgumentParser) -> None:
 def _amount(text: str) -> float | tuple[float, ...]:
     try:
         shares = tuple(
-            float(each.removesuffix("%")) / (100 if each.endswith("%") else 1) for each in text.split(",")
+            float(share.removesuffix("%")) / (100 if share.endswith("%") else 1) for share in text.split(",")
         )
     except ValueError:
         raise argparse.ArgumentTypeError(f"write a share as in 0.7 or 70%, not {text}") from None
     if re.fullmatch(r"0,\d+|\d,([3-9]|\d\d+)", text):
         luminance, colour = text.split(",")
-        uncertainty = (
+        ambiguity = (
             f"{text} means {luminance} for luminance and {colour} for colour; if you meant "
             f"{luminance}.{colour}, write that"
         )
         if shares[1] > 10:
-            raise argparse.ArgumentTypeError(uncertainty)
-        print(f"autotune: warning: --amount {uncertainty}.", file=sys.stderr)
+            raise argparse.ArgumentTypeError(ambiguity)
+        print(f"autotune: warning: --amount {ambiguity}.", file=sys.stderr)
     return shares if len(shares) > 1 else shares[0]
 
 

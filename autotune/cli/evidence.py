@@ -27,7 +27,7 @@ def files_named(arguments: argparse.Namespace) -> list[Path]:
         names = [entry, *re.split("[,+]", entry)]  # a network's weights, or file.py:function
         texts += names + [name.rpartition(":")[0] for name in names]
     texts += (getattr(arguments, "program", None) or "").split()  # the program's own scripts
-    return [Path(each) for each in texts if each and os.path.exists(each)]
+    return [Path(text) for text in texts if text and os.path.exists(text)]
 
 
 def evidence_options(arguments: argparse.Namespace) -> dict[str, Any]:
@@ -43,9 +43,8 @@ def evidence_options(arguments: argparse.Namespace) -> dict[str, Any]:
     if stated["--gain"]:
         if arguments.gain is None:
             raise AutotuneError("--offset and --read-noise need --gain, which is 0 for read noise alone")
-        options["noise"] = NoiseModel.camera(
-            *(_number_or_map(getattr(arguments, name) or "0") for name in _CAMERA)
-        )
+        calibration = [_number_or_map(getattr(arguments, name) or "0") for name in _CAMERA]
+        options["noise"] = NoiseModel.camera(*calibration)
     if getattr(arguments, "repeat", None):
         options["repeat"] = pixels_of(arguments.repeat, arguments)
     if psf := getattr(arguments, "psf", None):
@@ -59,17 +58,17 @@ def amount_option(arguments: argparse.Namespace) -> Any:
     if isinstance(arguments.amount, tuple) or (arguments.amount or 0) > 1:
         raise AutotuneError("with --amount-mask, --amount must be one number of at most 1")
     with job.naming(arguments.amount_mask):
-        return shares_of_mask(_mask_of(arguments.amount_mask)) * (
-            1 if arguments.amount is None else arguments.amount
-        )
+        shares = shares_of_mask(_mask_of(arguments.amount_mask))
+    return shares * (1 if arguments.amount is None else arguments.amount)
 
 
 def window(text: str | None, option: str) -> tuple[slice, slice] | None:
     if text is None:
         return None
-    if not (found := re.fullmatch(r"(\d+):(\d+),(\d+):(\d+)", text)):
+    match = re.fullmatch(r"(\d+):(\d+),(\d+):(\d+)", text)
+    if not match:
         raise AutotuneError(f"{option} {text}: write rows and columns as in 100:356,200:456")
-    top, bottom, left, right = map(int, found.groups())
+    top, bottom, left, right = map(int, match.groups())
     return slice(top, bottom), slice(left, right)
 
 
@@ -92,17 +91,21 @@ def _number_or_map(text: str) -> Any:
     return pixels_of(Path(text))
 
 
+def _axis_of_frames(axes: str, shape: tuple[int, ...]) -> str | None:
+    if "T" in axes:
+        return "T"
+    return Layout(axes).stack_axis(shape) or ("I" if "I" in axes else None)
+
+
 def _from_frames(arguments: argparse.Namespace) -> NoiseModel:
-    frames, axes = [], ""
+    frames = []
+    axes = ""
     for path in arguments.noise_from:
         picture = job.load(path, None, arguments.dataset)
-        pixels, axes = picture.colour, picture.working_axes or ""
+        pixels = picture.colour
+        axes = picture.working_axes or ""
         if len(arguments.noise_from) == 1:  # a stack of frames
-            letter = (
-                "T"
-                if "T" in axes
-                else Layout(axes).stack_axis(pixels.shape) or ("I" if "I" in axes else None)
-            )
+            letter = _axis_of_frames(axes, pixels.shape)
             if letter is None:
                 raise AutotuneError(
                     f"{path}: --noise-from needs two or more frames; for one second exposure, use --repeat"

@@ -22,6 +22,7 @@ from autotune.denoisers.registry import registered, resolve
 from autotune.image.frames import is_lazy
 from autotune.image.layout import Layout
 from autotune.metrics._catalogue import METRICS, metric_name
+from autotune.noise import provenance
 from autotune.objectives import OBJECTIVES
 from autotune.prepare.analysis import estimate_noise
 from autotune.prepare.evidence import Evidence
@@ -31,7 +32,9 @@ def _each_file(
     arguments: argparse.Namespace, measure: Callable[[io.Picture], list[Row]]
 ) -> tuple[list[Row], int]:
     """Return every readable file's rows, and the exit status."""
-    sources, rows, status = plan.find(arguments.inputs), list[Row](), 0
+    sources = plan.find(arguments.inputs)
+    rows = list[Row]()
+    status = 0
     mention_passed(arguments.inputs)
     with progress("files", len(sources)) as bar:
         for source in sources:
@@ -79,7 +82,8 @@ def run_score(arguments: argparse.Namespace) -> int:
 
 
 def _score_frames(picture: io.Picture, names: list[str]) -> list[Row]:
-    axes, pixels = picture.axes or "", picture.colour
+    axes = picture.axes or ""
+    pixels = picture.colour
     outer = [axis for axis, letter in enumerate(axes) if letter not in "YXS"]
     rows = []
     for place in np.ndindex(*(pixels.shape[axis] for axis in outer)):
@@ -106,21 +110,16 @@ def run_noise(arguments: argparse.Namespace) -> int:
 
 
 def _describe_noise(picture: io.Picture, evidence: dict[str, Any]) -> list[Row]:
-    pixels, layout = picture.colour, Layout(picture.working_axes or "")
+    pixels = picture.colour
+    layout = Layout(picture.working_axes or "")
     if is_lazy(pixels):
-        pixels, layout = job.excerpt(picture).pixels, Layout(f"I{layout.axes}")
+        pixels = job.excerpt(picture).pixels
+        layout = Layout(f"I{layout.axes}")
     rows = []
     for index, channel in enumerate(layout.channels(job.measured(picture, pixels))):
-        model = estimate_noise(
-            channel,
-            axes=layout.of_channel.axes,
-            **evidence
-            | {
-                "noise": Evidence(evidence["noise"] or picture.noise)
-                .of_channel(index, picture.sizes().get("C", 1), None)
-                .noise
-            },
-        )
+        stated = Evidence(evidence["noise"] or picture.noise)
+        noise = stated.of_channel(index, picture.sizes().get("C", 1), None).noise
+        model = estimate_noise(channel, axes=layout.of_channel.axes, **(evidence | {"noise": noise}))
         values = channel.flat[:: max(1, channel.size // 100_003) | 1].real
         values = values[np.isfinite(values)]
         levels = np.quantile(values, [0.05, 0.5, 0.95]) if values.size else values
@@ -129,7 +128,7 @@ def _describe_noise(picture: io.Picture, evidence: dict[str, Any]) -> list[Row]:
                 "channel": index if "C" in layout.axes else None,
                 "description": str(model),
                 "sigma": model.sigma,
-                "evidence": model.evidence or "the stated noise",
+                "evidence": model.evidence or provenance.STATED_SIGMA,
                 "kind": model.kind,
                 "correlation_length": model.correlation_length,
                 "levels": [{"brightness": float(at), "sigma": float(model.level(at))} for at in levels],
@@ -147,9 +146,11 @@ def run_list(arguments: argparse.Namespace) -> int:
         return 0
     print("Denoisers (* is tuned by default; s is the noise's sigma)")
     for name, facts in denoisers.items():
-        print(f"  {name:<21}{facts['summary']}{' Also 3-D.' * (3 in facts['dims'])}")
+        volumes = " Also 3-D." if 3 in facts["dims"] else ""
+        print(f"  {name:<21}{facts['summary']}{volumes}")
         for parameter, values in facts["parameters"].items():
-            print(f"{'':25}{parameter}{'*' * (parameter == facts['strength'])}: {values}")
+            star = "*" if parameter == facts["strength"] else ""
+            print(f"{'':25}{parameter}{star}: {values}")
     for heading, entries in (("Objectives (any metric works too)", OBJECTIVES), ("Metrics", metrics)):
         print(f"\n{heading}")
         for name, summary in entries.items():
@@ -163,12 +164,10 @@ def _describe_denoiser(name: str) -> dict[str, Any]:
     except AutotuneError as error:
         return {"summary": f"Unavailable: {error}", "dims": [], "strength": None, "parameters": {}}
     doubled = denoiser.parameters(2.0)
-    parameters = {
-        parameter: _describe_range(
-            parameter.range, parameter.default, " s" * (parameter != doubled[parameter])
-        )
-        for parameter, parameter in denoiser.parameters(1.0).items()
-    }
+    parameters = {}
+    for label, parameter in denoiser.parameters(1.0).items():
+        unit = "" if parameter == doubled[label] else " s"  # a range that follows the noise is in sigmas
+        parameters[label] = _describe_range(parameter.range, parameter.default, unit)
     summary = (getattr(denoiser, "function", denoiser).__doc__ or "").strip().split("\n")[0]
     return {
         "summary": summary,

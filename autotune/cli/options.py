@@ -18,44 +18,29 @@ from autotune.denoisers.function import Function
 from autotune.tuning.entry import request_of
 from autotune.tuning.request import denoisers_of
 
+_PASSED_ON = (
+    "objective", "search", "preserve", "axes", "budget", "time_limit", "seed", "storage", "study_name",
+    "dataset", "nodata", "spacing", "dtype",
+)  # fmt: skip
+# These are newer, so without them the journals of earlier releases know the same settings.
+_PASSED_ON_IF_GIVEN = ("hot_pixels", "prepare", "max_runtime", "parallel")
+
 
 def tuning_options(arguments: argparse.Namespace) -> dict[str, Any]:
     denoisers = named_denoisers(arguments, arguments.joint) or ["auto"]
     if arguments.blend is not None:
-        members = [
-            *(denoisers if arguments.denoiser or arguments.program else []),
-            *map(denoiser_named, filter(None, map(str.strip, arguments.blend.split(",")))),
-        ]
+        members = denoisers if arguments.denoiser or arguments.program else []
+        names = [name.strip() for name in arguments.blend.split(",")]
+        members += [denoiser_named(name) for name in names if name]
         if len(members) < 2:
             raise AutotuneError("--blend needs two or more denoisers, as in --blend auto,model.onnx")
         denoisers = [Blend(*members)]
-    options = {
-        name: getattr(arguments, name)
-        for name in (
-            "objective",
-            "search",
-            "preserve",
-            "axes",
-            "budget",
-            "time_limit",
-            "seed",
-            "storage",
-            "study_name",
-            "dataset",
-            "nodata",
-            "spacing",
-            "dtype",
-        )
-    }
+    options = {name: getattr(arguments, name) for name in _PASSED_ON}
     options |= {"denoiser": denoisers, "volume": arguments.volume, "crop": _crop(arguments)}
     options |= evidence_options(arguments) | {"amount": amount_option(arguments)}
-    options |= {"hot_pixels": arguments.hot_pixels} if arguments.hot_pixels else {}
-    # Only where given, so that journals of earlier releases know the same settings.
-    options |= {
-        name: value
-        for name in ("prepare", "max_runtime", "parallel")
-        if (value := getattr(arguments, name)) is not None
-    }
+    for name in _PASSED_ON_IF_GIVEN:
+        if getattr(arguments, name) is not None:
+            options[name] = getattr(arguments, name)
     if arguments.channels is not None:
         options["channels"] = arguments.channels.split(",")
     if arguments.program and not (arguments.preserve or arguments.hot_pixels == "remove"):
@@ -71,12 +56,13 @@ def named_denoisers(arguments: argparse.Namespace, joint: bool = False) -> list[
     for entry in arguments.denoiser or []:
         for name in [entry] if names_code(entry) else map(str.strip, entry.split(",")):
             is_chain = "+" in name and not (os.path.isfile(name) or names_code(name))
-            denoisers.append(
-                Chain(*map(denoiser_named, name.split("+")), joint=joint)
-                if is_chain
-                else denoiser_named(name)
-            )
-    return [*denoisers, command] if (command := command_of(arguments)) else denoisers
+            if is_chain:
+                denoisers.append(Chain(*map(denoiser_named, name.split("+")), joint=joint))
+            else:
+                denoisers.append(denoiser_named(name))
+    if command := command_of(arguments):
+        denoisers.append(command)
+    return denoisers
 
 
 def _is_fractional(denoiser: Denoiser, name: str) -> bool:
@@ -86,7 +72,8 @@ def _is_fractional(denoiser: Denoiser, name: str) -> bool:
         return label in denoiser.steps and _is_fractional(denoiser.steps[label], own)
     if isinstance(denoiser, Function):
         return denoiser.takes_fractions(name)
-    return name in (parameters := denoiser.parameters(1.0)) and isinstance(parameters[name].range, Float)
+    parameters = denoiser.parameters(1.0)
+    return name in parameters and isinstance(parameters[name].range, Float)
 
 
 def _space(arguments: argparse.Namespace, denoisers: list[Denoiser]) -> Mapping[str, Any]:

@@ -9,7 +9,6 @@ from tqdm import tqdm
 
 from autotune.batch.plan import describe_passed, passed_over
 from autotune.core.advice import for_command_line
-from autotune.core.plain import plain
 from autotune.core.table import as_json, printable
 from autotune.denoisers.description import describe
 from autotune.search.study import Trial
@@ -32,9 +31,7 @@ def mention_passed(inputs: Sequence[str]) -> None:
 def show_best(best: Trial, trials: list[Trial], as_data: bool) -> None:
     """Print what an interrupted search had found."""
     if as_data:
-        print(
-            as_json(plain({"interrupted": True, "params": best.params, "trials": [*map(asdict, trials)]})),
-            end="",
-        )
+        document = {"interrupted": True, "params": best.params, "trials": list(map(asdict, trials))}
+        print(as_json(document), end="")
     else:
         print(f"{'best so far':<15}{printable(describe(best.params))}, of {len(trials)} trials")

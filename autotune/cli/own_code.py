@@ -21,23 +21,24 @@ _SHELL_OPERATORS = ("|", "||", "&&", ";", "<", ">", ">>", "2>", "2>&1", "&")
 
 def names_code(text: str) -> bool:
     """Whether this is file.py:function or module:function, and not a list or a chain that holds one."""
-    found = _REFERENCE.fullmatch(text)
-    return bool(found and (not re.search("[,+]", text) or os.path.isfile(found["place"])))
+    match = _REFERENCE.fullmatch(text)
+    return bool(match and (not re.search("[,+]", text) or os.path.isfile(match["place"])))
 
 
 def denoiser_named(text: str) -> Any:
     """Load the user's code. Any other name is returned as it is."""
     if text.endswith(".py"):
         raise AutotuneError(f"name the function too, as in --denoiser {text}:my_function")
-    if not (found := _REFERENCE.fullmatch(text)):
+    match = _REFERENCE.fullmatch(text)
+    if not match:
         return text
-    place = os.path.abspath(found["place"]) if found["place"].endswith(".py") else found["place"]
-    loaded = _load(place, found["name"])
+    place = os.path.abspath(match["place"]) if match["place"].endswith(".py") else match["place"]
+    loaded = _load(place, match["name"])
     if isinstance(loaded, Denoiser) or (isinstance(loaded, type) and issubclass(loaded, Denoiser)):
         return loaded
     if not callable(loaded):
         raise AutotuneError(f"{text} is not a function")
-    return NamedFunction(place, found["name"], loaded)
+    return NamedFunction(place, match["name"], loaded)
 
 
 class NamedFunction:
@@ -63,22 +64,25 @@ def _load(place: str, name: str) -> Any:
     if is_file and not os.path.isfile(place):
         raise AutotuneError(f"{place}: there is no such file")
     # As when it is run as a script, but last, so that its neighbours cannot stand in for our libraries.
-    if (folder := os.path.dirname(place) if is_file else os.getcwd()) not in sys.path:
+    folder = os.path.dirname(place) if is_file else os.getcwd()
+    if folder not in sys.path:
         sys.path.append(folder)
     try:
-        found: Any = _run_file(Path(place)) if is_file else importlib.import_module(place)
+        loaded: Any = _run_file(Path(place)) if is_file else importlib.import_module(place)
     except (Exception, SystemExit) as error:  # the user's code
         raise AutotuneError(f"{place} cannot be loaded: {type(error).__name__}: {error}") from error
     for part in name.split("."):
-        if (found := getattr(found, part, None)) is None:
+        loaded = getattr(loaded, part, None)
+        if loaded is None:
             raise AutotuneError(f"{place} has no function {name!r}")
-    return found
+    return loaded
 
 
 def _run_file(path: Path) -> Any:
     spec = importlib.util.spec_from_file_location(f"_own_{path.stem}", path)
     assert spec and spec.loader
-    sys.modules[spec.name] = module = importlib.util.module_from_spec(spec)
+    module = importlib.util.module_from_spec(spec)
+    sys.modules[spec.name] = module
     exec(compile(path.read_bytes(), path, "exec"), vars(module))  # the loader would leave a __pycache__ there
     return module
 
@@ -89,23 +93,24 @@ def command_of(arguments: argparse.Namespace) -> Command | None:
         if arguments.suffix or arguments.timeout:
             raise AutotuneError("--suffix and --timeout belong to --command")
         return None
+    line = arguments.program
+    if sys.platform == "win32":  # where a path's backslashes escape nothing
+        line = line.replace("\\", "\\\\")
     try:
-        # A Windows path's backslashes escape nothing.
-        words = shlex.split(
-            arguments.program.replace("\\", "\\\\") if sys.platform == "win32" else arguments.program
-        )
+        words = shlex.split(line)
     except ValueError as error:
         raise AutotuneError(f"--command: {str(error).lower()}") from None
-    if operators := [
+    operators = [
         word for word in words if word in _SHELL_OPERATORS and f" {word} " in f"{arguments.program} "
-    ]:
+    ]
+    if operators:
         raise AutotuneError(
             f"--command runs without a shell, so it cannot use {operators[0]}: put the line in a script"
         )
-    if not words or not shutil.which(words[0]):
-        raise AutotuneError(
-            f"--command: no program is called {words[0]!r}" if words else "--command is empty"
-        )
+    if not words:
+        raise AutotuneError("--command is empty")
+    if not shutil.which(words[0]):
+        raise AutotuneError(f"--command: no program is called {words[0]!r}")
     command = Command(words, suffix=arguments.suffix or ".tif", timeout=arguments.timeout or 60.0)
     command.follows_input = not arguments.suffix
     return command
