@@ -38,7 +38,8 @@ class _Elsewhere:
         if not self.open:
             raise AutotuneError("this denoiser runs elsewhere: run it there with result.params")
         self.questions.put(Request(image, params))
-        if isinstance(answer := self.answers.get(), BaseException):
+        answer = self.answers.get()
+        if isinstance(answer, BaseException):
             raise answer
         return answer
 
@@ -47,7 +48,7 @@ class _Elsewhere:
             with collected_warnings():
                 outcome: Result | Exception = tune(image, self, **options)
             assert isinstance(outcome, Result)
-            _ = outcome.image
+            _ = outcome.image  # asks for the whole image while the user still answers
         except _Abandoned:
             return
         except Exception as error:  # raised again in the user's thread
@@ -59,7 +60,7 @@ class _Elsewhere:
 class Tuner:
     """`tune` turned inside out: it asks for images to be denoised, and you tell it the outputs.
 
-    Denoise the image that `ask` returns, not your own copy: it may be a mosaic of crops, or carry the
+    Denoise the image that `ask` returns, not your own copy: it may be a collage of crops, or carry the
     slight probe that measures risk. The last request is the whole image at the best parameters. The
     arguments are those of `tune`.
 
@@ -97,10 +98,8 @@ class Tuner:
             raise AutotuneError("there is no open request: call ask() before each tell()")
         self._link.answers.put(AutotuneError("the denoiser failed") if output is None else np.array(output))
         # So the search never runs beside the caller.
-        self._current, self._asked = (
-            self._link.questions.get(),
-            False,
-        )
+        self._current = self._link.questions.get()
+        self._asked = False
 
     @property
     def result(self) -> Result:

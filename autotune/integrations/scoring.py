@@ -78,14 +78,11 @@ class Scorer:
         seed: int = 0,
         nodata: float | None = None,
     ) -> None:
-        image, self._denoiser = as_given(image), resolve(denoiser)
-        layout = resolve_layout(
-            image,
-            [self._denoiser],
-            channel_axis,
-            axes,
-            False if volume is None and wants_stack(self._denoiser) else volume,
-        )
+        image = as_given(image)
+        self._denoiser = resolve(denoiser)
+        if volume is None and wants_stack(self._denoiser):
+            volume = False
+        layout = resolve_layout(image, [self._denoiser], channel_axis, axes, volume)
         source = Source(image, layout, Evidence(noise), Output(nodata=checked_nodata(nodata)))
         task = _task(source, _blind(objective), crop, seed)
         self._problem = task.problem
@@ -125,15 +122,17 @@ def rank(
     >>> [name for name, score in rank(noisy, {"as it is": noisy, "halved": noisy / 2})]
     ['halved', 'as it is']
     """
-    given, objective = as_given(noisy), _blind(objective)
+    given = as_given(noisy)
+    objective = _blind(objective)
     noisy = as_image(given)
     if objective in ("sure", "j-invariant"):
         raise AutotuneError(
             f"{objective} must run the denoiser, so it cannot rank finished outputs: use Scorer"
         )
     layout = Layout.resolve(noisy.shape, channel_axis, axes)
-    task = _task(Source(noisy, layout, Evidence(noise)), objective, False, 0)
-    sample, collage = task.problem.sample, task.problem.collage
+    task = _task(Source(noisy, layout, Evidence(noise)), objective, crop=False, seed=0)
+    sample = task.problem.sample
+    collage = task.problem.collage
     if objective == "auto":
         with collected_warnings():
             pilot = tune(noisy.astype(float), noise=noise, axes=layout.axes).image
@@ -148,7 +147,8 @@ def rank(
                 f"output {key!r} has shape {output.shape}, but the noisy image has {noisy.shape}"
             )
         frame = collage.cut(layout.frames(output))
-        if given.dtype.kind != "f" == output.dtype.kind and has_unit_range(frame, sample.image, given.dtype):
+        became_floats = given.dtype.kind != "f" and output.dtype.kind == "f"
+        if became_floats and has_unit_range(frame, sample.image, given.dtype):
             frame *= np.iinfo(given.dtype).max
         usable = np.isfinite(frame[sample.counted]).all()
         scores.append((key, judge.score([frame]) if usable else math.nan))

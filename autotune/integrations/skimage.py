@@ -80,7 +80,8 @@ class _View:
     def __init__(self, image: Array, channel_axis: int | None) -> None:
         self._channel_axis = channel_axis
         last = image[..., None] if channel_axis is None else np.moveaxis(image, channel_axis, -1)
-        self._shape, self.noise = last.shape, None
+        self._shape = last.shape
+        self.noise = None
         self._folded = last.ndim < 3 or min(last.shape[-3:-1]) < SMALLEST
         self.can_be_cropped = not self._folded and last.ndim <= 4
         self.pixels = self.of(image)
@@ -95,9 +96,8 @@ class _View:
             return last if last.ndim <= 4 else last.reshape(-1, *last.shape[-3:])
         values = last.reshape(-1, last.shape[-1])
         side = max(SMALLEST, math.isqrt(len(values) - 1) + 1)
-        return np.pad(values, [(0, side**2 - len(values)), (0, 0)], constant_values=spare).reshape(
-            side, side, -1
-        )
+        padded = np.pad(values, [(0, side**2 - len(values)), (0, 0)], constant_values=spare)
+        return padded.reshape(side, side, -1)
 
     def back(self, view: Array) -> Array:
         if not self.can_be_cropped:
@@ -109,9 +109,8 @@ def _losses(
     view: _View, function: Callable[..., Any], tested: list[Params], crop: bool
 ) -> tuple[list[float], list[Exception]]:
     def denoise(pixels: Array, index: int) -> Array:
-        return view.of(
-            np.asarray(function(np.ascontiguousarray(view.back(pixels)), **tested[index]), float), 0
-        )
+        output = function(np.ascontiguousarray(view.back(pixels)), **tested[index])
+        return view.of(np.asarray(output, float), spare=0)
 
     axes = "ZYXS"[-view.pixels.ndim :]
     score = Scorer(
@@ -123,7 +122,8 @@ def _losses(
         volume="Z" in axes,
         crop=crop,
     )
-    losses, errors = [], []
+    losses = []
+    errors = []
     for index in range(len(tested)):
         try:
             losses.append(score(index=index))

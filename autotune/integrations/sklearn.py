@@ -60,17 +60,24 @@ class DenoiseTransformer(*_BASES):  # type: ignore[misc]
         budget: int | None = None,
         seed: int = 0,
     ) -> None:
-        self.denoiser, self.objective, self.search, self.space = denoiser, objective, search, space
-        self.noise, self.channel_axis, self.image_shape = noise, channel_axis, image_shape
-        self.budget, self.seed = budget, seed
+        self.denoiser = denoiser
+        self.objective = objective
+        self.search = search
+        self.space = space
+        self.noise = noise
+        self.channel_axis = channel_axis
+        self.image_shape = image_shape
+        self.budget = budget
+        self.seed = seed
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Tune on images from all through X. `y` is ignored."""
         X = self._checked(X, reset=True)
         if not self.image_shape and _is_table(X):
-            if not _is_picture(X):
+            if not _is_image(X):
                 warn("The rows of X are samples of unknown shape, so they stay unchanged: pass image_shape.")
-                self.recipe_, self.params_ = None, dict[str, Any]()
+                self.recipe_ = None
+                self.params_ = dict[str, Any]()
                 return self
             warn("X is taken for one picture. If its rows are samples, pass image_shape.")
         images = self._images(X)
@@ -83,10 +90,10 @@ class DenoiseTransformer(*_BASES):  # type: ignore[misc]
         options = {
             name: getattr(self, name) for name in ("objective", "search", "space", "noise", "budget", "seed")
         }
-        result = tune(
-            np.ma.stack([image[common] for image in sample]), self.denoiser, axes=f"I{self.axes_}", **options
-        )
-        self.recipe_, self.params_ = result.recipe, result.params
+        stack = np.ma.stack([image[common] for image in sample])
+        result = tune(stack, self.denoiser, axes=f"I{self.axes_}", **options)
+        self.recipe_ = result.recipe
+        self.params_ = result.params
         return self
 
     def transform(self, X: Any) -> Any:
@@ -99,7 +106,8 @@ class DenoiseTransformer(*_BASES):  # type: ignore[misc]
         images = [self.recipe_(image, axes=self.axes_, check_noise=False) for image in self._images(X)]
         if isinstance(X, list | tuple) and not self.image_shape:
             return images
-        return (np.ma.stack if np.ma.isMaskedArray(X) else np.stack)(images).reshape(np.shape(X))
+        stack = np.ma.stack if np.ma.isMaskedArray(X) else np.stack
+        return stack(images).reshape(np.shape(X))
 
     if not _BASES:
 
@@ -108,7 +116,8 @@ class DenoiseTransformer(*_BASES):  # type: ignore[misc]
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = tags.input_tags.three_d_array = True
+        tags.input_tags.allow_nan = True
+        tags.input_tags.three_d_array = True
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
 
@@ -129,10 +138,9 @@ class DenoiseTransformer(*_BASES):  # type: ignore[misc]
             return np.reshape(X, (len(X), *self.image_shape))
         if isinstance(X, list | tuple):
             return X
-        single = np.ndim(X) == 2 + (self.channel_axis is not None) or (
-            np.ndim(X) == 3 and np.shape(X)[-1] == 3
-        )
-        return [np.asanyarray(X)] if single else np.asanyarray(X)
+        image_dims = 2 if self.channel_axis is None else 3
+        is_rgb = np.ndim(X) == 3 and np.shape(X)[-1] == 3
+        return [np.asanyarray(X)] if np.ndim(X) == image_dims or is_rgb else np.asanyarray(X)
 
 
 def _is_table(X: Any) -> bool:
@@ -141,7 +149,7 @@ def _is_table(X: Any) -> bool:
     return len(X.shape if hasattr(X, "shape") else np.asarray(X).shape) <= 2
 
 
-def _is_picture(table: Array) -> bool:
+def _is_image(table: Array) -> bool:
     """A picture's rows drift apart with distance. Samples do not, even when sorted by class."""
     if table.ndim < 2 or min(table.shape) < SMALLEST:
         return False
