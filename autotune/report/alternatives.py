@@ -19,6 +19,7 @@ from autotune.denoisers.description import describe, is_blend
 from autotune.denoisers.function import Function
 from autotune.denoisers.network.adapter import Network
 from autotune.noise.model import NoiseModel
+from autotune.problems.source import Source
 from autotune.recipes.amount import TUNED, stronger
 from autotune.recipes.recipe import program_of
 from autotune.recipes.transform import Transform
@@ -27,42 +28,45 @@ from autotune.tuning.result import Result, fit_of, source_of
 
 def weaker_and_stronger(result: Result) -> list[tuple[str, Transform]]:
     """Return labelled settings from weaker to stronger, or nothing if there is no strength to vary."""
-    transform, last = program_of(result.recipe).transforms[0], (result.stages or [result])[-1]
+    transform = program_of(result.recipe).transforms[0]
+    last = (result.stages or [result])[-1]
     params = transform.params
     if not takes_user_dtype(transform.denoiser) and not fit_of(result).declined:
         with suppress(AutotuneError):  # it names no strength
             stronger(transform.denoiser, params, 2)
             labels = {0.5: "weaker: amount 0.5", 1.0: "chosen: amount 1", 2.0: "stronger: amount 2"}
             return [
-                (label, replace(transform, amount=(each, each), amount_map=None))
-                for each, label in labels.items()
+                (label, replace(transform, amount=(amount, amount), amount_map=None))
+                for amount, label in labels.items()
             ]
     numeric = [name for name in fit_of(last).ranges if is_number(last.params.get(name))]
     if not numeric or fit_of(last).declined:
         return []
     name = transform.denoiser.strength if transform.denoiser.strength in numeric else numeric[0]
-    values, value = fit_of(last).ranges[name], last.params[name]
+    values = fit_of(last).ranges[name]
+    value = last.params[name]
     if isinstance(values, Choice):
-        lower = max((each for each in values.values if is_number(each) and each < value), default=value)
-        higher = min((each for each in values.values if is_number(each) and each > value), default=value)
+        numbers = [choice for choice in values.values if is_number(choice)]
+        lower = max((number for number in numbers if number < value), default=value)
+        higher = min((number for number in numbers if number > value), default=value)
     elif isinstance(values, Float) and values.log:
-        lower, higher = value / 2, value * 2
+        lower = value / 2
+        higher = value * 2
     else:
         step = max(0.25, 1 / max(step_count(values), 1)) if isinstance(values, Int) else 0.25
-        lower, higher = (
-            value_at(values, min(max(position_of(values, value) + move, 0), 1)) for move in (-step, step)
-        )
-    key = next(each for each in reversed(params) if each == name or each.endswith(f".{name}"))
-    # Nothing says which way a user's parameter strengthens.
-    words = (
-        ("lower", "chosen", "higher")
-        if takes_user_dtype(transform.denoiser)
-        else ("weaker", "chosen", "stronger")
+        position = position_of(values, value)
+        lower = value_at(values, min(max(position - step, 0), 1))
+        higher = value_at(values, min(max(position + step, 0), 1))
+    key = next(
+        full_name for full_name in reversed(params) if full_name == name or full_name.endswith(f".{name}")
     )
+    words = "weaker", "chosen", "stronger"
+    if takes_user_dtype(transform.denoiser):  # nothing says which way a user's parameter strengthens
+        words = "lower", "chosen", "higher"
     return [
-        (f"{word}: {describe({name: each})}", replace(transform, params=params | {key: each}))
-        for word, each in zip(words, (lower, value, higher), strict=True)
-        if word == "chosen" or each != value
+        (f"{word}: {describe({name: shown})}", replace(transform, params=params | {key: shown}))
+        for word, shown in zip(words, (lower, value, higher), strict=True)
+        if word == "chosen" or shown != value
     ]
 
 
@@ -84,60 +88,68 @@ def own_call(result: Result) -> str | None:
 
 def python_line(result: Result, image: str = "noisy") -> str:
     """Return an expression that gives `result.image` from the array `noisy`, to the digits that it shows."""
-    layout, noise = source_of(result).layout, source_of(result).evidence.noise
+    source = source_of(result)
     if result.channels:
-        axis = layout.axes.index("C")
+        axis = source.layout.axes.index("C")
         parts = [
             python_line(part, f"{image}.take({index}, {axis})") for index, part in enumerate(result.channels)
         ]
         return f"np.stack([{', '.join(parts)}], {axis})"
     transform = program_of(result.recipe).transforms[0]
-    source = source_of(result)
-    if fit_of(result).declined and not transform.steps:
+    declined = fit_of(result).declined
+    if declined and not transform.steps:
         return f"{image}.copy()"
-    spelled = not (
-        source.is_reconstruction
-        or source.excerpts
-        or source.evidence.region
-        or source.repeats
-        or source.layout.is_complex
-        or source.layout.is_signal
-    )
-    if (
-        fit_of(result).declined
-        or not spelled
-        or isinstance(transform.denoiser, Deconvolution)
-        or transform.amount_map is not None
-    ):
+    if declined or not _can_be_spelled(source, transform):
         return f"result.recipe({image})"
-    options: dict[str, Any] = {
-        "space": {name: _fixed(_rounded(value)) for name, value in transform.params.items()},
-        "objective": "sure",
-    }
-    if transform.noise.kinds and not transform.steps:  # they were left to the denoiser
-        options["prepare"] = False
-    options |= {"axes": layout.axes} if layout.axes != "YX" else {}
-    options |= (
-        {"volume": layout.volume}
-        if (layout.volume or layout.stack_axis(source_of(result).given.shape)) and not layout.by_slice
-        else {}
-    )
-    options |= {"preserve": "flux"} if source.output.preserve else {}
-    options |= {"nodata": source.output.nodata} if source.output.nodata is not None else {}
-    options |= {"dtype": source.output.dtype.name} if source.output.dtype else {}
-    options |= {"hot_pixels": "remove"} if source.output.hot_pixels == "remove" else {}
-    options |= {"amount": transform.amount} if transform.amount != TUNED else {}
+    options = _options(source, transform)
+    noise = source.evidence.noise
     words = [image, _spelled(transform.denoiser), *(f"{name}={value!r}" for name, value in options.items())]
     if noise is not None:
         words.append("noise=noise_model" if isinstance(noise, NoiseModel) else f"noise={plain(noise)!r}")
     return f"autotune.denoise({', '.join(words)})"
 
 
+def _can_be_spelled(source: Source, transform: Transform) -> bool:
+    """Whether one call of `denoise` on the whole array, with short arguments, gives the same image."""
+    is_plain_array = not (source.is_reconstruction or source.excerpts)
+    is_real_image = not (source.layout.is_complex or source.layout.is_signal)
+    has_evidence = source.evidence.region or source.repeats
+    holds_arrays = isinstance(transform.denoiser, Deconvolution) or transform.amount_map is not None
+    return is_plain_array and is_real_image and not has_evidence and not holds_arrays
+
+
+def _options(source: Source, transform: Transform) -> dict[str, Any]:
+    layout = source.layout
+    output = source.output
+    options: dict[str, Any] = {
+        "space": {name: _fixed(_rounded(value)) for name, value in transform.params.items()},
+        "objective": "sure",
+    }
+    if transform.noise.kinds and not transform.steps:  # they were left to the denoiser
+        options["prepare"] = False
+    if layout.axes != "YX":
+        options["axes"] = layout.axes
+    is_stack = layout.volume or layout.stack_axis(source.given.shape)
+    if is_stack and not layout.by_slice:
+        options["volume"] = layout.volume
+    if output.preserve:
+        options["preserve"] = "flux"
+    if output.nodata is not None:
+        options["nodata"] = output.nodata
+    if output.dtype:
+        options["dtype"] = output.dtype.name
+    if output.hot_pixels == "remove":
+        options["hot_pixels"] = "remove"
+    if transform.amount != TUNED:
+        options["amount"] = transform.amount
+    return options
+
+
 def _rounded(value: Any) -> Any:
     if isinstance(value, dict):
-        return {name: _rounded(each) for name, each in value.items()}
+        return {name: _rounded(item) for name, item in value.items()}
     if isinstance(value, list):
-        return [_rounded(each) for each in value]
+        return [_rounded(item) for item in value]
     return float(f"{value:.4g}") if isinstance(value, float) else value
 
 
@@ -149,9 +161,9 @@ def _fixed(value: Any) -> Any:
 def _spelled(denoiser: Denoiser) -> str:
     if isinstance(denoiser, Network):
         record = record_of(denoiser)
-        return (
-            f"autotune.Network({Path(record['network']).name!r})" if "network" in record else "your_network"
-        )
+        if "network" not in record:
+            return "your_network"
+        return f"autotune.Network({Path(record['network']).name!r})"
     if isinstance(denoiser, Composite):
         kind = "Blend" if isinstance(denoiser, Blend) else "Chain"
         return f"autotune.{kind}({', '.join(map(_spelled, denoiser.steps.values()))})"

@@ -11,12 +11,14 @@ from autotune.image.layout import Layout
 from autotune.image.place import Place
 from autotune.prepare.step import prepared
 from autotune.recipes.transform import Transform
-from autotune.report.pictures import Display, busiest_window, upright
+from autotune.report.display import Display, busiest_window, upright
 from autotune.tuning.result import Result, fit_of, source_of
 
 Window = tuple[slice, slice]
 
-_MARGIN, _SLICES = 48, 16  # around the part, so that it comes out as in the whole image
+# Around the part, so that it comes out as in the whole image.
+_MARGIN = 48
+_SLICES = 16
 
 
 def middle_plane(result: Result, pixels: Array | None = None) -> Array:
@@ -62,7 +64,8 @@ def rendered_at(
 
 def against_baseline(result: Result, side: int) -> list[tuple[str, Image.Image]]:
     """The input, the output without tuning if there is one, and the tuned output, where the detail is."""
-    source, fit = source_of(result), fit_of(result)
+    source = source_of(result)
+    fit = fit_of(result)
     if source.layout.is_signal or source.is_reconstruction or not np.isfinite(middle_plane(result)).any():
         return []
     settings = [(fit.baseline.name, fit.baseline.transform)] if fit.baseline else []

@@ -8,7 +8,7 @@ from typing import Any
 from PIL import Image
 
 from autotune.core.files import PathLike, write_text
-from autotune.report.pictures import figure_url, picture_url
+from autotune.report.display import figure_url, image_url
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'unsafe-inline'"
 _PANE = 340  # pixels: three fit the page
@@ -73,8 +73,8 @@ def figure(plot: Any, description: str) -> str:
 def side_by_side(views: Sequence[tuple[str, Image.Image]]) -> str:
     """Images at their full size, or a whole multiple of it, in panes that scroll together."""
     panes = []
-    for caption, picture in views:
-        width = picture.width * max(_PANE // picture.width, 1)
-        shown = f'<img src="{picture_url(picture)}" alt="{escape(caption)}" width="{width}">'
+    for caption, view in views:
+        width = view.width * max(_PANE // view.width, 1)
+        shown = f'<img src="{image_url(view)}" alt="{escape(caption)}" width="{width}">'
         panes.append(f"<figure><div>{shown}</div><figcaption>{escape(caption)}</figcaption></figure>")
     return f'<div class="together">{"".join(panes)}</div>'

@@ -12,10 +12,13 @@ from autotune.image.place import Place
 from autotune.report import html, plots
 from autotune.report.alternatives import weaker_and_stronger
 from autotune.report.comparison import Window, display_of, middle_plane, rendered_at
-from autotune.report.pictures import Display, busiest_window, picture_url, upright
+from autotune.report.display import Display, busiest_window, image_url, upright
 from autotune.tuning.result import Result, denoised_of, fit_of, source_of
 
-_OVERVIEW, _DETAIL, _STRIP = 1000, 560, 160  # sides in pixels
+# Sides in pixels.
+_OVERVIEW = 1000
+_DETAIL = 560
+_STRIP = 160
 _REMOVED = Display(-3, 3)  # sigmas
 
 
@@ -26,7 +29,7 @@ def image_sections(result: Result, prefix: str, scale: float) -> list[str]:
         return [html.heading("Before and after"), html.figure(plots.signal_figure(result), "The signal")]
     if source.is_reconstruction:
         plane = middle_plane(result)
-        url = picture_url(Display.of(plane).render(plane))
+        url = image_url(Display.of(plane).render(plane))
         return [html.heading("The reconstruction"), html.image(url, "The reconstruction")]
     display = display_of(result)
     before = display.render(middle_plane(result))
@@ -89,10 +92,13 @@ def _across_the_stack(result: Result, prefix: str, display: Display) -> list[str
     if not depth:
         return []
     layout = Layout(source.layout.axes, True, depth)
-    given, denoised = layout.frames(source.image), layout.frames(denoised_of(result))
-    middle, row = len(given) // 2, given[0].shape[1] // 2
+    given = layout.frames(source.image)
+    denoised = layout.frames(denoised_of(result))
+    middle = len(given) // 2
+    row = given[0].shape[1] // 2
     cut = np.s_[:_OVERVIEW, row, :_OVERVIEW]
-    before, after = given[middle][cut].astype(float), denoised[middle][cut].astype(float)
+    before = given[middle][cut].astype(float)
+    after = denoised[middle][cut].astype(float)
     level = result.noise.level(np.nan_to_num(after).mean(-1, keepdims=True))
     removed = quotient(np.nan_to_num(before) - np.nan_to_num(after), level, at_zero=0)
     stretch = int(np.clip(before.shape[1] // (3 * len(before)), 1, 8))
@@ -105,7 +111,7 @@ def _across_the_stack(result: Result, prefix: str, display: Display) -> list[str
 
 
 def _viewer(label: str, images: list[Image.Image], *, lossless: bool) -> str:
-    before, after, removed = (picture_url(image, lossless=lossless) for image in images)
+    before, after, removed = (image_url(image, lossless=lossless) for image in images)
     shape = f'style="aspect-ratio:{images[0].width}/{images[0].height}"'
     return f"""<section class="viewer">{html.heading(label, 3) if label else ""}
 <div class="controls">
@@ -126,8 +132,7 @@ def _weaker_and_stronger(result: Result, prefix: str, display: Display, window: 
     if len(views) < 3:
         return []
     figures = [
-        f"<figure>{html.image(picture_url(image), caption)}"
-        f"<figcaption>{escape(caption)}</figcaption></figure>"
+        f"<figure>{html.image(image_url(image), caption)}<figcaption>{escape(caption)}</figcaption></figure>"
         for caption, image in views
     ]
     return [html.heading(f"{prefix}Weaker and stronger"), f'<div class="strip">{"".join(figures)}</div>']

@@ -17,7 +17,8 @@ from autotune.tuning.costs import remaining_error
 from autotune.tuning.result import Result, assessment_of, fit_of
 
 SMALL_LOSS = 0.1  # dB, which nobody sees
-_CURVE_POINTS, _MAP_POINTS = 101, 41
+_CURVE_POINTS = 101
+_MAP_POINTS = 41
 _LAST_SHARE = 0.25  # of the trials: a search has settled if these gained next to nothing
 
 
@@ -37,7 +38,8 @@ class Profile(NamedTuple):
             return "any value"
         if not self.is_numeric:
             return ", ".join(str(value)[:24] for value in self.good)
-        low, high = short(self.good[0], 3), short(self.good[-1], 3)
+        low = short(self.good[0], 3)
+        high = short(self.good[-1], 3)
         return low if low == high else f"{low} to {high}"
 
 
@@ -174,7 +176,8 @@ class Landscape:
         if len(names) < 2:
             return None
         across, up = names[:2]
-        x, y = self._positions(across, _MAP_POINTS), self._positions(up, _MAP_POINTS)
+        x = self._positions(across, _MAP_POINTS)
+        y = self._positions(up, _MAP_POINTS)
         grid_x, grid_y = np.meshgrid(x, y)
         loss = self._predicted(self._around_best({across: grid_x.ravel(), up: grid_y.ravel()}))
         columns = [self.space.value_at(across, position) for position in x.tolist()]

@@ -47,40 +47,38 @@ def paragraph(result: Result) -> str:
 
 def _sentences(result: Result) -> list[str]:
     transform = program_of(result.recipe).transforms[0]
-    found = [f"The noise was taken from {evidence_of(result)}, as {result.noise}."]
+    sentences = [f"The noise was taken from {evidence_of(result)}, as {result.noise}."]
     if fit_of(result).declined:
-        return [*found, "No denoiser was applied, as none was estimated to improve the image."]
+        return [*sentences, "No denoiser was applied, as none was estimated to improve the image."]
     setting = describe(result.params)
     if schedule := fit_of(result).program.schedule:
         setting = "; ".join(
             f"{describe(schedule(level))} at {schedule.by} {level:.4g}" for level in schedule.levels
         )
     cited = [text for name, text in _DENOISERS.items() if name in f"{result.denoiser} {setting}"]
-    found.append(f"The method was {result.denoiser}, with {setting}.")
-    found += [f"It rests on {' and '.join(cited)}."] * bool(cited)
+    sentences.append(f"The method was {result.denoiser}, with {setting}.")
+    if cited:
+        sentences.append(f"It rests on {' and '.join(cited)}.")
     if isinstance(transform.denoiser, Deconvolution):
-        found.append(
+        sentences.append(
             f"The point spread function had {' x '.join(map(str, transform.denoiser.psf.shape))} pixels."
         )
     how = _OBJECTIVES.get(result.objective, f"optimising the measure {result.objective}")
     if result.against and result.objective != "mse":
         how += f" against {result.against}"
     search = " of Bayesian optimization" if result.search == "bayes" else ""
-    found.append(f"The parameters were chosen in {len(result.trials)} trials{search}, by {how}.")
+    sentences.append(f"The parameters were chosen in {len(result.trials)} trials{search}, by {how}.")
     if transform.amount != TUNED:
-        found.append(
-            "The result was applied at an amount of {:g} for luminance and {:g} for colour.".format(
-                *transform.amount
-            )
+        luminance, colour = transform.amount
+        sentences.append(
+            f"The result was applied at an amount of {luminance:g} for luminance and {colour:g} for colour."
         )
     if transform.amount_map is not None:
-        found.append("A mask set the share of the change that was applied at each pixel.")
+        sentences.append("A mask set the share of the change that was applied at each pixel.")
     if result.estimated_gain:
         verb = "measured" if result.objective == "repeat" else "estimated"
-        found.append(
-            f"The {verb} gain in PSNR was {result.estimated_gain[0]:.1f} to "
-            f"{result.estimated_gain[1]:.1f} dB."
-        )
+        low, high = result.estimated_gain
+        sentences.append(f"The {verb} gain in PSNR was {low:.1f} to {high:.1f} dB.")
     if intensity := intensity_of(result):
-        found.append(f"In the output, {intensity}.")
-    return found
+        sentences.append(f"In the output, {intensity}.")
+    return sentences

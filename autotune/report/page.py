@@ -10,10 +10,10 @@ from autotune.denoisers.description import describe
 from autotune.report import html, plots
 from autotune.report.alternatives import own_call, python_line
 from autotune.report.comparison import against_baseline
+from autotune.report.display import image_url
 from autotune.report.image_sections import image_sections
 from autotune.report.landscape import Landscape
 from autotune.report.methods import paragraph
-from autotune.report.pictures import picture_url
 from autotune.report.search_section import search_section
 from autotune.report.summary import facts
 from autotune.tuning.result import Result, denoised_channels, fit_of, middle_level, source_of
@@ -60,7 +60,7 @@ def notebook_view(result: Result) -> str:
         if source_of(part).layout.is_signal:
             rows.append(html.figure(plots.signal_figure(part), "The signal"))
         figures = [
-            f'<figure style="display:inline-block;margin:0 8px 8px 0"><img src="{picture_url(image)}" '
+            f'<figure style="display:inline-block;margin:0 8px 8px 0"><img src="{image_url(image)}" '
             f'alt="{escape(caption)}" width="{_NOTEBOOK_SIDE}" style="image-rendering:pixelated">'
             f"<figcaption>{escape(prefix + caption)}</figcaption></figure>"
             for caption, image in against_baseline(part, _NOTEBOOK_SIDE)
@@ -81,7 +81,8 @@ def _lead(result: Result) -> str:
     count = len(result.trials)
     settings = "one setting" if count == 1 else f"{count} settings"
     words = f"autotune tried {settings} of {result.denoiser} and kept the best."
-    if not (gain := result.estimated_gain):
+    gain = result.estimated_gain
+    if not (gain):
         return words
     verb = "measured" if result.objective == "repeat" else "estimated"
     return (
@@ -102,11 +103,11 @@ def _capitalised(words: str) -> str:
 
 
 def _searches(result: Result) -> list[str]:
-    found = [] if result.levels else plots.landscapes(result)
+    landscapes = [] if result.levels else plots.landscapes(result)
     sections = []
-    for label, landscape in found[:_MOST_SEARCHES]:
+    for label, landscape in landscapes[:_MOST_SEARCHES]:
         sections += search_section(landscape, _capitalised(label))
-    if len(found) > _MOST_SEARCHES:
+    if len(landscapes) > _MOST_SEARCHES:
         sections.append(html.paragraph(f"Only the first {_MOST_SEARCHES} searches are shown."))
     return sections
 
@@ -136,7 +137,8 @@ def _curves(result: Result) -> list[str]:
     if result.levels:
         words = "Each panel shows one parameter's schedule, and the best trial at each level."
         return [html.paragraph(words), html.figure(plots.schedule_figure(result), "The schedule")]
-    if not (single := [search for search in plots.searches(result) if not Landscape.of(search[1])]):
+    single = [search for search in plots.searches(result) if not Landscape.of(search[1])]
+    if not (single):
         return []
     return [
         html.paragraph(_MEASURES),

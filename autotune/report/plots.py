@@ -1,5 +1,6 @@
 """Figures of a result."""
 
+import math
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
@@ -36,7 +37,8 @@ _TITLES = {
     "h": "H",
     "mse": "MSE against the reference",
 }
-_MOST_ROWS, _MOST_OVERVIEWS = 12, 4
+_MOST_ROWS = 12
+_MOST_OVERVIEWS = 4
 _ROW_HEIGHT = 2.7  # inches
 
 
@@ -67,9 +69,10 @@ def landscapes(result: Result) -> list[tuple[str, Landscape]]:
     return [(label, landscape) for label, part in searches(result) if (landscape := Landscape.of(part))]
 
 
-def curves(found: Sequence[Search]) -> Figure:
+def curves(single: Sequence[Search]) -> Figure:
     """A row for each tuned parameter, and a column for each measure."""
-    if not (rows := _rows(found)):
+    rows = _rows(single)
+    if not (rows):
         figure = Figure(figsize=(6, 1))
         figure.text(0.5, 0.5, "No parameter was searched.", ha="center")
         return figure
@@ -79,8 +82,8 @@ def curves(found: Sequence[Search]) -> Figure:
     return figure
 
 
-def _rows(found: Sequence[Search]) -> list[tuple[str, Result, str]]:
-    return [(label, part, name) for label, part in found for name in fit_of(part).ranges][:_MOST_ROWS]
+def _rows(single: Sequence[Search]) -> list[tuple[str, Result, str]]:
+    return [(label, part, name) for label, part in single for name in fit_of(part).ranges][:_MOST_ROWS]
 
 
 def _draw_rows(figure: Any, rows: Sequence[tuple[str, Result, str]]) -> None:
@@ -90,9 +93,8 @@ def _draw_rows(figure: Any, rows: Sequence[tuple[str, Result, str]]) -> None:
         measures = _measures(part)
         for index, (measure, axes) in enumerate(zip(measures, panels, strict=False)):
             _draw(axes, part, name, measure, first=index == 0)
-            axes.set_xlabel(
-                f"{label}{'candidate' if is_blend(part.params.get(name)) else name}", parse_math=False
-            )
+            shown = "candidate" if is_blend(part.params.get(name)) else name
+            axes.set_xlabel(f"{label}{shown}", parse_math=False)
         for axes in panels[len(measures) :]:
             axes.set_visible(False)
     entries = {
@@ -105,10 +107,11 @@ def _draw_rows(figure: Any, rows: Sequence[tuple[str, Result, str]]) -> None:
 
 def schedule_figure(result: Result) -> Figure:
     """A panel for each tuned parameter: its schedule, and the best trial at each level."""
-    schedule, ranges = fit_of(result).program.schedule, fit_of(result).ranges
+    schedule = fit_of(result).program.schedule
+    ranges = fit_of(result).ranges
     assert schedule
     columns = min(len(ranges), 4)
-    rows = -(-len(ranges) // columns)
+    rows = math.ceil(len(ranges) / columns)
     figure = Figure(figsize=(3.1 * columns + 0.6, 2.5 * rows + 0.4), layout="constrained")
     sign = -1 if fit_of(result).maximize else 1
     best = [
@@ -146,7 +149,7 @@ def searches(result: Result, label: str = "") -> list[Search]:
     parts += [(f"{label}{part.denoiser}: ", part) for part in (*result.stages, *members_of(result))]
     if not parts:
         return [(label, result)] if result.best_trial else []
-    return [found for text, part in parts for found in searches(part, text)]
+    return [search for text, part in parts for search in searches(part, text)]
 
 
 def _measures(result: Result) -> list[str]:
@@ -157,7 +160,8 @@ def _measures(result: Result) -> list[str]:
 
 
 def _draw(axes: Any, result: Result, name: str, measure: str, *, first: bool) -> None:
-    fit, best = fit_of(result), result.best_trial
+    fit = fit_of(result)
+    best = result.best_trial
     assert best
     trials = [trial for trial in result.trials if not trial.error and name in trial.params]
     if not trials:
@@ -191,7 +195,8 @@ def _draw(axes: Any, result: Result, name: str, measure: str, *, first: bool) ->
         log_axis(axes)
     higher = fit.maximize if first else measure != "mse"
     better = "higher is better" if higher else "lower is better"
-    title = f"{_TITLES.get(measure, measure)}{' (objective)' * first}\n{better}"
+    role = " (objective)" if first else ""
+    title = f"{_TITLES.get(measure, measure)}{role}\n{better}"
     axes.set_title(title, fontsize=9, parse_math=False)
     tidy(axes)
 
@@ -210,9 +215,8 @@ def signal_figure(result: Result) -> Figure:
     """The input with the output over it, and what was removed."""
     figure = Figure(figsize=(9, 4), layout="constrained")
     both, removed = figure.subplots(2, sharex=True, height_ratios=[3, 1])
-    noisy, denoised = (
-        np.ravel(values).astype(float) for values in (source_of(result).image, denoised_of(result))
-    )
+    noisy = np.ravel(source_of(result).image).astype(float)
+    denoised = np.ravel(denoised_of(result)).astype(float)
     both.plot(noisy, color="0.7", linewidth=0.6, label="input")
     both.plot(denoised, color=LINE, linewidth=1.2, label="output")
     both.legend(frameon=False, fontsize=8)
@@ -227,7 +231,8 @@ def noise_figure(noise: NoiseModel, low: float, high: float) -> Figure:
     """Level against brightness, and power against frequency."""
     figure = Figure(figsize=(7, 2.5), layout="constrained")
     level, spectrum = figure.subplots(1, 2)
-    brightness, power = np.linspace(low, high, 100), noise.spectrum((64, 64))
+    brightness = np.linspace(low, high, 100)
+    power = noise.spectrum((64, 64))
     level.plot(brightness, noise.level(brightness), color=LINE)
     level.set(xlabel="brightness", ylabel="sigma", ylim=(0, 1.15 * noise.level(brightness).max() or 1))
     frequency = np.arange(33) / 64
@@ -243,10 +248,12 @@ def noise_figure(noise: NoiseModel, low: float, high: float) -> Figure:
 def amount_curve(result: Result) -> list[tuple[float, float]]:
     """Return the estimated error at some amounts, for the first channel; nothing if no error is estimated."""
     part = (result.channels or [result])[0]
-    fit, tuned = fit_of(part), assessment_of(part)
+    fit = fit_of(part)
+    tuned = assessment_of(part)
     if not tuned.mse or fit.declined:
         return []
-    by_amount, points = AmountRisk(tuned, fit.transform, source_of(part)), []
+    by_amount = AmountRisk(tuned, fit.transform, source_of(part))
+    points = []
     with suppress(AutotuneError):  # it names no strength, so its amount ends at 1
         for amount in (0.0, 0.25, 0.5, 0.75, 1.0, 1.5, 2.0):
             points.append((amount, (by_amount.at((amount, amount)).mse or tuned.mse)[1]))
@@ -256,7 +263,8 @@ def amount_curve(result: Result) -> list[tuple[float, float]]:
 def amount_figure(points: Sequence[tuple[float, float]], amount: float) -> Figure:
     """One small panel: the error against the amount, with a ring at the one in use."""
     figure = Figure(figsize=(3.2, 2.1), layout="constrained")
-    axes, (amounts, errors) = figure.subplots(), np.array(points).T
+    axes = figure.subplots()
+    amounts, errors = np.array(points).T
     axes.plot(amounts, errors, "o-", color=LINE, markersize=4, linewidth=1.2)
     axes.plot(
         amount,
@@ -274,9 +282,8 @@ def time_figure(result: Result) -> Figure:
     figure = Figure(figsize=(5, 3.2), layout="constrained")
     axes = figure.subplots()
     for label, part in searches(result):
-        if points := sorted(
-            (trial.seconds, loss) for trial, loss in losses(fit_of(part), assessment_of(part))
-        ):
+        points = sorted((trial.seconds, loss) for trial, loss in losses(fit_of(part), assessment_of(part)))
+        if points:
             seconds, lost = np.array(points).T
             (dots,) = axes.plot(seconds, lost, "o", markersize=4, label=label.strip(": ") or "trials")
             least = np.minimum.accumulate(lost)

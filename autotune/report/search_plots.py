@@ -15,8 +15,9 @@ from autotune.report.style import BAND, CHOSEN, LINE, RING, Figure, log_axis, ti
 from autotune.tuning.result import fit_of
 
 WIDTH = 10.0  # inches
-_COLUMNS, _ROW_HEIGHT = 4, 2.1
-_PICTURE_SIDE = 300  # pixels, which at 100 to the inch are shown one to one
+_COLUMNS = 4
+_ROW_HEIGHT = 2.1
+_IMAGE_SIDE = 300  # pixels, which at 100 to the inch are shown one to one
 _CEILING = 10  # small losses: the curves end here, so that the leeway can be read
 _LEVELS = np.array([0, 1, 3, 10, 30, 100])  # of the map, in small losses
 
@@ -33,7 +34,7 @@ def draw_overview(figure: Any, landscape: Landscape, label: str = "") -> None:
     """From top to bottom: what was gained, whether the search settled and what mattered, and the leeway."""
     pictures, middle, profiles = figure.subfigures(3, height_ratios=_overview_rows(landscape))
     _heading(pictures, label + (landscape.gain_in_words() or "Before and after"))
-    views = against_baseline(landscape.result, _PICTURE_SIDE)
+    views = against_baseline(landscape.result, _IMAGE_SIDE)
     for index, (caption, image) in enumerate(views, 1):
         axes = pictures.add_subplot(1, len(views), index)
         axes.imshow(image.convert("RGB"), interpolation="nearest")
@@ -72,12 +73,14 @@ def draw_history(axes: Any, landscape: Landscape) -> None:
     numbers = np.arange(1, len(losses) + 1)
     axes.plot(numbers, losses, "o", color="0.65", markersize=3, label="trial")
     axes.step(numbers, landscape.best_so_far, where="post", color=LINE, label="best so far")
-    trials, baseline = landscape.result.trials, fit_of(landscape.result).baseline
+    trials = landscape.result.trials
+    baseline = fit_of(landscape.result).baseline
     if baseline and baseline.trial and not baseline.trial.error:
         axes.axhline(landscape.loss_of(baseline.trial), color="black", linestyle=":", label=baseline.name)
     chosen = next(number for number, trial in enumerate(trials, 1) if trial is landscape.best)
     axes.plot(chosen, 0, "o", label="chosen", **RING)
-    if (failed := np.isnan(losses)).any():
+    failed = np.isnan(losses)
+    if (failed).any():
         along_top = axes.get_xaxis_transform()
         axes.plot(numbers[failed], np.full(failed.sum(), 0.98), "kx", transform=along_top, label="failed")
     small = landscape.small_loss or float(np.nanmax(losses)) / 100 or 1
@@ -92,7 +95,8 @@ def draw_history(axes: Any, landscape: Landscape) -> None:
 
 
 def draw_importances(axes: Any, landscape: Landscape) -> None:
-    names, shares = list(landscape.importances), list(landscape.importances.values())
+    names = list(landscape.importances)
+    shares = list(landscape.importances.values())
     bars = axes.barh(range(len(names)), shares, color=LINE)
     axes.bar_label(bars, [f"{share:.0%}" for share in shares], padding=2, fontsize=7)
     axes.set_yticks(range(len(names)), [name[:24] for name in names], parse_math=False)
@@ -103,18 +107,17 @@ def draw_importances(axes: Any, landscape: Landscape) -> None:
 
 
 def draw_map(axes: Any, landscape: Landscape) -> None:
-    found = landscape.loss_map
-    if found is None or not landscape.small_loss:
+    loss_map = landscape.loss_map
+    if loss_map is None or not landscape.small_loss:
         axes.set_axis_off()
         return
-    x, place_x = _coordinates(axes, "x", landscape, found.across, found.columns)
-    y, place_y = _coordinates(axes, "y", landscape, found.up, found.rows)
+    x, place_x = _coordinates(axes, "x", landscape, loss_map.across, loss_map.columns)
+    y, place_y = _coordinates(axes, "y", landscape, loss_map.up, loss_map.rows)
     levels = _LEVELS * landscape.small_loss
-    loss = np.ma.masked_invalid(found.loss.clip(0, levels[-1]))
+    loss = np.ma.masked_invalid(loss_map.loss.clip(0, levels[-1]))
     shades: dict[str, Any] = {"cmap": "Blues_r", "norm": colors.BoundaryNorm(levels, 256)}
-    if all(
-        landscape.space.sizes[landscape.space.names.index(name)] > 12 for name in (found.across, found.up)
-    ):
+    sizes = dict(zip(landscape.space.names, landscape.space.sizes, strict=True))
+    if min(sizes[loss_map.across], sizes[loss_map.up]) > 12:
         surface = axes.contourf(x, y, loss, levels, **shades)
     else:  # there is nothing between the few values
         surface = axes.pcolormesh(_edges(x), _edges(y), loss, **shades)
@@ -122,11 +125,11 @@ def draw_map(axes: Any, landscape: Landscape) -> None:
     bar.set_label(f"predicted {_loss_label(landscape)}", fontsize=8, parse_math=False)
     bar.ax.tick_params(labelsize=8)
     settings = [trial.params for trial in landscape.result.trials]
-    settings = [params for params in settings if found.across in params and found.up in params]
-    dots = [(place_x(params[found.across]), place_y(params[found.up])) for params in settings]
+    settings = [params for params in settings if loss_map.across in params and loss_map.up in params]
+    dots = [(place_x(params[loss_map.across]), place_y(params[loss_map.up])) for params in settings]
     axes.plot(*np.transpose(dots), "o", color="white", markeredgecolor="0.3", markersize=3, clip_on=False)
     best = landscape.best.params
-    axes.plot(place_x(best[found.across]), place_y(best[found.up]), "o", clip_on=False, **RING)
+    axes.plot(place_x(best[loss_map.across]), place_y(best[loss_map.up]), "o", clip_on=False, **RING)
     tidy(axes)
 
 
@@ -174,7 +177,8 @@ def _coordinates(
     axes: Any, which: str, landscape: Landscape, name: str, values: list[Any]
 ) -> tuple[list[float], Callable[[Any], float]]:
     """Set an axis up for a parameter. Return where `values` lie on it, and a function that places others."""
-    axis, allowed = getattr(axes, f"{which}axis"), landscape.space.ranges[name]
+    axis = getattr(axes, f"{which}axis")
+    allowed = landscape.space.ranges[name]
     axis.set_label_text(name, parse_math=False)
     if not is_numeric(allowed):
         axis.set_ticks(range(len(values)), [str(value)[:12] for value in values], parse_math=False)

@@ -92,7 +92,8 @@ def _leeway(landscape: Landscape, prefix: str) -> list[str]:
 
 
 def _trials(landscape: Landscape) -> str:
-    trials, names = landscape.result.trials, list(landscape.importances)
+    trials = landscape.result.trials
+    names = list(landscape.importances)
     measures = [name for name in _MEASURES if name in landscape.best.metrics]
     header = ["Trial", f"Loss ({landscape.unit})", *names, *map(_MEASURES.get, measures), "Seconds", "Note"]
     rows = []

@@ -7,7 +7,9 @@ import matplotlib.figure
 import numpy as np
 from matplotlib import ticker
 
-LINE, CHOSEN, BAND = "#1f5fa8", "#c2410c", "#fde8d7"
+LINE = "#1f5fa8"
+CHOSEN = "#c2410c"
+BAND = "#fde8d7"
 RING: dict[str, Any] = {"color": CHOSEN, "markersize": 9, "fillstyle": "none", "markeredgewidth": 2}
 
 

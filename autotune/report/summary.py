@@ -1,5 +1,7 @@
 """A result in a few lines of words, and as plain data."""
 
+from collections.abc import Iterator
+
 from autotune.core.numbers import short
 from autotune.denoisers.calls import uses_stack
 from autotune.denoisers.description import describe
@@ -18,6 +20,8 @@ from autotune.tuning.result import (
     source_of,
 )
 
+Lines = Iterator[tuple[str, str]]  # labels and their texts
+
 _OBJECTIVES = {
     "sure": "the estimated error (sure)",
     "pseudo-reference": "the distance to our best estimate (pseudo-reference)",
@@ -27,88 +31,100 @@ _OBJECTIVES = {
 
 def facts(result: Result) -> list[tuple[str, str]]:
     """Return labelled lines, without the ranking and the warnings."""
-    lines = []
+    return [
+        *_setting(result),
+        ("evidence", evidence_of(result)),
+        *_application(result),
+        *(line for stage in result.stages or [result] for line in _search(stage, result)),
+        *_effect(result),
+        *_against_reference(result),
+    ]
+
+
+def _setting(result: Result) -> Lines:
     if result.channels:
         for label, channel in labelled_channels(result).items():
             if fit_of(channel).transform.is_copy:
-                lines.append((label, "copied unchanged"))
+                yield label, "copied unchanged"
             else:
-                lines.append((label, f"{channel.denoiser}: {describe(channel.params)}"))
-                lines.append(("  noise", str(channel.noise)))
+                yield label, f"{channel.denoiser}: {describe(channel.params)}"
+                yield "  noise", str(channel.noise)
     elif schedule := fit_of(result).program.schedule:
-        lines.append(("denoiser", result.denoiser))
+        yield "denoiser", result.denoiser
         for value, level in zip(schedule.levels, result.levels, strict=True):
-            lines.append((f"{schedule.by} {short(value)}", describe(level.params)))
+            yield f"{schedule.by} {short(value)}", describe(level.params)
     else:
-        chosen = describe(result.params)
+        yield "noise", str(result.noise)
+        yield "denoiser", result.denoiser
         if fit_of(result).declined:
-            chosen = "none" + ": the image is unchanged" * (not result.noise.kinds)
-        lines += [("noise", str(result.noise)), ("denoiser", result.denoiser), ("parameters", chosen)]
-    lines.append(("evidence", evidence_of(result)))
-    if (shares := program_of(result.recipe).transforms[0].amount_map) is not None:
-        lines.append(("amount", f"from {shares.min():g} to {shares.max():g} across the picture"))
-    if (amount := program_of(result.recipe).transforms[0].amount) != TUNED:
-        lines.append(
-            (
-                "amount",
-                f"{amount[0]:g}" + f" for luminance and {amount[1]:g} for colour" * (amount[0] != amount[1]),
-            )
-        )
-    if (layout := source_of(result).layout).volume:
-        lines.append(
-            (
-                "stack",
-                "; ".join(dict.fromkeys(_across(part, layout) for part in _parts(result).values())),
-            )
-        )
-    for stage in result.stages or [result]:
-        if stage.trials:
-            step = f"{stage.denoiser}: " if result.stages else ""
-            count = f"{len(stage.trials)} trial{'s' * (len(stage.trials) > 1)}"
-            measure = _OBJECTIVES.get(stage.objective, stage.objective)
-            if stage.against:
-                measure += f" against {stage.against}"
-            lines.append(("chosen by", f"{step}{measure}, in {count}"))
-        if (landscape := None if result.levels else Landscape.of(stage)) and (
-            gain := landscape.gain_in_words()
-        ):
-            lines.append(("tuning", gain))
-        if stage.good_range and not result.levels and stage.good_range[0] < stage.good_range[1]:
-            low, high = stage.good_range
-            lines.append(
-                (
-                    "about as good",
-                    f"{next(iter(fit_of(stage).ranges))} from {short(low, 3)} to {short(high, 3)}",
-                )
-            )
-    if (before := result.estimated_input_mse) and result.estimated_gain:
-        lines.append(
-            (
-                "measured gain" if result.objective == "repeat" else "estimated gain",
-                "{:+.1f} to {:+.1f} dB".format(*result.estimated_gain),
-            )
-        )
-        most, least = (short(before / 10 ** (gain / 10), 2) for gain in result.estimated_gain)
+            yield "parameters", "none" if result.noise.kinds else "none: the image is unchanged"
+        else:
+            yield "parameters", describe(result.params)
+
+
+def _application(result: Result) -> Lines:
+    transform = program_of(result.recipe).transforms[0]
+    shares = transform.amount_map
+    if shares is not None:
+        yield "amount", f"from {shares.min():g} to {shares.max():g} across the picture"
+    luminance, colour = transform.amount
+    if luminance != colour:
+        yield "amount", f"{luminance:g} for luminance and {colour:g} for colour"
+    elif transform.amount != TUNED:
+        yield "amount", f"{luminance:g}"
+    layout = source_of(result).layout
+    if layout.volume:
+        yield "stack", "; ".join(dict.fromkeys(_across(part, layout) for part in _parts(result).values()))
+
+
+def _search(stage: Result, whole: Result) -> Lines:
+    if stage.trials:
+        step = f"{stage.denoiser}: " if whole.stages else ""
+        count = "1 trial" if len(stage.trials) == 1 else f"{len(stage.trials)} trials"
+        measure = _OBJECTIVES.get(stage.objective, stage.objective)
+        if stage.against:
+            measure += f" against {stage.against}"
+        yield "chosen by", f"{step}{measure}, in {count}"
+    if whole.levels:
+        return
+    landscape = Landscape.of(stage)
+    if landscape and (gain := landscape.gain_in_words()):
+        yield "tuning", gain
+    low, high = stage.good_range or (0, 0)
+    if low < high:
+        yield "about as good", f"{next(iter(fit_of(stage).ranges))} from {short(low, 3)} to {short(high, 3)}"
+
+
+def _effect(result: Result) -> Lines:
+    before = result.estimated_input_mse
+    if before and result.estimated_gain:
+        low, high = result.estimated_gain
+        label = "measured gain" if result.objective == "repeat" else "estimated gain"
+        yield label, f"{low:+.1f} to {high:+.1f} dB"
+        most = short(before / 10 ** (low / 10), 2)
+        least = short(before / 10 ** (high / 10), 2)
         after = most if most == least else f"{least} to {most}"
-        lines.append(("estimated MSE", f"about {short(before, 2)} before and {after} after"))
+        yield "estimated MSE", f"about {short(before, 2)} before and {after} after"
     for prefix, part in _parts(result, ": ").items():
         if intensity := intensity_of(part):
-            lines.append(("intensities", f"{prefix}{intensity}"))
-    if clean := source_of(result).reference:
-        measured = f"MSE {short(result.mse or 0)}"
-        if not source_of(result).is_reconstruction and not result.levels:
-            measured += f" (input {short(clean.squared_error(source_of(result).image))})"
-        lines.append(("reference", f"{measured}, PSNR {result.psnr:.2f} dB, SSIM {result.ssim:.4f}"))
-        if (best := result.best_mse_trial) and (chosen_trial := result.best_trial):
-            tuned = {name: value for name, value in best.params.items() if name in fit_of(result).ranges}
-            lead = best.metrics["psnr"] - chosen_trial.metrics["psnr"]
-            lines.append(
-                (
-                    "best by MSE",
-                    "the same trial" if best is chosen_trial else f"{describe(tuned)}, {lead:.2f} dB better",
-                )
-            )
-    return lines
+            yield "intensities", f"{prefix}{intensity}"
+
+
+def _against_reference(result: Result) -> Lines:
+    source = source_of(result)
+    if not source.reference:
+        return
+    measured = f"MSE {short(result.mse or 0)}"
+    if not source.is_reconstruction and not result.levels:
+        measured += f" (input {short(source.reference.squared_error(source.image))})"
+    yield "reference", f"{measured}, PSNR {result.psnr:.2f} dB, SSIM {result.ssim:.4f}"
+    best = result.best_mse_trial
+    chosen = result.best_trial
+    if not (best and chosen):
+        return
+    tuned = {name: value for name, value in best.params.items() if name in fit_of(result).ranges}
+    lead = best.metrics["psnr"] - chosen.metrics["psnr"]
+    yield "best by MSE", "the same trial" if best is chosen else f"{describe(tuned)}, {lead:.2f} dB better"
 
 
 def _parts(result: Result, separator: str = "") -> dict[str, Result]:
@@ -123,7 +139,7 @@ def _across(result: Result, layout: Layout) -> str:
         return "slice by slice" if layout.by_slice else f"denoised together along {axis}"
     if not isinstance(transform.denoiser, Ensemble):
         return f"auto may use the other slices along {axis}"
-    across = {each["method"] for each in transform.denoiser.stack_candidates(transform.noise, 1.0)}
+    across = {candidate["method"] for candidate in transform.denoiser.stack_candidates(transform.noise, 1.0)}
     if used := [part["method"] for part in transform.params["blend"] if part["method"] in across]:
         return f"uses the other slices along {axis}, by {' and '.join(used)}"
     return f"slice by slice, as mixing along {axis} gains nothing"

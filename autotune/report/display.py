@@ -37,11 +37,9 @@ class Display:
         """Show three channels as colour and any other number as their mean. Missing pixels are black."""
         if self.develop:
             return Display(0, 1).render(self.develop(np.nan_to_num(frame[..., 0])))
-        shown = (
-            frame
-            if frame.shape[-1] == 3
-            else np.nan_to_num(frame.astype(float), posinf=self.high, neginf=self.low).mean(-1)
-        )
+        shown = frame
+        if frame.shape[-1] != 3:
+            shown = np.nan_to_num(frame.astype(float), posinf=self.high, neginf=self.low).mean(-1)
         levels = np.empty(shown.shape, np.uint8)
         for start in range(0, len(shown), 256):
             scaled = (shown[start : start + 256].astype(float) - self.low) / (self.high - self.low)
@@ -53,13 +51,10 @@ def upright(image: Image.Image, orientation: int) -> Image.Image:
     return image.transpose(Image.Transpose(_TURNS[orientation])) if orientation in _TURNS else image
 
 
-def picture_url(image: Image.Image, *, lossless: bool = True) -> str:
+def image_url(image: Image.Image, *, lossless: bool = True) -> str:
     file = io.BytesIO()
-    kind = (
-        "png"
-        if lossless and image.width * image.height * len(image.getbands()) <= _LOSSLESS_VALUES
-        else "jpeg"
-    )
+    is_small = image.width * image.height * len(image.getbands()) <= _LOSSLESS_VALUES
+    kind = "png" if lossless and is_small else "jpeg"
     image.save(file, kind, quality=88, subsampling=0)
     return _url(kind, file)
 
@@ -76,21 +71,21 @@ def _url(kind: str, file: io.BytesIO) -> str:
 
 def busiest_window(image: Image.Image, side: int) -> tuple[slice, slice]:
     """Return the rows and columns of the square with the most detail. They start even, as a mosaic does."""
-    height, width = min(side, image.height), min(side, image.width)
+    height = min(side, image.height)
+    width = min(side, image.width)
     step = max(1, side // 48)
     small = np.asarray(image.convert("L").reduce(step), float)
-    detail = np.abs(np.diff(small, axis=0, append=small[-1:])) + np.abs(
-        np.diff(small, axis=1, append=small[:, -1:])
-    )
+    detail = np.abs(np.diff(small, axis=0, append=small[-1:]))
+    detail += np.abs(np.diff(small, axis=1, append=small[:, -1:]))
+
+    def detail_at(corner: tuple[int, int]) -> float:
+        y, x = corner
+        return float(detail[y // step : (y + height) // step + 1, x // step : (x + width) // step + 1].mean())
+
     corners = [
         (top, left)
         for top in range(0, image.height - height + 1, max(2, height // 4 * 2))
         for left in range(0, image.width - width + 1, max(2, width // 4 * 2))
     ]
-    top, left = max(
-        corners,
-        key=lambda at: detail[
-            at[0] // step : (at[0] + height) // step + 1, at[1] // step : (at[1] + width) // step + 1
-        ].mean(),
-    )
+    top, left = max(corners, key=detail_at)
     return slice(top, top + height), slice(left, left + width)
