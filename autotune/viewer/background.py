@@ -29,7 +29,8 @@ class Background(QObject):  # type: ignore[misc]
     def start(self, work: Callable[[Callable[..., None]], Any], then: Callable[[Any], None]) -> None:
         """`work` gets a function to call now and then. `then` gets its result, on the interface's thread."""
         self.cancel()
-        self._cancel = cancel = threading.Event()
+        cancel = threading.Event()
+        self._cancel = cancel
 
         def check(done: Any = 0, total: int = 0) -> None:
             if cancel.is_set():

@@ -16,6 +16,10 @@ from autotune.viewer.geometry import levels_of, under_shape
 def options_of(form: Form, layers: Any, source: Any, axes: str) -> Params:
     """Maps and PSFs are named from `layers`. Without a `source`, the options are for a folder."""
     psf = form.psf.text().strip()
+    if psf in layers:
+        psf = _pixels(layers[psf])
+    elif not psf:
+        psf = None
     options: Params = {
         "denoiser": form.denoiser.currentText(),
         "objective": form.objective.currentText(),
@@ -25,13 +29,15 @@ def options_of(form: Form, layers: Any, source: Any, axes: str) -> Params:
         "preserve": "flux" if form.preserve.isChecked() else None,
         "volume": None if form.mix.isChecked() else False,
         "nodata": _number(form.nodata.text(), "the no-data value"),
-        "psf": (_pixels(layers[psf]) if psf in layers else psf) if psf else None,
+        "psf": psf,
     }
     if source is not None:
         for name, box in (("crop", form.region), ("noise_region", form.flat_region)):
-            if (shapes := box.currentData()) is not None:
+            shapes = box.currentData()
+            if (shapes) is not None:
                 options[name] = under_shape(shapes, source, axes)
-        if (repeat := form.repeat.currentData()) is not None:
+        repeat = form.repeat.currentData()
+        if (repeat) is not None:
             options["repeat"] = _pixels(repeat)
     return options
 
@@ -39,6 +45,12 @@ def options_of(form: Form, layers: Any, source: Any, axes: str) -> Params:
 def _pixels(layer: Any) -> Any:
     pixels = np.asarray(levels_of(layer)[0])
     return pixels[..., :3] if getattr(layer, "rgb", False) else pixels
+
+
+def _map_or_number(text: str, layers: Any) -> Any:
+    if text in layers:
+        return _pixels(layers[text])
+    return _number(text, "a calibration that names no layer") or 0
 
 
 def _number(text: str, what: str) -> float | None:
@@ -49,7 +61,8 @@ def _number(text: str, what: str) -> float | None:
 
 
 def _noise(form: Form, layers: Any, axes: str) -> Any:
-    text, frames = form.noise.currentText().strip().lower(), form.frames.currentData()
+    text = form.noise.currentText().strip().lower()
+    frames = form.frames.currentData()
     camera = [box.text().strip() for box in (form.gain, form.offset, form.read_noise)]
     if (text not in (ESTIMATE, "")) + (frames is not None) + any(camera) > 1:
         raise AutotuneError("Noise, Other frames and the camera's calibration each give the noise: use one")
@@ -57,14 +70,7 @@ def _noise(form: Form, layers: Any, axes: str) -> Any:
         stack = _pixels(frames)
         return NoiseModel.from_frames(stack[:9], axes=axes[-(stack.ndim - 1) :])
     if any(camera):
-        return NoiseModel.camera(
-            *(
-                _pixels(layers[each])
-                if each in layers
-                else _number(each, "a calibration that names no layer") or 0
-                for each in camera
-            )
-        )
+        return NoiseModel.camera(*(_map_or_number(text, layers) for text in camera))
     if text in (ESTIMATE, "", *NAMED):
         return text if text in NAMED else None
     with suppress(ValueError):

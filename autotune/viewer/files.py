@@ -48,7 +48,8 @@ def path_of(layer: Any) -> Path | None:
 def file_behind(path: Path | None, shape: tuple[int, ...]) -> io.Picture | None:
     """Return the file that a layer shows, if it can be read and the layer holds all of it."""
     with suppress(AutotuneError):
-        if path and (picture := io.read(path)).pixels.shape == shape and not picture.develop:
+        picture = io.read(path) if path else None
+        if picture and picture.pixels.shape == shape and not picture.develop:
             return picture
     return None
 
@@ -60,11 +61,8 @@ def save_image(shown: Shown, origin: Path | None, target: Path) -> list[str]:
     picture = file_behind(origin, job.picture.pixels.shape) or job.picture
     spacing = job.picture.spacing or picture.spacing
     changed = {"pixels": shown.pixels, "others": (), "retyped": shown.pixels.dtype != picture.pixels.dtype}
-    if (
-        picture.others
-        or picture.with_axes(job.axes).working_axes != picture.working_axes
-        or spacing != picture.spacing
-    ):
+    has_other_axes = picture.with_axes(job.axes).working_axes != picture.working_axes
+    if picture.others or has_other_axes or spacing != picture.spacing:
         changed["native"] = None  # the file's own metadata would say something else
     return io.write(
         target,
@@ -76,16 +74,16 @@ def run_folder(
     source: str, target: str, recipe: Recipe | None, options: Params, check: Callable[..., None]
 ) -> str:
     """Denoise a folder, and say in words how it went."""
-    total, finished = len(plan.pair([source], target)), count(1)
+    total = len(plan.pair([source], target))
+    finished = count(1)
     with collected_warnings() as notes:
         rows = denoise_files(
             source, target, recipe=recipe, progress=lambda row: check(next(finished), total), **options
         )
-    table.save(summary := Path(target, "summary.csv"), rows)
-    errors, warned = (
-        [row["error"] for row in rows if row["error"]],
-        sum(bool(row["warnings"]) for row in rows),
-    )
+    summary = Path(target, "summary.csv")
+    table.save(summary, rows)
+    errors = [row["error"] for row in rows if row["error"]]
+    warned = sum(bool(row["warnings"]) for row in rows)
     words = (
         f"{len(rows) - len(errors)} of {len(rows)} files are in {target}, all with one setting. {warned} "
         f"have warnings, which {summary.name} lists."

@@ -14,7 +14,8 @@ from autotune.recipes.amount import Amount
 
 _STEPS = 100  # of a slider, for each unit of amount
 _USUAL_MOST = 2  # where a slider ends, unless a recipe goes further
-ESTIMATE, AS_INPUT = "estimate", "as the input"
+ESTIMATE = "estimate"
+AS_INPUT = "as the input"
 
 
 class Form(widgets.QScrollArea):  # type: ignore[misc]
@@ -39,10 +40,10 @@ class Form(widgets.QScrollArea):  # type: ignore[misc]
         self.frames = _choice(
             [], toolTip="A stack of other frames of a still scene, to measure the noise from"
         )
-        self.gain, self.offset, self.read_noise = (
-            widgets.QLineEdit(toolTip=f"The camera's {words}: a number, or the name of a layer that maps it")
-            for words in ("counts for each electron", "counts in the dark", "sigma in the dark")
-        )
+        tip = "The camera's {}: a number, or the name of a layer that maps it"
+        self.gain = widgets.QLineEdit(toolTip=tip.format("counts for each electron"))
+        self.offset = widgets.QLineEdit(toolTip=tip.format("counts in the dark"))
+        self.read_noise = widgets.QLineEdit(toolTip=tip.format("sigma in the dark"))
         self.hot_pixels = _choice(
             ["keep", "remove"], toolTip="Lone bright or dark pixels, which may be stars"
         )
@@ -77,11 +78,14 @@ class Form(widgets.QScrollArea):  # type: ignore[misc]
         self.tune_folder = _button(
             "Tune on folder", "Find one setting for all images in a folder, and denoise them"
         )
-        self.progress, self.curve = widgets.QProgressBar(), widgets.QLabel()
-        self.status, self.findings = _text(), _text()
+        self.progress = widgets.QProgressBar()
+        self.curve = widgets.QLabel()
+        self.status = _text()
+        self.findings = _text()
         self.amount = _slider("Weaker or stronger: 1 is the tuned choice, and 0 the input")
         self.colour = _slider("The same, for colour noise")
-        self._amount_label, self._colour_label = widgets.QLabel(), widgets.QLabel()
+        self._amount_label = widgets.QLabel()
+        self._colour_label = widgets.QLabel()
         self._lay_out()
 
     def _lay_out(self) -> None:
@@ -119,7 +123,8 @@ class Form(widgets.QScrollArea):  # type: ignore[misc]
             ("No-data value", self.nodata),
             ("Output type", self.dtype),
         ]
-        form = widgets.QFormLayout(content := widgets.QWidget())
+        content = widgets.QWidget()
+        form = widgets.QFormLayout(content)
         for row in rows:
             form.addRow(*row)
         self.setWidget(content)
@@ -153,8 +158,9 @@ class Form(widgets.QScrollArea):  # type: ignore[misc]
 
     def show_findings(self, text: str, curve: bytes) -> None:
         self.findings.setText(text)
-        (picture := QPixmap()).loadFromData(curve)
-        self.curve.setPixmap(picture)
+        pixmap = QPixmap()
+        pixmap.loadFromData(curve)
+        self.curve.setPixmap(pixmap)
 
     def show_progress(self, done: int, total: int) -> None:
         self.progress.setRange(0, total)

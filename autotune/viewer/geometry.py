@@ -30,7 +30,7 @@ def guess_axes(layer: Any, stored: str | None = None) -> str:
             for index, length in enumerate(shape[:-2])
         ]
         axes = "".join([letter or next(free, "I") for letter in leading[::-1]][::-1]) + "YX"
-    return axes + "S" * bool(layer.rgb)
+    return axes + "S" if layer.rgb else axes
 
 
 def under_shape(shapes: Any, layer: Any, axes: str) -> tuple[slice, slice]:
@@ -48,7 +48,8 @@ def under_shape(shapes: Any, layer: Any, axes: str) -> tuple[slice, slice]:
 def shown_plane(layer: Any, viewer: Any, dims: int) -> Window:
     """Return the whole of the last `dims` displayed axes, at the viewer's place along the others."""
     point = np.rint(layer.world_to_data(viewer.dims.point)).astype(int).tolist()
-    shown, window = _shown_axes(layer, viewer)[-dims:], []
+    shown = _shown_axes(layer, viewer)[-dims:]
+    window = []
     for axis, length in enumerate(levels_of(layer)[0].shape):
         if axis in shown or axis == layer.ndim:
             window.append(slice(0, length))
@@ -63,7 +64,8 @@ def on_screen(layer: Any, viewer: Any, most_pixels: int | None = None) -> Window
     window = list(shown_plane(layer, viewer, 2))
     corners = layer.corner_pixels * (layer.downsample_factors[layer.data_level] if layer.multiscale else 1)
     for axis in _shown_axes(layer, viewer)[-2:]:
-        (low, high), length = corners[:, axis].astype(int).tolist(), window[axis].stop
+        low, high = corners[:, axis].astype(int).tolist()
+        length = window[axis].stop
         low, high = (low, min(high + 1, length)) if high > low else (0, length)
         excess = max(high - low - math.isqrt(most_pixels), 0) if most_pixels else 0
         window[axis] = slice(low + excess // 2, high - excess // 2)

@@ -11,7 +11,8 @@ from autotune.image.excerpts import Excerpts
 from autotune.image.frames import IN_MEMORY, Window, is_lazy
 from autotune.image.labelled import Labelled
 from autotune.image.layout import Layout
-from autotune.io.picture import Picture, micrometres
+from autotune.io.picture import Picture
+from autotune.io.units import micrometres
 from autotune.recipes.recipe import Recipe, program_of
 from autotune.tuning.entry import tune
 from autotune.tuning.result import Result
@@ -61,7 +62,8 @@ class Job:
 
     def denoised(self, recipe: Recipe, first: Window | None) -> Any:
         """Return the pixels. If they stay lazy, the window `first` is ready to be shown."""
-        program, colour = program_of(recipe), self.picture.colour
+        program = program_of(recipe)
+        colour = self.picture.colour
         if is_lazy(colour):
             first = first and self.of_colour(first)
             colour = on_demand(program, colour, self.layout(recipe), first)
@@ -73,9 +75,11 @@ class Job:
 
     def noise_warning(self, recipe: Recipe) -> str | None:
         """Say if the layer's noise is clearly not what the recipe was tuned for."""
-        pixels, layout = self.picture.colour, self.layout(recipe)
+        pixels = self.picture.colour
+        layout = self.layout(recipe)
         if is_lazy(pixels):
-            pixels, layout = Excerpts.of(pixels, layout).pixels, Layout(f"I{layout.axes}")
+            pixels = Excerpts.of(pixels, layout).pixels
+            layout = Layout(f"I{layout.axes}")
             return program_of(recipe).misfit(pixels, layout, sized=False)
         return program_of(recipe).misfit(pixels, layout)
 

@@ -26,10 +26,16 @@ def is_result(layer: Any) -> bool:
 
 class ResultLayers:
     def __init__(self, viewer: Any, source: Any, shown: Shown) -> None:
-        self.source, self.shown = source, shown  # the last result that was finished
-        self._viewer, self._job, self._pixels = viewer, shown.job, shown.pixels
+        # The last result that was finished.
+        self.source = source
+        self.shown = shown
+        self._viewer = viewer
+        self._job = shown.job
+        self._pixels = shown.pixels
         self._removed: Any = None
-        family = [each for each in viewer.layers if each == source or each.metadata.get(_MARK) == self._mark]
+        family = [
+            layer for layer in viewer.layers if layer == source or layer.metadata.get(_MARK) == self._mark
+        ]
         # Just above its source, it covers neither another channel nor the user's shapes.
         place = viewer.layers.index(family[-1]) + 1 if family else len(viewer.layers)
         look = {name: getattr(source, name) for name in _LOOK}
@@ -57,9 +63,10 @@ class ResultLayers:
     def show(self, pixels: Any, *, preview: bool = False) -> None:
         if pixels is self._pixels:
             return
-        self._pixels, layer = pixels, self._denoised
+        self._pixels = pixels
+        layer = self._denoised
         layer.data = self._denoised_data()
-        layer.name = layer.name.removesuffix(_PREVIEW) + _PREVIEW * preview
+        layer.name = layer.name.removesuffix(_PREVIEW) + (_PREVIEW if preview else "")
         if self._has_removed:
             self._removed.data = self._removed_data()
 

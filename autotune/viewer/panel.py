@@ -95,7 +95,8 @@ class Panel(Form):
 
     def _rest(self, status: str = "", *, failed: bool = False) -> None:
         """End any work, and go back to the last result that was finished."""
-        self._doing, shown = None, self._shown
+        self._doing = None
+        shown = self._shown
         self._settle.stop()
         self._background.cancel()
         if self._layers and shown:
@@ -120,7 +121,7 @@ class Panel(Form):
         self.removed.setText(f"{verb} what was removed")
 
     def _on_layer_event(self, event: Any) -> None:
-        self._results = [each for each in self._results if not each.deleted]
+        self._results = [result for result in self._results if not result.deleted]
         if event.type == "removed" and self._layers and self._layers.deleted:
             self._layers = None
             if self._doing != "task":
@@ -133,9 +134,9 @@ class Panel(Form):
     def _list_layers(self) -> None:
         def of_kind(kind: Any) -> list[tuple[str, Any]]:
             return [
-                (each.name, each)
-                for each in self._viewer.layers
-                if isinstance(each, kind) and not is_result(each)
+                (layer.name, layer)
+                for layer in self._viewer.layers
+                if isinstance(layer, kind) and not is_result(layer)
             ]
 
         chosen = self.layer.currentData()
@@ -153,7 +154,7 @@ class Panel(Form):
 
     def _follow_selection(self, *_: Any) -> None:
         active = self._viewer.layers.selection.active
-        own = next((each for each in self._results if each.holds(active)), None)
+        own = next((result for result in self._results if result.holds(active)), None)
         for index in range(self.layer.count()):
             if self.layer.itemData(index) == (own.source if own else active):
                 self.layer.setCurrentIndex(index)
@@ -166,7 +167,7 @@ class Panel(Form):
         self.axes.setText(
             "" if source is None else guess_axes(source, stored.working_axes if stored else None)
         )
-        self._turn_to(next((each for each in reversed(self._results) if each.source == source), None))
+        self._turn_to(next((result for result in reversed(self._results) if result.source == source), None))
 
     def _turn_to(self, layers: ResultLayers | None) -> None:
         if layers is self._layers or self._doing == "task":
@@ -176,7 +177,8 @@ class Panel(Form):
         self._rest()
 
     def _chosen(self) -> tuple[Any, Job]:
-        if (source := self.layer.currentData()) is None:
+        source = self.layer.currentData()
+        if (source) is None:
             raise AutotuneError("open an image first")
         return source, Job.of(source, self.axes.text())
 
@@ -217,7 +219,9 @@ class Panel(Form):
         self.label_amounts()
         if self._doing == "preview":
             return  # it starts again with the latest amount when it has ended
-        layers, shown, amounts = self._layers, self._shown, self.amounts
+        layers = self._layers
+        shown = self._shown
+        amounts = self.amounts
         window = on_screen(layers.in_view, self._viewer, shown.preview_pixels(amounts))
 
         def show(pixels: Any) -> None:
@@ -239,16 +243,18 @@ class Panel(Form):
         mask = self.amount_mask.currentData()
         pixels = None if mask is None else np.asarray(levels_of(mask)[0])
         is_labels = isinstance(mask, napari.layers.Labels)
-        self._apply_amount(
-            TUNED if pixels is None else 1.0 * (pixels > 0) if is_labels else shares_of_mask(pixels)
-        )
+        if pixels is None:
+            self._apply_amount(TUNED)
+        else:
+            self._apply_amount((pixels > 0).astype(float) if is_labels else shares_of_mask(pixels))
 
     def _apply_amount(self, amount: Any = None) -> None:
         assert self._layers
         if amount is None:  # the sliders take the place of a mask
             amount = self.amounts
             self.amount_mask.setCurrentIndex(0)
-        layers, first = self._layers, read_by_viewer(self._layers.in_view, self._viewer)
+        layers = self._layers
+        first = read_by_viewer(self._layers.in_view, self._viewer)
 
         def show(changed: Shown) -> None:
             layers.shown = changed
@@ -267,10 +273,10 @@ class Panel(Form):
 
     def _save_image(self) -> None:
         assert self._layers
-        shown, origin = self._layers.shown, path_of(self._layers.source)
-        if path := QFileDialog.getSaveFileName(self, "Save the image", f"{shown.job.name} denoised.tif", "")[
-            0
-        ]:
+        shown = self._layers.shown
+        origin = path_of(self._layers.source)
+        path, _ = QFileDialog.getSaveFileName(self, "Save the image", f"{shown.job.name} denoised.tif", "")
+        if path:
             work = partial(save_image, shown, origin, Path(path))
             self._start(
                 "task",
@@ -305,7 +311,8 @@ class Panel(Form):
 
     def _save_report(self) -> None:
         assert self._shown and self._shown.result
-        result, title = self._shown.result, self._shown.job.name
+        result = self._shown.result
+        title = self._shown.job.name
         if path := QFileDialog.getSaveFileName(self, "Save the report", "report.html", "Pages (*.html)")[0]:
             self._start(
                 "task",

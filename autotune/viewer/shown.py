@@ -44,7 +44,8 @@ class Shown:
         return cls(job, recipe, job.denoised(recipe, first), mismatch=job.noise_warning(recipe))
 
     def with_amount(self, amount: Any, first: Window | None) -> "Shown":
-        recipe, result = self.recipe.with_amount(amount), self.result and self.result.with_amount(amount)
+        recipe = self.recipe.with_amount(amount)
+        result = self.result and self.result.with_amount(amount)
         known = isinstance(amount, tuple) and amount == TUNED and self.at_one is not None
         pixels = self.at_one if known else self.job.denoised(recipe, first)
         return replace(self, recipe=recipe, pixels=pixels, result=result).drawn()
@@ -52,7 +53,8 @@ class Shown:
     def drawn(self) -> "Shown":
         if not self.errors:
             return self
-        amount_figure(self.errors, self.amount[0]).savefig(curve := io.BytesIO(), format="png", dpi=100)
+        curve = io.BytesIO()
+        amount_figure(self.errors, self.amount[0]).savefig(curve, format="png", dpi=100)
         return replace(self, curve=curve.getvalue())
 
     def preview_pixels(self, amount: Amount) -> int:
@@ -89,7 +91,7 @@ class Shown:
             lines = [
                 f"Result for {self.job.name}",
                 "\n".join(found),
-                *(f"Warning: {for_viewer(each)}" for each in self.result.warnings),
+                *(f"Warning: {for_viewer(warning)}" for warning in self.result.warnings),
             ]
         if is_lazy(self.pixels):
             lines.append(

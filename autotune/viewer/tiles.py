@@ -51,7 +51,8 @@ def on_demand(program: Program, image: Any, layout: Layout, first: Window | None
 
 
 def _tile_shape(program: Program, shape: tuple[int, ...], layout: Layout) -> tuple[int, ...]:
-    lengths, spatial = dict(zip(layout.axes, shape, strict=True)), layout.frame_axes[:-1]
+    lengths = dict(zip(layout.axes, shape, strict=True))
+    spatial = layout.frame_axes[:-1]
     grid = program.transforms[0].grid(layout, must_tile=True)
     assert grid
     steps = dict(zip(spatial, grid.steps([lengths[letter] for letter in spatial]), strict=True))

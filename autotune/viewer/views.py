@@ -60,26 +60,27 @@ def removed(job: Job, denoised: Any, recipe: Recipe) -> Any:
     """Return the input less the result, over the local noise level; lazily if that would take long."""
     after: Any
     pictures = job.picture, replace(job.picture, pixels=denoised)
-    before, after = (
-        each.colour.data if np.ma.isMaskedArray(each.colour) else each.colour for each in pictures
-    )
+    colours = [picture.colour for picture in pictures]
+    before, after = (colour.data if np.ma.isMaskedArray(colour) else colour for colour in colours)
     if is_lazy(after) or after.size > _MIXED_AT_ONCE:
-        before, after = _in_planes(before, job.axes), _in_planes(after, job.axes)
+        before = _in_planes(before, job.axes)
+        after = _in_planes(after, job.axes)
     # A small change to a large value is lost if the values are rounded to float32 first.
     exact = np.promote_types(before.dtype, np.float32)
     sigma = partial(_local_sigma, job, recipe)
-    level = (
-        after.map_blocks(sigma, dtype=float, meta=np.empty((0,) * after.ndim))
-        if is_lazy(after)
-        else sigma(after)
-    )
+    if is_lazy(after):
+        level = after.map_blocks(sigma, dtype=float, meta=np.empty((0,) * after.ndim))
+    else:
+        level = sigma(after)
     return ((before.astype(exact) - after.astype(exact)) / level).astype(np.float32)
 
 
 def _local_sigma(job: Job, recipe: Recipe, block: Array, block_info: Any = None) -> Array:
-    layout, transforms = Layout(job.axes), program_of(recipe).transforms
+    layout = Layout(job.axes)
+    transforms = program_of(recipe).transforms
     starts = dict(zip(job.axes, block_info[0]["array-location"], strict=True)) if block_info else {}
-    sizes, level = job.picture.sizes(), np.empty(block.shape)
+    sizes = job.picture.sizes()
+    level = np.empty(block.shape)
     place = Place((starts.get("Y", (0,))[0], starts.get("X", (0,))[0]), (sizes["Y"], sizes["X"]))
     channels = zip(layout.channels(block), layout.channels(level), strict=True)
     for index, pair in enumerate(channels, starts.get("C", (0,))[0]):
@@ -100,7 +101,10 @@ class _Uncopied:
     """Given an array itself, Dask would copy it."""
 
     def __init__(self, pixels: Array) -> None:
-        self._pixels, self.shape, self.dtype, self.ndim = pixels, pixels.shape, pixels.dtype, pixels.ndim
+        self._pixels = pixels
+        self.shape = pixels.shape
+        self.dtype = pixels.dtype
+        self.ndim = pixels.ndim
 
     def __getitem__(self, index: Any) -> Any:
         return self._pixels[index]
