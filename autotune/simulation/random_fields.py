@@ -41,7 +41,7 @@ class Rng(np.random.Generator):
         """Pixel coordinates, often turned, and bent by up to `most` pixels."""
         grid: Array = np.indices((side, side), np.float32)
         bend = self.maybe(0.6) * self.log_uniform(most / 30, most)
-        y, x = (each + bend * self.power_law((side, side), 2.6) for each in grid)
+        y, x = (axis + bend * self.power_law((side, side), 2.6) for axis in grid)
         return turned(y, x, self.maybe(0.7) * self.uniform(0, math.pi))
 
 
@@ -51,7 +51,8 @@ def frequencies(shape: tuple[int, ...]) -> tuple[Array, Array]:
 
 
 def turned(y: Array, x: Array, angle: float) -> tuple[Array, Array]:
-    cosine, sine = math.cos(angle), math.sin(angle)
+    cosine = math.cos(angle)
+    sine = math.sin(angle)
     return y * cosine + x * sine, x * cosine - y * sine
 
 

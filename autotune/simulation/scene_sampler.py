@@ -37,7 +37,8 @@ class SceneSampler:
     """Gives (Y, X, channel) scenes within 0..1. With no photographs, all are drawn."""
 
     def __init__(self, photographs: Sequence[Image.Image], rng: Rng) -> None:
-        self._photographs, self._rng = photographs, rng
+        self._photographs = photographs
+        self._rng = rng
         self._drawings: list[Array] = []
 
     def scene(self, shape: tuple[int, int], *, colour: bool) -> Array:
@@ -74,13 +75,15 @@ class SceneSampler:
             densities = np.concatenate([scene, self._drawing(shape)], -1)
             return np.asarray(np.exp(-densities @ rng.uniform(0.1, 1.8, (2, 3))), np.float32)
         tint = np.exp(rng.uniform(0, 0.25) * np.stack([rng.power_law(shape, 2) for _ in range(3)], -1))
-        dark, light = rng.uniform(0, 0.3, 3) * rng.random(), rng.uniform(0.4, 1, 3)
+        dark = rng.uniform(0, 0.3, 3) * rng.random()
+        light = rng.uniform(0.4, 1, 3)
         return np.asarray((dark + (light - dark) * scene) * tint / tint.max(), np.float32)
 
     def _photograph(self, shape: tuple[int, int]) -> Array:
         rng = self._rng
         photograph = self._photographs[int(rng.integers(len(self._photographs)))]
-        size, room = np.array(shape[::-1]), np.array(photograph.size)
+        size = np.array(shape[::-1])
+        room = np.array(photograph.size)
         zoom = min(1 if rng.maybe(0.35) else rng.log_uniform(1, 3.5), *(room / size))
         # One colour of a mosaic, or a picture that skips pixels, has aliased detail that is as fine as noise.
         method = Image.Resampling.NEAREST if rng.maybe(0.15) else Image.Resampling.LANCZOS
@@ -89,7 +92,9 @@ class SceneSampler:
             left, top = np.floor(rng.random(2) * (room - size * zoom).clip(0)).tolist()
             box = left, top, min(left + size[0] * zoom, room[0]), min(top + size[1] * zoom, room[1])
             crops.append(np.asarray(photograph.resize(shape[::-1], method, box), np.float32))
-        crop = max(crops, key=lambda each: float(np.log1p(np.abs(np.diff(each[::4], axis=1))).mean()))
+        crop = max(
+            crops, key=lambda candidate: float(np.log1p(np.abs(np.diff(candidate[::4], axis=1))).mean())
+        )
         order = rng.permutation(3) if rng.maybe(0.5) else np.arange(3)
         return crop[:: rng.choice([-1, 1]), :: rng.choice([-1, 1]), order] / np.float32(255)
 

@@ -1,4 +1,4 @@
-"""Sources of noise, one family to a file. Each `expose(scene, chance)` gives two noisy exposures."""
+"""Sources of noise, one family to a file. Each `expose(scene, rng)` gives two noisy exposures."""
 
 from autotune.simulation.noise import (
     camera,

@@ -16,8 +16,10 @@ from autotune.simulation.random_fields import Rng, blurred
 def expose(scene: Array, rng: Rng) -> Exposures:
     # By the camera; otherwise it is plainly developed from its raw file.
     finished = rng.maybe(0.6 if scene.shape[-1] > 1 else 0.35)
-    gamma, toe = rng.uniform(1.8, 2.6), rng.log_uniform(0.001, 0.02)
-    black, white = toe ** (1 / gamma), (1 + toe) ** (1 / gamma)
+    gamma = rng.uniform(1.8, 2.6)
+    toe = rng.log_uniform(0.001, 0.02)
+    black = toe ** (1 / gamma)
+    white = (1 + toe) ** (1 / gamma)
     # Lenses seldom resolve pixels.
     softness = rng.log_uniform(0.6, 3.5) if finished else rng.log_uniform(0.3, 5)
     colours = blurred(np.broadcast_to(scene, (*scene.shape[:2], 3)), softness)
@@ -36,9 +38,8 @@ def expose(scene: Array, rng: Rng) -> Exposures:
     full = rng.log_uniform(40, 2500) if finished else rng.log_uniform(15, 4000)
     counts = rng.poisson(twice(raw) * full) + rng.log_uniform(0.4, 5) * rng.white(twice(raw).shape)
     if rng.maybe(0.4):  # each row is read through its own offset
-        counts = counts + rng.uniform(0.02, 0.12) * (counts[0] - counts[1]).std() * rng.white(
-            (2, len(raw), 1)
-        )
+        banding = rng.uniform(0.02, 0.12) * (counts[0] - counts[1]).std()
+        counts = counts + banding * rng.white((2, len(raw), 1))
     mosaics = Exposures.of(raw, counts / full).pixels / sensitivity[sites]
     linear = _demosaiced(mosaics.clip(0 if rng.maybe(0.6) else -1), sites, rng) @ np.linalg.inv(crosstalk).T
     pixels = ((linear.clip(0, 1) + toe) ** (1 / gamma) - black) / (white - black)
@@ -57,7 +58,10 @@ def expose(scene: Array, rng: Rng) -> Exposures:
 
 
 def _demosaiced(mosaics: Array, sites: Array, rng: Rng) -> Array:
-    """Bilinear, or on colour differences with green corrected by the gradient (Malvar et al., 2004)."""
+    """Bilinear, or on colour differences with green corrected by the gradient.
+
+    The correction is that of Malvar et al. (2004), doi:10.1109/ICASSP.2004.1326587.
+    """
 
     def spread(values: Array, colour: int) -> Array:
         values = values * (sites == colour)

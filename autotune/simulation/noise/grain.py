@@ -27,9 +27,8 @@ def expose(scene: Array, rng: Rng) -> Exposures:
         noise = blurred(white, rng.log_uniform(0.3, 1.3))
         noise -= rng.uniform(0.5, 1) * blurred(noise, rng.log_uniform(0.8, 3))
     elif kind == "haloed":  # a narrow core with wide skirts, as interpolation and phosphors give
-        noise = blurred(white, rng.uniform(0.4, 0.9)) + rng.uniform(0.3, 3) * blurred(
-            white, rng.log_uniform(1.2, 4)
-        )
+        core = blurred(white, rng.uniform(0.4, 0.9))
+        noise = core + rng.uniform(0.3, 3) * blurred(white, rng.log_uniform(1.2, 4))
     elif kind == "matern":  # level at coarse scales, and then falling as a power of the frequency
         knee = rng.log_uniform(0.03, 0.25)
         noise = filtered(white, (1 + (y**2 + x**2) / knee**2) ** -rng.uniform(0.25, 0.9))

@@ -12,7 +12,8 @@ from autotune.simulation.random_fields import Rng, filtered, frequencies, standa
 
 def expose(scene: Array, rng: Rng) -> Exposures:
     y, x = frequencies(scene.shape)
-    down, across = np.abs(y) / rng.uniform(0.2, 0.55), np.abs(x) / rng.uniform(0.25, 0.55)
+    down = np.abs(y) / rng.uniform(0.2, 0.55)
+    across = np.abs(x) / rng.uniform(0.25, 0.55)
     extent = np.hypot(down, across) if rng.maybe(0.4) else np.maximum(down, across)
     window = (1 - np.tanh((extent - 1) / rng.log_uniform(0.02, 0.4))) / 2
     signal = filtered(scene, window)

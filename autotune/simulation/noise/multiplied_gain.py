@@ -1,4 +1,7 @@
-"""Electron multiplication, whose gamma-distributed gain doubles the shot noise (Hirsch et al., 2013)."""
+"""Electron multiplication, whose gamma-distributed gain doubles the shot noise.
+
+The model is that of Hirsch et al. (2013), doi:10.1371/journal.pone.0053671.
+"""
 
 from autotune.core.types import Array
 from autotune.simulation.exposures import Exposures, twice

@@ -20,7 +20,8 @@ def expose(scene: Array, rng: Rng) -> Exposures:
         looks = 1 if rng.maybe(0.25) else rng.log_uniform(1, 60)
         speckle = rng.gamma(looks, 1 / looks, twice(scene).shape)
     else:
-        looks, width = rng.choice([1, 1, 1, 2, 3, 4]), rng.log_uniform(0.4, 1.8)
+        looks = rng.choice([1, 1, 1, 2, 3, 4])
+        width = rng.log_uniform(0.4, 1.8)
         widths = width, width * (rng.log_uniform(0.4, 2) if rng.maybe(0.4) else 1)
         fields = standardised(blurred(rng.white((2 * looks, 2, *scene.shape)), widths))
         speckle = (fields**2).mean(0)
@@ -32,7 +33,8 @@ def expose(scene: Array, rng: Rng) -> Exposures:
         low, high = np.quantile(pixels[1, ::2, ::2], [rng.log_uniform(0.0005, 0.1), 1])
         return Exposures(((pixels - low) / (high - low)).astype(np.float32))
     if shown == "amplitude":
-        speckle, looks = np.sqrt(speckle) / np.sqrt(speckle).mean(), 4 * looks
+        speckle = np.sqrt(speckle) / np.sqrt(speckle).mean()
+        looks = 4 * looks
     else:
         lit = lit ** rng.choice([1, 2])
     lit = lit * rng.uniform(0.3, 0.8)

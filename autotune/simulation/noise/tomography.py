@@ -14,10 +14,12 @@ _DIRECTIONS = 4
 
 def expose(scene: Array, rng: Rng) -> Exposures:
     y, x = frequencies(scene.shape)
-    radius, angle = np.hypot(y, x), np.arctan2(y, x) + rng.uniform(0, np.pi)
+    radius = np.hypot(y, x)
+    angle = np.arctan2(y, x) + rng.uniform(0, np.pi)
     cutoff = rng.uniform(0.25, 0.9)
     window = np.cos(np.pi / 2 * np.minimum(radius / cutoff, 1)).clip(0) ** rng.uniform(0.3, 4)
-    ramp, streaks = np.sqrt(radius + 0.004) * window, rng.log_uniform(0.03, 0.5)
+    ramp = np.sqrt(radius + 0.004) * window
+    streaks = rng.log_uniform(0.03, 0.5)
     noise = np.zeros((2, *scene.shape), np.float32)
     for index in range(_DIRECTIONS):
         sector = np.cos(angle - np.pi * index / _DIRECTIONS) ** 3

@@ -27,9 +27,10 @@ def compressed(exposures: Exposures, codec: str, quality: int, subsampling: int)
         options = {"irreversible": True, "quality_mode": "dB", "quality_layers": [20 + 0.3 * quality]}
 
     def stored(pixels: Array) -> Array:
-        image, file = Image.fromarray(np.rint(255 * pixels).astype(np.uint8).squeeze()), io.BytesIO()
+        image = Image.fromarray(np.rint(255 * pixels).astype(np.uint8).squeeze())
+        file = io.BytesIO()
         image.save(file, codec, **options)
         return np.asarray(Image.open(file).convert(image.mode), np.float32).reshape(pixels.shape) / 255
 
     exposures = exposures.clipped(0, 1)
-    return exposures.with_noisy(np.stack([stored(each) for each in exposures.noisy]))
+    return exposures.with_noisy(np.stack([stored(exposure) for exposure in exposures.noisy]))

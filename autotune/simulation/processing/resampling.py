@@ -16,11 +16,16 @@ _FILTERS = {Image.Resampling.NEAREST: 1, Image.Resampling.BILINEAR: 4, Image.Res
 def process(exposures: Exposures, rng: Rng) -> Exposures:
     height, width = exposures.clean.shape[:2]
     angle = rng.maybe(0.45) * rng.uniform(-0.8, 0.8)
-    zoom = 1 if angle and rng.maybe(0.7) else 2 if rng.maybe(0.25) else rng.log_uniform(1.1, 3.5)
-    cosine, sine, margin = math.cos(angle) / zoom, math.sin(angle) / zoom, max(height, width) // 4
+    zoom = 1.0
+    if not (angle and rng.maybe(0.7)):
+        zoom = 2 if rng.maybe(0.25) else rng.log_uniform(1.1, 3.5)
+    cosine = math.cos(angle) / zoom
+    sine = math.sin(angle) / zoom
+    margin = max(height, width) // 4
     left = margin + (width - cosine * width - sine * height) / 2 + rng.maybe(0.5) * rng.random()
     top = margin + (height + sine * width - cosine * height) / 2
-    matrix, method = (cosine, sine, left, -sine, cosine, top), rng.weighted(_FILTERS)
+    matrix = (cosine, sine, left, -sine, cosine, top)
+    method = rng.weighted(_FILTERS)
     lanczos = not angle and rng.maybe(0.35)
 
     def moved(plane: Array) -> Array:
@@ -30,6 +35,8 @@ def process(exposures: Exposures, rng: Rng) -> Exposures:
             return np.asarray(image.resize((width, height), Image.Resampling.LANCZOS, box))
         return np.asarray(image.transform((width, height), Image.Transform.AFFINE, matrix, method))
 
-    pixels = np.array([[moved(plane) for plane in each] for each in np.moveaxis(exposures.pixels, -1, 1)])
+    pixels = np.array(
+        [[moved(plane) for plane in channels] for channels in np.moveaxis(exposures.pixels, -1, 1)]
+    )
     level_map = None if exposures.level_map is None else moved(exposures.level_map)
     return replace(exposures.with_pixels(np.moveaxis(pixels, 1, -1)), level_map=level_map)

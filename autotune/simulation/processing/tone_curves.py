@@ -17,7 +17,8 @@ class Contrast:
     """A logistic curve from 0..1 onto 0..1. Its shoulder leaves highlights far quieter than mid-tones."""
 
     def __init__(self, rng: Rng) -> None:
-        self._slope, self._middle = rng.uniform(1, 3), rng.uniform(0.1, 0.5)
+        self._slope = rng.uniform(1, 3)
+        self._middle = rng.uniform(0.1, 0.5)
         self._black, self._white = (float(np.tanh(self._slope * (end - self._middle))) for end in (0, 1))
 
     def applied(self, pixels: Array) -> Array:

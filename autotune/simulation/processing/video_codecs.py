@@ -13,10 +13,12 @@ from autotune.simulation.random_fields import Rng
 def process(exposures: Exposures, rng: Rng) -> Exposures:
     exposures = exposures.clipped(0, 1)
     if rng.maybe(0.75):
-        codec, options = "libx264", {"qp": str(rng.integers(12, 32)), "preset": "veryfast"}
+        codec = "libx264"
+        options = {"qp": str(rng.integers(12, 32)), "preset": "veryfast"}
     else:
         quantiser = str(rng.integers(2, 8))
-        codec, options = "mpeg4", {"qmin": quantiser, "qmax": quantiser}
+        codec = "mpeg4"
+        options = {"qmin": quantiser, "qmax": quantiser}
     is_key_frame = rng.maybe(0.3)
     decoded = []
     for noisy in exposures.noisy:
@@ -31,7 +33,8 @@ def _last_frame(frames: list[Array], codec: str, options: dict[str, str]) -> Arr
     height, width, channels = frames[0].shape
     layout = "rgb24" if channels == 3 else "gray"
     encoder = av.CodecContext.create(codec, "w")
-    encoder.height, encoder.width = height, width
+    encoder.height = height
+    encoder.width = width
     encoder.pix_fmt = "yuv420p"
     encoder.time_base = Fraction(1, 25)
     encoder.thread_count = 1

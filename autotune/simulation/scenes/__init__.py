@@ -1,4 +1,4 @@
-"""Drawn scenes, one family to a file. Each `draw(side, chance)` gives a grey square within 0..1."""
+"""Drawn scenes, one family to a file. Each `draw(side, rng)` gives a grey square within 0..1."""
 
 from autotune.simulation.scenes import (
     brushed,

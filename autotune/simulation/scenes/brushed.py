@@ -14,8 +14,10 @@ def draw(side: int, rng: Rng) -> Array:
     across, along = rng.warped_grid(side, 4)
     if rng.maybe(0.15):  # turned on a lathe
         y, x = np.indices(shape) - rng.uniform(-side, 2 * side, (2, 1, 1))
-        across, along = np.hypot(y, x), side * np.arctan2(y, x)
-    width, length = rng.log_uniform(0.8, 3), rng.log_uniform(5, 150)
+        across = np.hypot(y, x)
+        along = side * np.arctan2(y, x)
+    width = rng.log_uniform(0.8, 3)
+    length = rng.log_uniform(5, 150)
     scratches = np.zeros(shape, np.float32)
     for octave in range(rng.integers(1, 4)):
         places = across / width / 2.5**octave, along / length / 1.5**octave

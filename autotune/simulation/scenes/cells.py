@@ -27,20 +27,22 @@ def _tissue(side: int, rng: Rng) -> Array:
 
 
 def _round(side: int, rng: Rng) -> Array:
-    canvas, size = Canvas(side, rng.maybe(0.4) * rng.random()), rng.log_uniform(5, 50)
+    canvas = Canvas(side, rng.maybe(0.4) * rng.random())
+    size = rng.log_uniform(5, 50)
     count = int(min(rng.log_uniform(0.03, 1.5) * (canvas.side / size) ** 2, 3000)) + 2
-    centres, radii = rng.uniform(0, canvas.side, (count, 2)), size * np.exp(rng.normal(0, 0.35, count))
-    wall, inside, overlap = (
-        rng.maybe(0.65) * rng.uniform(0.1, 0.45),
-        rng.random() ** 2,
-        rng.maybe(0.4),
-    )
+    centres = rng.uniform(0, canvas.side, (count, 2))
+    radii = size * np.exp(rng.normal(0, 0.35, count))
+    wall = rng.maybe(0.65) * rng.uniform(0.1, 0.45)
+    inside = rng.random() ** 2
+    overlap = rng.maybe(0.4)
     placed = np.zeros(count, bool)
     for index in np.argsort(-radii):
-        (x, y), radius = centres[index], radii[index]
+        x, y = centres[index]
+        radius = radii[index]
         if overlap or (np.hypot(*(centres[placed] - (x, y)).T) > 0.9 * (radii[placed] + radius)).all():
             placed[index] = True
-            tone, (wide, high) = rng.uniform(0.5, 1), radius * rng.uniform(0.75, 1.1, 2)
+            tone = rng.uniform(0.5, 1)
+            wide, high = radius * rng.uniform(0.75, 1.1, 2)
             box = [x - wide, y - high, x + wide, y + high]
             canvas.pen.ellipse(box, fill=tone * inside, outline=tone, width=round(wall * radius))
     return canvas.pixels()

@@ -13,7 +13,8 @@ def draw(side: int, rng: Rng) -> Array:
     wander = rng.log_uniform(0.03, 0.5)
     along_warp = y / pitch + wander * rng.power_law(shape, 1.3)
     along_weft = x / pitch + wander * rng.power_law(shape, 1.3)
-    row, column = np.floor(along_warp).astype(int), np.floor(along_weft).astype(int)
+    row = np.floor(along_warp).astype(int)
+    column = np.floor(along_weft).astype(int)
     repeat = rng.choice([2, 2, 3, 4])  # plain weave, or a twill
     warp_on_top = (row + column) % repeat < repeat / 2
     thread_tones = 1 + rng.log_uniform(0.03, 0.5) * rng.normal(size=(2, 512))

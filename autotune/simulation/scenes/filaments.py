@@ -8,7 +8,8 @@ from autotune.simulation.scenes.canvas import Canvas
 
 
 def draw(side: int, rng: Rng) -> Array:
-    canvas, steps = Canvas(side), int(rng.log_uniform(4, 80))
+    canvas = Canvas(side)
+    steps = int(rng.log_uniform(4, 80))
     count = int(rng.log_uniform(1500, 120_000) / steps)
     heading = rng.uniform(0, 7) + rng.normal(0, rng.log_uniform(0.1, 5), (count, 1))
     angles = heading + rng.normal(0, rng.log_uniform(0.01, 0.4), (count, steps)).cumsum(1)

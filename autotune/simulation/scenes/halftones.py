@@ -20,7 +20,7 @@ def draw(side: int, rng: Rng) -> Array:
             matrix = np.block([[4 * matrix, 4 * matrix + 2], [4 * matrix + 3, 4 * matrix + 1]])
         screen = np.tile((matrix + 0.5) / matrix.size, (side, side))[:side, :side]
     else:
-        y, x = (2 * np.pi * each for each in rng.warped_grid(side, 1))
+        y, x = (2 * np.pi * axis for axis in rng.warped_grid(side, 1))
         period = rng.log_uniform(3.5, 12)
         screen = stretched(np.cos(y / period) + rng.maybe(0.8) * np.cos(x / period))
     return blurred((tones > screen).astype(np.float32), rng.maybe(0.7) * rng.uniform(0.4, 1.1))

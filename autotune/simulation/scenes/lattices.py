@@ -10,13 +10,14 @@ def draw(side: int, rng: Rng) -> Array:
     y, x = rng.warped_grid(side, 12)
     period = rng.log_uniform(2.5, 28)
     if rng.maybe(0.25):  # tiles, each of its own tone or all alike
-        rows, columns = (np.floor(each / period).astype(int) for each in (y, x / rng.choice([1, 2])))
+        rows, columns = (np.floor(axis / period).astype(int) for axis in (y, x / rng.choice([1, 2])))
         repeat = rng.choice([2, 3, 8, 200])
         pattern = rng.random((repeat, repeat))[rows % repeat, columns % repeat]
         joints = np.minimum(y % period, x % period) < rng.maybe(0.5) * period / 5
         pattern = blurred(np.where(joints, 0, pattern), rng.log_uniform(0.3, 1))
     else:
-        count, regular = rng.integers(1, 5), rng.maybe(0.6)
+        count = rng.integers(1, 5)
+        regular = rng.maybe(0.6)
         pattern = np.zeros(y.shape)
         for index in range(count):
             along = turned(y, x, np.pi * (index / count if regular else rng.random()))[0]

@@ -9,10 +9,12 @@ from autotune.simulation.scenes.canvas import Canvas
 
 
 def draw(side: int, rng: Rng) -> Array:
-    canvas, smallest = Canvas(side, 0.5), rng.log_uniform(2.5, 40)
+    canvas = Canvas(side, 0.5)
+    smallest = rng.log_uniform(2.5, 40)
     count = int(min(0.4 * (canvas.side / smallest) ** 2, 12_000))
     radii = np.minimum(smallest * rng.random(count) ** -0.5, canvas.side / 4)
-    centres, tones = rng.uniform(0, canvas.side, (count, 1, 2)), rng.random(count)
+    centres = rng.uniform(0, canvas.side, (count, 1, 2))
+    tones = rng.random(count)
     angles = np.linspace(0, 2 * np.pi, rng.choice([4, 5, 13]))[:-1] + rng.uniform(0, 7, (count, 1))
     outline = np.stack([np.cos(angles), np.sin(angles) / rng.log_uniform(1, 6)], -1)
     outline = outline @ np.linalg.qr(rng.normal(size=(count if rng.maybe(0.6) else 1, 2, 2)))[0]

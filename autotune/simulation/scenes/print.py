@@ -14,8 +14,10 @@ _LETTERS = list(3 * string.ascii_lowercase + string.ascii_uppercase + string.dig
 def draw(side: int, rng: Rng) -> Array:
     scale = 1 if rng.maybe(0.4) else 2  # as a screen shows it, or as a scanner sees it
     size = round(rng.log_uniform(7, 30) * scale)
-    page, font = Image.new("L", (scale * side, scale * side)), ImageFont.load_default(size)
-    pen, bold = ImageDraw.Draw(page), int(size > 20 and rng.maybe(0.3))
+    page = Image.new("L", (scale * side, scale * side))
+    font = ImageFont.load_default(size)
+    pen = ImageDraw.Draw(page)
+    bold = int(size > 20 and rng.maybe(0.3))
     for top in range(0, page.height, round(size * rng.uniform(0.9, 1.5))):
         line = "".join(rng.choice(_LETTERS, int(2.3 * page.width / size)))
         pen.text((-rng.uniform(0, size), top), line, fill=255, font=font, stroke_width=bold)

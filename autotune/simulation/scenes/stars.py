@@ -7,7 +7,8 @@ from autotune.simulation.random_fields import Rng, blurred, stretched
 
 
 def draw(side: int, rng: Rng) -> Array:
-    shape, share = (side, side), rng.log_uniform(0.0003, 0.08)
+    shape = (side, side)
+    share = rng.log_uniform(0.0003, 0.08)
     spread = rng.log_uniform(0.1, 1.6)
     points = (rng.random(shape) < share) * np.exp(spread * rng.white(shape))
     stars = stretched(blurred(points, rng.log_uniform(0.7, 2.5)))
