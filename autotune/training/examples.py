@@ -41,17 +41,22 @@ _COLOUR = 0.28  # of the pictures; each gives an example for the luminance and o
 def examples_of(exposures: Exposures, rng: Rng) -> Iterator[Example]:
     spans = ([slice(at, at + TILE) for at in range(0, length, TILE)] for length in exposures.clean.shape[:2])
     windows = list(product(*spans))
-    clean, first, second = (np.stack([each[window] for window in windows]) for each in exposures.pixels)
+    clean, first, second = (
+        np.stack([exposure[window] for window in windows]) for exposure in exposures.pixels
+    )
     tiles = Tiles(first.astype(float))
     if not tiles.counted.any():
         return
-    described, basis = describe(tiles), opponent_basis(first.shape[-1]).astype(np.float32)
+    described = describe(tiles)
+    basis = opponent_basis(first.shape[-1]).astype(np.float32)
     live = tiles.live[..., None] & np.isfinite(second)
-    noise, error = (np.where(live, each, 0) for each in ((first - second) / np.sqrt(2), first - clean))
+    noise = np.where(live, (first - second) / np.sqrt(2), 0)
+    error = np.where(live, first - clean, 0)
     error -= blurred(error, 4) * live  # a bias, as from clipping, is not skew
     share = np.maximum(bands.block_means(tiles.live), 0.5)
     for index in [0, int(rng.integers(1, 3))][: len(described)]:
-        if (features := described[index]) is None:
+        features = described[index]
+        if (features) is None:
             continue
         own = noise @ basis[index] / features.unit**0.5
         energy = bands.band_energies(bands.blocks_of(own)) / share[..., None]
@@ -73,7 +78,7 @@ def _moments(error: Array, tiles: Tiles) -> tuple[float, float]:
     """Skewness and kurtosis within blocks, on scales where 0 is Gaussian."""
     blocks = bands.blocks_of(error)[tiles.counted].astype(float)
     square = blocks * blocks
-    second, third, fourth = ((square * each).mean((1, 2)) for each in (1, blocks, square))
+    second, third, fourth = ((square * factor).mean((1, 2)) for factor in (1, blocks, square))
     if not second.any():
         return 0.0, 0.0
     return np.arcsinh(third.sum() / (second**1.5).sum()), np.log(fourth.sum() / (second**2).sum() / 3)
@@ -87,12 +92,13 @@ def _photographs(paths: tuple[Path, ...]) -> list[Image]:
 def write_shard(path: Path, photographs: Sequence[Path], pictures: int, seed: tuple[int, ...]) -> None:
     """Simulate so many pictures, and store their examples by size."""
     rng = Rng(*seed)
-    sampler, by_size = SceneSampler(_photographs(tuple(photographs)), rng), defaultdict(list)
+    sampler = SceneSampler(_photographs(tuple(photographs)), rng)
+    by_size = defaultdict(list)
     with single_blas_thread():
         for _ in range(pictures):
             scene = sampler.scene(rng.weighted(_SHAPES), colour=rng.maybe(_COLOUR))
             for example in examples_of(simulate(scene, rng), rng):
-                if all(np.isfinite(each).all() for each in example.values()):
+                if all(np.isfinite(values).all() for values in example.values()):
                     by_size[example["counted"].size].append(example)
     arrays = {
         f"{size}.{name}": np.array([example[name] for example in examples], np.float16)

@@ -17,8 +17,11 @@ from autotune.training.differentiable import TorchNetwork
 from autotune.training.loss import level_error, loss
 from autotune.training.muon import muon_step
 
-_BATCH_BLOCKS, _MOST_PICTURES = 8192, 128
-_RATE, _WARM_UP, _CHECKPOINT = 2e-3, 200, 500
+_BATCH_BLOCKS = 8192
+_MOST_PICTURES = 128
+_RATE = 2e-3
+_WARM_UP = 200
+_CHECKPOINT = 500
 _BY_BAND = ("energy", "broadband", "true_power")
 _log = logging.getLogger("autotune.training")
 
@@ -67,7 +70,9 @@ def fit(
         weights[name].data[: len(array)] = torch.from_numpy(array)
     hidden = [name for name in weights if name.endswith("weight") and "_out" not in name]
     momenta = {name: torch.zeros_like(weights[name]) for name in hidden}
-    adam = torch.optim.AdamW([each for name, each in weights.items() if name not in hidden], weight_decay=0)
+    adam = torch.optim.AdamW(
+        [tensor for name, tensor in weights.items() if name not in hidden], weight_decay=0
+    )
     first = _resume(checkpoint, weights, momenta, adam) if checkpoint.exists() else 0
     for step in range(first, steps):
         rate = _RATE * min((step + 1) / _WARM_UP, 1.4 * (1 - step / steps), 1)
@@ -89,7 +94,7 @@ def fit(
                 _errors(network, training),
                 _errors(network, validation),
             )
-    return {name: each.detach().numpy() for name, each in weights.items()}
+    return {name: tensor.detach().numpy() for name, tensor in weights.items()}
 
 
 def _predict(network: TorchNetwork, batch: dict[str, Any]) -> Any:
@@ -98,8 +103,8 @@ def _predict(network: TorchNetwork, batch: dict[str, Any]) -> Any:
 
 def _resume(checkpoint: Path, weights: dict[str, Any], momenta: dict[str, Any], adam: Any) -> int:
     state = torch.load(checkpoint, weights_only=True)
-    for name, each in weights.items():
-        each.data.copy_(state["weights"][name])
+    for name, tensor in weights.items():
+        tensor.data.copy_(state["weights"][name])
     momenta.update(state["momenta"])
     adam.load_state_dict(state["adam"])
     return int(state["step"])

@@ -27,20 +27,18 @@ _FAR_TOO_HIGH = math.log(2)  # with twice the true variance, a denoiser begins t
 def level_error(prediction: Prediction, batch: Mapping[str, Any], members: Any = None) -> Any:
     """The logarithm of the estimated variance over the true one, for each picture or group of its blocks."""
     members = batch["counted"][..., None] if members is None else members
-    said, true = (
-        (each.exp()[..., None] * members).sum((1, 2)) for each in (prediction.level, batch["true_level"])
-    )
-    return ((said + 1e-20) / (true + 1e-20)).log()
+    estimated = (prediction.level.exp()[..., None] * members).sum((1, 2))
+    true = (batch["true_level"].exp()[..., None] * members).sum((1, 2))
+    return ((estimated + 1e-20) / (true + 1e-20)).log()
 
 
 def loss(prediction: Prediction, batch: Mapping[str, Any]) -> Any:
     counted = batch["counted"]
     count = counted.sum((1, 2))
-    said_mean, true_mean = (
-        (each.exp() * counted).sum((1, 2)) / count for each in (prediction.level, batch["true_level"])
-    )
+    estimated_mean = (prediction.level.exp() * counted).sum((1, 2)) / count
+    true_mean = (batch["true_level"].exp() * counted).sum((1, 2)) / count
     floor = (_UNSEEN * true_mean).log()[:, None]
-    power = prediction.spectrum + said_mean.log()[:, None]
+    power = prediction.spectrum + estimated_mean.log()[:, None]
     excess = power.logaddexp(floor) - batch["true_power"].logaddexp(floor)
     by_band = (_cost(excess) + _BLOTCHES * (-excess).clip(0, 1)) @ _BAND_WEIGHTS
     floor = floor[..., None]
@@ -66,10 +64,11 @@ def _cost(error: Any) -> Any:
     return error.abs() + 0.06 * torch.log1p(error.abs() / 0.04) + (error - _FAR_TOO_HIGH).relu()
 
 
-def _traits(said: Any, true: Any, error: Any) -> Any:
+def _traits(estimated: Any, true: Any, error: Any) -> Any:
     """The uncertainty is an asymmetric Laplace distribution of the truth, and the odds of a gross mistake."""
-    below, above, skew, kurtosis, speckle, uneven, texture = said.unbind(1)
-    below, above = below.exp() + 0.005, above.exp() + 0.005
+    below, above, skew, kurtosis, speckle, uneven, texture = estimated.unbind(1)
+    below = below.exp() + 0.005
+    above = above.exp() + 0.005
     surprise = error.relu() / below + (-error).relu() / above + (below + above).log()
     return (
         0.04 * surprise.clip(max=20)

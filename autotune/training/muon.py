@@ -8,7 +8,8 @@ from typing import Any
 
 import torch
 
-_MOMENTUM, _DECAY = 0.95, 0.05
+_MOMENTUM = 0.95
+_DECAY = 0.05
 _QUINTIC = 3.4445, -4.7750, 2.0315  # five rounds of it take every singular value close to 1
 
 
@@ -24,7 +25,8 @@ def _orthogonalised(matrix: Any) -> Any:
     """By Newton-Schulz iteration."""
     if matrix.shape[0] > matrix.shape[1]:
         return _orthogonalised(matrix.T).T
-    (a, b, c), matrix = _QUINTIC, matrix / (matrix.norm() + 1e-7)
+    a, b, c = _QUINTIC
+    matrix = matrix / (matrix.norm() + 1e-7)
     for _ in range(5):
         gram = matrix @ matrix.T
         matrix = torch.addmm(matrix, torch.addmm(gram, gram, gram, beta=b, alpha=c), matrix, beta=a)
