@@ -11,11 +11,14 @@ NEGLIGIBLE = 0.2  # of the study's tolerance: a smaller improvement is not worth
 _OPTIMISM = (0.1, 0.4, 1.0, 2.5)  # standard deviations, each used only if those before it promise nothing
 _DRAWS = 200  # from all over the space
 _STEPS = (0.25, 0.12, 0.06, 0.03, 0.015)  # of the moves around the leaders, in one round each
-_LEADERS, _MOVES = 4, 32
+_LEADERS = 4
+_MOVES = 32
 _JUMPS = 0.3  # discrete parameters that take any other value in one move, on average
 _SAME = 0.004  # of a range: numbers that are nearer give the same image
 _RISK = 0.3  # the highest predicted chance of failure that is worth a trial
-_FAILURE_NOISE, _TIME_NOISE = 1e-3, 1e-2  # failures mostly repeat, and timings vary
+# Failures mostly repeat, and timings vary.
+_FAILURE_NOISE = 1e-3
+_TIME_NOISE = 1e-2
 
 
 class Acquisition:
@@ -43,7 +46,8 @@ class Acquisition:
             self._avoid(self._tried[timed], np.log(ratios[timed]), _TIME_NOISE)
 
     def _avoid(self, points: Array, values: Array, noise: float) -> None:
-        points, values = points[-MOST_POINTS:], values[-MOST_POINTS:]
+        points = points[-MOST_POINTS:]
+        values = values[-MOST_POINTS:]
         self._obstacles.append(
             (GaussianProcess.of_numbers(points, values, self._space.nominal, noise), values)
         )
@@ -54,7 +58,8 @@ class Acquisition:
         When even the bound promises nothing, the search has reached the floor of one valley. It then grows
         bolder, so that the rest of the budget looks for another (Bull, 2011, arXiv:1101.3501).
         """
-        point, best = None, self._study.best
+        point = None
+        best = self._study.best
         for optimism in _OPTIMISM:
             point = self._lowest(optimism, pending)
             if point is None or best is None or self._surrogate is None:
@@ -65,7 +70,8 @@ class Acquisition:
         return point
 
     def _lowest(self, optimism: float, pending: Array) -> Array | None:
-        space, best = self._space, self._study.best
+        space = self._space
+        best = self._study.best
         incumbent = [space.encode(best.params)] if best else []
         leaders = self._ranked(space.sample(self._rng, _DRAWS), optimism, pending)
         for step in _STEPS if self._surrogate else ():
@@ -76,7 +82,8 @@ class Acquisition:
 
     def _moved(self, points: Array, step: float) -> Array:
         """Move some of each point's coordinates: mostly few, since many moves at once seldom all help."""
-        rng, count = self._rng, len(self._space)
+        rng = self._rng
+        count = len(self._space)
         chance = rng.uniform(1 / count, 1, (len(points), 1)) ** 2 + 0.5 / count
         points = points + (rng.random(points.shape) < chance) * rng.normal(0, step, points.shape)
         jumps = np.isfinite(self._space.sizes) & (rng.random(points.shape) < _JUMPS / count)
@@ -86,7 +93,8 @@ class Acquisition:
         """Return the few best of the points that are new and allowed."""
         points = np.unique(points, axis=0)
         gaps = self._gaps(points, np.vstack([self._tried, pending]))
-        points, gaps = points[gaps > _SAME], gaps[gaps > _SAME]
+        points = points[gaps > _SAME]
+        gaps = gaps[gaps > _SAME]
         if self._surrogate is None:  # nothing has worked yet, so go far from what failed
             return self._space.allowed(points[np.argsort(-gaps)], _LEADERS)
         violation = np.zeros(len(points))

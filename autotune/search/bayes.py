@@ -12,7 +12,8 @@ from autotune.search.acquisition import NEGLIGIBLE, Acquisition
 from autotune.search.space import SearchSpace
 from autotune.search.study import Study
 
-LEAST_BUDGET, _TRIALS_PER_PARAMETER = 40, 6
+LEAST_BUDGET = 40
+_TRIALS_PER_PARAMETER = 6
 _INNER = 0.7  # the first design keeps to this much of each range, as the ends mostly give extreme images
 _CHOICES_AT = (0.35, 0.6)  # the shares of the budget at which the other values of each choice are tried
 _MOST_CHOICES = 0.125  # of the budget, each time
@@ -44,7 +45,8 @@ class Bayes:
         design = self._design(study)
         while len(study.trials) < self.pause_at and not self._has_settled(study):
             study.check_limits()
-            if not (settings := self._proposals(study, design)):
+            settings = self._proposals(study, design)
+            if not (settings):
                 return
             study.run(settings[: int(min(len(settings), self.pause_at - len(study.trials)))])
             study.refresh()
@@ -55,7 +57,8 @@ class Bayes:
 
     def _design(self, study: Study) -> list[Params]:
         """Return the starting points and a Latin hypercube (McKay, Beckman and Conover, 1979)."""
-        space, rng = study.space, np.random.default_rng([self.seed])
+        space = study.space
+        rng = np.random.default_rng([self.seed])
         count = min(len(space) + 2, self._round(study) // 2 + 1)
         strata = rng.permuted(np.tile(np.arange(count), (len(space), 1)), axis=1).T
         shares = (strata + rng.random(strata.shape)) / count
@@ -76,7 +79,8 @@ class Bayes:
         with single_blas_thread():  # threads only slow small matrices down, and round differently
             acquisition = Acquisition(study, np.random.default_rng([self.seed, done, len(running)]))
             for _ in range(self.batch):
-                if (point := acquisition.best_point(pending)) is not None:
+                point = acquisition.best_point(pending)
+                if (point) is not None:
                     pending = np.vstack([pending, point])
         return [space.decode(point) for point in pending[len(running) :]]
 
@@ -85,7 +89,8 @@ class Bayes:
 
         The model may blame a value for what the other parameters did in the few trials that had it.
         """
-        space, length = study.space, self._round(study)
+        space = study.space
+        length = self._round(study)
         passed = [
             round(share * length) for share in _CHOICES_AT if round(share * length) <= len(study.trials)
         ]
@@ -103,7 +108,8 @@ class Bayes:
         return [settings[index] for index in order if space.allows(settings[index])]
 
     def _has_settled(self, study: Study) -> bool:
-        length, best = self._round(study), study.best
+        length = self._round(study)
+        best = study.best
         if study.limits.budget or len(study.trials) <= length:
             return False
         if best is None:

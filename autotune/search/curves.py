@@ -20,10 +20,13 @@ from autotune.search.space import SearchSpace
 from autotune.search.study import Limits, Study
 from autotune.search.surrogate import Surrogate
 
-_SLOPE_PRICE, _BEND_PRICE = 1.0, 20.0  # tolerances, for a coefficient of 1
+# Tolerances, for a coefficient of 1.
+_SLOPE_PRICE = 1.0
+_BEND_PRICE = 20.0
 _ROUNDS = 5  # of fitting the curve, and trying it at each level to mend the surrogates there
 _STEPS = (0.2, 0.1, 0.1, 0.05, 0.05, 0.02, 0.02, 0.01)
-_LEADERS, _MOVES = 4, 200
+_LEADERS = 4
+_MOVES = 200
 _NEAR_FAILURE = 0.02  # of each range: a setting this near to one that failed or was too slow is avoided
 _ERROR = 43.0  # tolerances in a whole squared error, as a tolerance is 0.1 dB
 _CHECKED = np.linspace(-1, 1, 17)  # places at which a curve must meet the constraint
@@ -70,7 +73,8 @@ def _coordinates(space: SearchSpace, setting: Params) -> Array:
 
 def fitted_curve(studies: Sequence[Study], places: Array, seed: int) -> Curve:
     """The studies share one space, and lie at `places` from -1 to 1. Each runs a few more trials."""
-    space, rng = studies[0].space, np.random.default_rng([seed, len(studies)])
+    space = studies[0].space
+    rng = np.random.default_rng([seed, len(studies)])
     best = np.array([_coordinates(space, study.best.params) for study in studies if study.best])
     starts = np.zeros((2 * len(best), 3, len(space)))
     starts[:, 0] = np.tile(best, (2, 1))

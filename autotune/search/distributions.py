@@ -30,7 +30,8 @@ def distribution_of(values: Range) -> BaseDistribution:
 def encoded(space: SearchSpace, setting: Params) -> Params:
     stored = space.active(setting)
     for name, value in stored.items():
-        if isinstance(values := space.ranges[name], Choice) and not _is_plain(values):
+        values = space.ranges[name]
+        if isinstance(values, Choice) and not _is_plain(values):
             stored[name] = index_of(values.values, value)
     return stored
 

@@ -40,8 +40,10 @@ class LineSearch:
         widths: list[float] = []  # of the bracket, at each step that narrowed it
         for _ in range(_MOST_STEPS):
             line.visit(positions)
-            if (best := study.best) is None:
-                if not (positions := [at for at in _WHEN_ALL_FAIL if not line.has_visited(at)]):
+            best = study.best
+            if (best) is None:
+                positions = [at for at in _WHEN_ALL_FAIL if not line.has_visited(at)]
+                if not (positions):
                     break
                 continue
             tolerance = study.tolerance(best.score)
@@ -90,7 +92,8 @@ class _Line:
         for position in positions:
             # Some denoisers take only odd sizes, say. A hole like that is no wall.
             for nearby in (position, *(self._neighbour(position, steps) for steps in _DETOURS)):
-                if (loss := self._loss(nearby)) is not None:
+                loss = self._loss(nearby)
+                if (loss) is not None:
                     self._has_holes |= nearby != position
                     self.losses[nearby] = loss
                     break
@@ -99,13 +102,15 @@ class _Line:
 
     def _loss(self, position: float) -> float | None:
         """Return None if the setting is forbidden or fails."""
-        if not self._study.space.allows(setting := self._setting(position)):
+        setting = self._setting(position)
+        if not self._study.space.allows(setting):
             return None
         (trial,) = self._study.run([setting])
         return None if trial.error else self._study.loss(trial)
 
     def _neighbour(self, position: float, steps: int) -> float:
-        values, space = self._values, self._study.space
+        values = self._values
+        space = self._study.space
         if isinstance(values, Choice):
             return self._snapped(position + steps / max(len(values.values) - 1, 1))
         if not values.step:
@@ -133,7 +138,8 @@ class _Line:
 
     def most_promising(self, tolerance: float) -> list[float]:
         """The residuals show the shape of the valley in fewer trials than a parabola through the losses."""
-        study, order = self._study, sorted(self.losses)
+        study = self._study
+        order = sorted(self.losses)
         index = order.index(min(order, key=self.losses.__getitem__))
         grid = study.space.snapped(np.linspace(order[index - 1], order[index + 1], _GRID)[:, None])
         grid = grid[np.abs(grid - order).min(1) > self.resolution / 2]

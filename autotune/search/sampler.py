@@ -21,7 +21,8 @@ class Sampler:
         assert store
         store.replay(self.sampler)
         study.run(study.space.start)
-        repeats = forbidden = 0
+        repeats = 0
+        forbidden = 0
         while repeats < _MOST_REPEATS and forbidden < _MOST_FORBIDDEN and not store.is_exhausted:
             study.check_limits()
             settings = []
@@ -36,7 +37,8 @@ class Sampler:
                         repeats += 1
                     else:
                         settings.append(setting)
-                        repeats = forbidden = 0
+                        repeats = 0
+                        forbidden = 0
                 study.run(settings)
             finally:
                 store.withdraw_suggestions()

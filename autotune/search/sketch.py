@@ -19,7 +19,8 @@ def _hashes(count: int) -> tuple[Array, Array]:
 def sketch(vector: Array) -> Array:
     """Return a count sketch, whose sum of squares estimates the vector's mean square.
 
-    Each value is added, with a random sign, to one random bin (Charikar, Chen and Farach-Colton, 2002).
+    Each value is added, with a random sign, to one random bin (Charikar, Chen and Farach-Colton, 2002;
+    doi:10.1007/3-540-45465-9_59).
     """
     values = np.ravel(vector) / np.sqrt(vector.size)
     if values.size > LENGTH:

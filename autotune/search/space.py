@@ -64,8 +64,8 @@ class SearchSpace:
         }
         self.given_start = [self._checked_start(setting) for setting in start]
         self.start = list(self.given_start)
-        if self.defaults and self.allows(setting := self.completed({})):
-            self.start.append(setting)
+        if self.defaults and self.allows(self.completed({})):
+            self.start.append(self.completed({}))
         if not self.start and not len(self.sample(np.random.default_rng(0), 1)):
             raise AutotuneError(f"the constraint allows no setting of {', '.join(self.names) or 'the space'}")
 
@@ -125,10 +125,12 @@ class SearchSpace:
                 raise AutotuneError(f"the start {name}={value!r} is not in its range, {self.ranges[name]}")
             if name not in self.ranges and not (name in self.fixed and matches(self.fixed[name], [value])):
                 raise AutotuneError(f"the start names {name!r}, which is not searched")
-        if self.allows(setting := self.completed(values)):
+        setting = self.completed(values)
+        if self.allows(setting):
             return setting
         for point in self.sample(np.random.default_rng(0), _DRAWS_AT_ONCE):  # other values for the rest
-            if self.allows(setting := self.setting(self.completed(self.decode(point)) | values)):
+            setting = self.setting(self.completed(self.decode(point)) | values)
+            if self.allows(setting):
                 return setting
         raise AutotuneError(f"the constraint does not allow the start {values}")
 

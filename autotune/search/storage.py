@@ -88,9 +88,10 @@ class Store:
         """Return the allowed trials, with their residuals, that this has not returned or recorded before."""
         found = []
         for stored in self._finished():
-            if stored.number not in self._known and self._space.allows(
-                setting := decoded(self._space, stored.params)
-            ):
+            if stored.number in self._known:
+                continue
+            setting = decoded(self._space, stored.params)
+            if self._space.allows(setting):
                 score = math.nan if stored.value is None else stored.value
                 residual = stored.user_attrs.get("residual")
                 trial = Trial(setting, score, **stored.user_attrs.get("outcome", {}))
@@ -112,11 +113,8 @@ class Store:
         fixed = encoded(self._space, setting)
         _, ticket = self._ask(optuna.samplers.PartialFixedSampler(fixed, optuna.samplers.RandomSampler()))
         for other in self._study.get_trials(deepcopy=False, states=[TrialState.RUNNING, TrialState.COMPLETE]):
-            if (
-                other.number < ticket.number
-                and other.params == ticket.params
-                and "worker" in other.user_attrs
-            ):
+            is_earlier_twin = other.number < ticket.number and other.params == ticket.params
+            if is_earlier_twin and "worker" in other.user_attrs:
                 self.abandon(ticket)
                 return None
         return ticket

@@ -60,11 +60,8 @@ class StoredStudy:
             # Sameness is not known, so it is measured.
             settings = [decoded(space, trial.params) for trial in scored]
             pairs = [(setting, trial.value) for setting, trial in zip(settings, scored, strict=True)]
-            if all(
-                self._holds(_tried(evaluate, setting), value)
-                for setting, value in pairs
-                if space.allows(setting)
-            ):
+            allowed = [(setting, value) for setting, value in pairs if space.allows(setting)]
+            if all(self._holds(_tried(evaluate, setting), value) for setting, value in allowed):
                 with using_optuna():
                     study.set_user_attr("autotune", stamp)
             elif same_work or stored["version"] == 1:

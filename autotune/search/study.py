@@ -165,7 +165,8 @@ class Study:
     def reopen(self, limits: Limits) -> None:
         """Take further trials that are no part of the search, so the callback does not see them."""
         self.limits = limits
-        self.stopped_by = self._callback = None
+        self.stopped_by = None
+        self._callback = None
         self._timeouts = 0
 
     def refresh(self) -> None:

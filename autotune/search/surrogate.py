@@ -81,11 +81,14 @@ class Surrogate:
         return np.asarray(self._excess_at(weights) + variance)
 
     def importances(self) -> dict[str, float]:
-        """Return each parameter's total effect on the predicted loss, as shares (Sobol, 2001; Jansen, 1999).
+        """Return each parameter's total effect on the predicted loss, as shares.
+
+        The index is Sobol's (2001; doi:10.1016/S0378-4754(00)00270-6), by Jansen's estimator (1999).
 
         The total effect is the mean square of the change when that parameter alone is drawn anew.
         """
-        space, rng = self._space, np.random.default_rng(0)
+        space = self._space
+        rng = np.random.default_rng(0)
         points = space.sample(rng, _IMPORTANCE_DRAWS)
         others = rng.permutation(points)
         usual = self._compressed(points)

@@ -20,7 +20,8 @@ class Sweep:
     """Try the starting points and an even grid. A budget thins the grid rather than cutting it short."""
 
     def minimize(self, study: Study) -> None:
-        space, budget = study.space, study.limits.budget
+        space = study.space
+        budget = study.limits.budget
         study.run(space.start)
         if budget is None:
             points = _POINTS[min(len(space), 3) - 1]
@@ -38,7 +39,8 @@ class Sweep:
 
 
 def _fits(study: Study, counts: list[int]) -> bool:
-    space, points = study.space, math.prod(counts)
+    space = study.space
+    points = math.prod(counts)
     if points <= study.remaining:
         return True
     # Conditions, a constraint and the starting points all leave fewer settings to run.
