@@ -32,7 +32,8 @@ def simulated(seed: int, family=None) -> Exposures:
 def level_error(case) -> float:
     """In dB of the variance. Noise under half a step of 8 bits counts as that much."""
     first, second = simulated(*case).noisy.astype(float)
-    said, true = estimate([first]).model.sigma ** 2, np.nanmean((first - second) ** 2) / 2
+    said = estimate([first]).model.sigma ** 2
+    true = np.nanmean((first - second) ** 2) / 2
     return 10 * np.log10((said + 4e-6) / (true + 4e-6))
 
 
@@ -80,7 +81,8 @@ def main() -> None:
             )
         common.table(["scenes", "median error, dB", "over 3 dB too high", "over 3 dB too low"], rows)
     if only in (None, "faint"):
-        pictures, rows = middles(args.photographs), []
+        pictures = middles(args.photographs)
+        rows = []
         for sigma in (2, 4, 8):
             losses = common.on_all_cores(faint_loss, [(clean, sigma) for clean in pictures])
             rows.append([sigma, np.mean(losses), np.max(losses)])

@@ -14,7 +14,8 @@ TEXTURES = ("gravel", "grass", "brick", "immunohistochemistry")
 
 def calibrated(name: str) -> list[float]:
     """Shot and read noise. The camera's calibration is the true model."""
-    rng, clean = np.random.default_rng(0), picture(name, size=192)
+    rng = np.random.default_rng(0)
+    clean = picture(name, size=192)
     noisy, *others = (rng.normal(0.3 * rng.poisson(clean / 0.3), 2) for _ in range(4))
     evidence = NoiseModel.camera(0.3, 0, 2), NoiseModel.from_frames(others), None
     true, *rest = (psnr(clean, autotune.denoise(noisy, noise=each)) for each in evidence)
@@ -23,7 +24,8 @@ def calibrated(name: str) -> list[float]:
 
 def repeated(name: str) -> list[float]:
     """Grain as coarse as the texture, which one picture cannot settle."""
-    rng, clean = np.random.default_rng(0), picture(name, size=192)
+    rng = np.random.default_rng(0)
+    clean = picture(name, size=192)
     grain = ndimage.gaussian_filter(rng.normal(size=(2, *clean.shape)), (0, 1, 1))
     noisy, second = clean + 10 * grain / grain.std()
     best = common.best_psnr(lambda strength: psnr(clean, tv(noisy, strength)), 0.1, 100, 16)

@@ -91,7 +91,8 @@ def tuned(noisy, rng):
 def case_of(job):
     group, seed = job
     rng = np.random.default_rng([list(SOURCES).index(group), seed])
-    scene, level = scene_of(group, rng), rng.random()
+    scene = scene_of(group, rng)
+    level = rng.random()
     expose = SOURCES[group][seed % len(SOURCES[group])]
     exposures = np.array([expose(scene, level, rng) for _ in range(EXPOSURES + 1)])
     if expose not in held_out_noise.IDEAL:

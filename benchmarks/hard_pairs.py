@@ -80,13 +80,15 @@ def _photons(scene, turn, rng):
 
 
 def _speckle(scene, turn, rng):
-    clean, looks = (_grey(scene) / 255) ** 2 + 0.003, (1, 4, 10)[turn % 3]
+    clean = (_grey(scene) / 255) ** 2 + 0.003
+    looks = (1, 4, 10)[turn % 3]
     clean[tuple(rng.integers(SIDE, size=(2, 8 * (turn % 2))))] = 3  # bright targets
     return clean * rng.gamma(looks, 1 / looks, clean.shape), clean
 
 
 def _uneven(scene, turn, rng):
-    clean, (y, x) = _grey(scene), np.indices((SIDE, SIDE)) / SIDE
+    clean = _grey(scene)
+    y, x = np.indices((SIDE, SIDE)) / SIDE
     level = (
         3 + 20 * y,
         4 + 50 * ((x - 0.5) ** 2 + (y - 0.5) ** 2),
@@ -134,10 +136,8 @@ def _mosaic(scene, turn, rng):
         [0.5, 1, 0.65]
     )
     sites = np.tile(np.roll([[0, 1], [1, 2]], turn, 1), (SIDE // 2, SIDE // 2))
-    clean, gain = (
-        (600, 3000)[turn % 2] * np.take_along_axis(light, sites[..., None], -1)[..., 0],
-        (1, 3, 6)[turn % 3],
-    )
+    clean = (600, 3000)[turn % 2] * np.take_along_axis(light, sites[..., None], -1)[..., 0]
+    gain = (1, 3, 6)[turn % 3]
     return (rng.poisson(clean / gain) * gain + rng.normal(256, 4, clean.shape)).round().astype(
         np.uint16
     ), clean + 256
@@ -213,7 +213,8 @@ def dense_scenes(rng: Rng) -> Iterator[tuple[str, np.ndarray]]:
 
 
 def cases(seed: int = 0, pictures: dict[str, np.ndarray] | None = None) -> Iterator[Case]:
-    rng, pictures = np.random.default_rng(seed), pictures or scenes()
+    rng = np.random.default_rng(seed)
+    pictures = pictures or scenes()
     names = list(pictures)
     for turn, name in enumerate(names * 2):
         yield Case("texture", f"{name}-{turn}", *_texture(pictures[name], turn + seed, rng), {})

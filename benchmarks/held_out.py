@@ -26,7 +26,8 @@ def contours(rng):
 
 def ridges(rng):
     """A reaction-diffusion pattern, as in fingerprints and magnetic domains."""
-    values, width = field(rng, 1), rng.uniform(0.9, 2)
+    values = field(rng, 1)
+    width = rng.uniform(0.9, 2)
     for _ in range(30):
         values = np.tanh(
             6 * (ndimage.gaussian_filter(values, width) - ndimage.gaussian_filter(values, 2 * width))

@@ -17,7 +17,8 @@ def losses_at_the_ends(job) -> list[float]:
     name, pair = job
     cv2.setNumThreads(1)
     function, ranges = PIPELINES[name]
-    noisy, clean = pair.noisy[MIDDLE].astype(float), pair.clean[MIDDLE]
+    noisy = pair.noisy[MIDDLE].astype(float)
+    clean = pair.clean[MIDDLE]
     result = autotune.tune(noisy, function, space=ranges, prepare=False)
     best = pairs.psnr(clean, function(noisy, **result.params))
     return [

@@ -23,7 +23,8 @@ def main() -> None:
             low, high = each.stated or (each.true, each.true)
             print(f"{each.label}: gained {each.true:.1f} dB, and stated {low:.1f} to {high:.1f}")
     refused = sum(each.true is None for each in outcomes)
-    harmed, misleading = sum(each.is_harmed for each in outcomes), sum(each.misleads for each in outcomes)
+    harmed = sum(each.is_harmed for each in outcomes)
+    misleading = sum(each.misleads for each in outcomes)
     print(f"{len(outcomes)} draws: {refused} refused, {harmed} harmed, {misleading} misleading")
 
 

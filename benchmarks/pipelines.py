@@ -44,7 +44,9 @@ def calls_for(name: str) -> int:
 
 def blind(function, ranges, noisy, psnr, calls, seed) -> list[float]:
     """Return the true PSNR of the setting that would be chosen after each call, probes included."""
-    made, curve, trials = [], [], []
+    made = []
+    curve = []
+    trials = []
 
     def counted(image, **params):
         made.append(params)
@@ -85,8 +87,11 @@ def run(job) -> tuple[dict[str, list[float]], float]:
     """Return each method's curve, and the best PSNR of a long search with the clean image."""
     name, pair, seed = job
     cv2.setNumThreads(1)
-    (function, ranges), calls = PIPELINES[name], calls_for(name)
-    noisy, clean, space = pair.noisy[MIDDLE].astype(float), pair.clean[MIDDLE], SearchSpace(ranges)
+    function, ranges = PIPELINES[name]
+    calls = calls_for(name)
+    noisy = pair.noisy[MIDDLE].astype(float)
+    clean = pair.clean[MIDDLE]
+    space = SearchSpace(ranges)
 
     def psnr(params):
         return pairs.psnr(clean, function(noisy, **params))
@@ -139,7 +144,8 @@ def draw(regrets: dict[str, dict[str, np.ndarray]], path: str) -> None:
 def own_cost(parameters: int, trials: int) -> float:
     """Return the search's own milliseconds for a trial, on a function that costs nothing."""
     rng = np.random.default_rng(0)
-    matrix, goal = rng.normal(size=(4096, parameters)), rng.uniform(0.2, 0.8, parameters)
+    matrix = rng.normal(size=(4096, parameters))
+    goal = rng.uniform(0.2, 0.8, parameters)
 
     def evaluate(params):
         residual = np.tanh(matrix @ (np.array([*params.values()]) - goal)) + 0.3

@@ -85,7 +85,8 @@ def write_clip(path: Path, frames: np.ndarray, sigma: float) -> None:
         "-",
         given=frames.tobytes(),
     )
-    rng, clean = np.random.default_rng(0), np.frombuffer(planes, np.uint8).reshape(len(frames), -1)
+    rng = np.random.default_rng(0)
+    clean = np.frombuffer(planes, np.uint8).reshape(len(frames), -1)
     noisy = np.array([rng.normal(frame, sigma).round().clip(0, 255).astype(np.uint8) for frame in clean])
     ffmpeg(*size, "-pix_fmt", "yuv420p", "-i", "-", "-c:v", "ffv1", path, given=noisy.tobytes())
 
@@ -120,7 +121,8 @@ def measure(job) -> tuple[float, float | None]:
     (name, options), (noisy, clean_path) = job
     if noisy.suffix == ".png":
         options = [word.replace(" -c:v ffv1", "") for word in options]
-    clean, words = samples(clean_path), shlex.split(options[1])
+    clean = samples(clean_path)
+    words = shlex.split(options[1])
     with redirect_stdout(printed := io.StringIO()):
         main(["tune", str(noisy), *options, "--json"])
     blind = json.loads(printed.getvalue())["params"]
@@ -143,7 +145,8 @@ def measure(job) -> tuple[float, float | None]:
         tolerance=lambda best: 0.01 * best,
     )
     study.optimize(Bayes(seed=1))
-    error, over_defaults = evaluate(blind).score, None
+    error = evaluate(blind).score
+    over_defaults = None
     if words[0] == "ffmpeg":
         untuned = [name if word.startswith(f"{name}=") else word for word in words]
         over_defaults = 10 * np.log10(np.mean(residual(untuned, {}) ** 2) / error)
@@ -151,7 +154,8 @@ def measure(job) -> tuple[float, float | None]:
 
 
 def filters(folder: Path) -> None:
-    lines, cases = guide_lines(), make_cases(folder)
+    lines = guide_lines()
+    cases = make_cases(folder)
     jobs = [
         (line, case)
         for line, case in product(lines.items(), cases)

@@ -37,7 +37,8 @@ def proximal_gradient(forward, adjoint, start, rounds):
     def method(measured, weight):
         image = ahead = start(measured)
         for step in range(rounds):
-            last, image = image, tv(ahead - adjoint(forward(ahead) - measured), weight)
+            last = image
+            image = tv(ahead - adjoint(forward(ahead) - measured), weight)
             ahead = image + step / (step + 3) * (image - last)
         return image
 
@@ -95,7 +96,8 @@ def problems() -> dict[str, Problem]:
 def projector(angles: int) -> sparse.csr_array:
     """Parallel rays, with each pixel shared between the two nearest."""
     y, x = np.indices((SIDE, SIDE)).reshape(2, -1) - (SIDE - 1) / 2
-    bins, blocks = 138, []
+    bins = 138
+    blocks = []
     for angle in np.linspace(0, np.pi, angles, endpoint=False):
         near, share = np.divmod(x * np.cos(angle) + y * np.sin(angle) + bins / 2 - 0.5, 1)
         places = np.r_[near, near + 1].astype(int), np.tile(np.arange(SIDE**2), 2)
@@ -105,8 +107,11 @@ def projector(angles: int) -> sparse.csr_array:
 
 def regrets(case: tuple[str, str, int]) -> dict[str, float]:
     name, scene, level = case
-    problem, clean = problems()[name], transform.resize(picture(scene, size=288), (SIDE, SIDE))
-    sigma, exact, rng = problem.sigmas[level], problem.forward(clean), np.random.default_rng([1, level])
+    problem = problems()[name]
+    clean = transform.resize(picture(scene, size=288), (SIDE, SIDE))
+    sigma = problem.sigmas[level]
+    exact = problem.forward(clean)
+    rng = np.random.default_rng([1, level])
 
     def noise():
         draw = (
@@ -116,18 +121,16 @@ def regrets(case: tuple[str, str, int]) -> dict[str, float]:
         )
         return problem.measured * sigma * draw
 
-    measured, probe = exact + noise(), noise()
-    power, rows = np.sum(np.abs(probe) ** 2), []
+    measured = exact + noise()
+    probe = noise()
+    power = np.sum(np.abs(probe) ** 2)
+    rows = []
     for weight in np.geomspace(*problem.weights, 19):
         image = problem.method(measured, weight)
-        predicted, moved = (
-            problem.forward(image),
-            problem.forward(problem.method(measured + 0.05 * probe, weight)),
-        )
-        residual, trace = (
-            np.sum(np.abs(predicted - measured) ** 2),
-            np.vdot(probe, moved - predicted).real / 0.05,
-        )
+        predicted = problem.forward(image)
+        moved = problem.forward(problem.method(measured + 0.05 * probe, weight))
+        residual = np.sum(np.abs(predicted - measured) ** 2)
+        trace = np.vdot(probe, moved - predicted).real / 0.05
         rows.append((psnr(clean, image), abs(np.log(residual / power)), residual / (power - trace) ** 2))
     quality, discrepancy, validation = np.array(rows).T
     space = {"weight": autotune.Float(*problem.weights, log=True)}

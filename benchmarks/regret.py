@@ -29,18 +29,21 @@ BLACK_BOXES = {"tv": (tv, 0.002, 2.0), "nlm": (nlm, 0.002, 0.5)}
 
 def black_box(pair: Pair, name: str, objectives: list[str]) -> dict[str, tuple[float, int]]:
     function, low, high = BLACK_BOXES[name]
-    noisy, clean = pair.noisy / 255, pair.clean / 255
+    noisy = pair.noisy / 255
+    clean = pair.clean / 255
     best = common.best_psnr(lambda strength: psnr(clean, function(noisy, strength), 1), low, high, 20)
     found = {}
     for objective in objectives:
         if objective == "calibrate_denoiser":
             grid = {"strength": np.geomspace(low, high, 28)}
             _, (tested, losses) = restoration.calibrate_denoiser(noisy, function, grid, extra_output=True)
-            params, trials = tested[np.argmin(losses)], len(tested)
+            params = tested[np.argmin(losses)]
+            trials = len(tested)
         else:
             space = {"strength": autotune.Float(low, high, log=True)}
             result = autotune.tune(noisy, function, space=space, objective=objective)
-            params, trials = result.params, len(result.trials)
+            params = result.params
+            trials = len(result.trials)
         found[objective] = max(0.0, best - psnr(clean, function(noisy, **params), 1)), trials
     return found
 

@@ -32,9 +32,11 @@ def main() -> None:
     parser.add_argument("--gigabytes", type=float, default=4)
     parser.add_argument("--denoiser", default="gaussian", help="for the Zarr array")
     arguments = parser.parse_args()
-    rng, rows = np.random.default_rng(0), []
+    rng = np.random.default_rng(0)
+    rows = []
     with tempfile.TemporaryDirectory() as scratch:
-        folder, scene = Path(scratch), picture("camera", size=128)
+        folder = Path(scratch)
+        scene = picture("camera", size=128)
         for count in (arguments.files, 10 * arguments.files):
             (source := folder / str(count)).mkdir()
             for index in range(count):

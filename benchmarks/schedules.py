@@ -9,13 +9,16 @@ from own_pipelines import PIPELINES
 
 import autotune
 
-TUNED, HELD_OUT = (100, 400, 1600, 6400), (200, 800, 3200)
-NAMES, SCENES = ("adaptive Wiener", "sliding DCT", "diffusion", "TV chain"), ("astronaut", "coffee")
+TUNED = (100, 400, 1600, 6400)
+HELD_OUT = (200, 800, 3200)
+NAMES = ("adaptive Wiener", "sliding DCT", "diffusion", "TV chain")
+SCENES = ("astronaut", "coffee")
 
 
 def losses(job) -> list[float]:
     name, scene = job
-    (function, space), clean = PIPELINES[name], pairs.picture(scene, size=160)
+    function, space = PIPELINES[name]
+    clean = pairs.picture(scene, size=160)
     rng = np.random.default_rng(0)
     shots = {iso: rng.poisson((clean + 10) * 1600 / iso) * iso / 1600 - 10 for iso in TUNED + HELD_OUT}
     result = autotune.tune_set([shots[iso] for iso in TUNED], function, space=space, by=TUNED)

@@ -36,7 +36,8 @@ def falls(values: list[float]) -> str:
 
 
 def riemannian(live: dict[str, np.ndarray]) -> None:
-    rows, orders = [], []
+    rows = []
+    orders = []
     for name, (published, variance) in TABLE_1.items():
         images = [blurred(16 + live[name] * 219 / 255, blur) for blur in published]  # studio-range luma
         for (blur, theirs), image in zip(published.items(), images, strict=True):
@@ -62,7 +63,8 @@ def order_under_noise(images: list[np.ndarray], variance: float, clipped: bool) 
 def h_claims(live: dict[str, np.ndarray]) -> None:
     rows = []
     for name in ("buildings", "lighthouse3", "monarch"):
-        image, noise = live[name], RNG.normal(size=live[name].shape)
+        image = live[name]
+        noise = RNG.normal(size=live[name].shape)
         by_blur = [metrics.h(blurred(image, blur) + 10 * noise) for blur in np.arange(0.4, 2.1, 0.4)]
         by_noise = [metrics.h(blurred(image, 1.2) + sigma * noise) for sigma in (2, 5, 10, 15, 20)]
         by_rate = []
@@ -85,7 +87,8 @@ def density() -> None:
     mean = np.average(grid, weights=weights)
     rows = [["equation 28", f"{mean:.3f}", f"{np.sqrt(np.average((grid - mean) ** 2, weights=weights)):.3f}"]]
     field = RNG.normal(size=(20_000, 10, 10))
-    across, down = field[:, 1:-1, 2:] - field[:, 1:-1, :-2], field[:, 2:, 1:-1] - field[:, :-2, 1:-1]
+    across = field[:, 1:-1, 2:] - field[:, 1:-1, :-2]
+    down = field[:, 2:, 1:-1] - field[:, :-2, 1:-1]
     gradients = {
         "independent gradients": RNG.normal(0, 0.5**0.5, (20_000, 64, 2)),
         "central differences": np.stack([across, down], -1).reshape(-1, 64, 2) / 2,
@@ -102,7 +105,8 @@ def error_rate(sharp: np.ndarray, blurry: np.ndarray) -> str:
     """Choose a threshold on the other photos, and count its errors on the one left out."""
     errors = 0
     for held in range(len(sharp)):
-        good, bad = np.delete(sharp, held), np.delete(blurry, held)
+        good = np.delete(sharp, held)
+        bad = np.delete(blurry, held)
         ordered = np.sort(np.r_[good, bad])
         cuts = (ordered[1:] + ordered[:-1]) / 2
         cut = cuts[np.argmin([np.sum(good <= each) + np.sum(bad > each) for each in cuts])]
@@ -127,7 +131,8 @@ def culling(photos: list[np.ndarray]) -> None:
 
 
 def edge_ranks(photos: list[np.ndarray]) -> None:
-    strengths, rows = [0.5, 1, 1.5, 2, 3, 4, 6], []
+    strengths = [0.5, 1, 1.5, 2, 3, 4, 6]
+    rows = []
     for name, paper in (("edge_width", 0.870), ("two_pass_edge_width", 0.886)):
         widths = np.array([[METRICS[name](blurred(photo, blur)) for blur in strengths] for photo in photos])
         pooled = stats.spearmanr(np.tile(strengths, len(photos)), widths.ravel()).statistic

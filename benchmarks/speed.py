@@ -75,13 +75,12 @@ def ratios() -> list[list]:
         return noisy + RNG.normal(0, 0.01, noisy.shape)
 
     package = seconds(lambda: bm3d.bm3d(noisy / 255, 20 / 255), 2)
-    grid, space = (
-        {"strength": np.geomspace(0.002, 0.5, 28)},
-        {"strength": autotune.Float(0.002, 0.5, log=True)},
-    )
+    grid = {"strength": np.geomspace(0.002, 0.5, 28)}
+    space = {"strength": autotune.Float(0.002, 0.5, log=True)}
     sample = make_problem(Source(noisy, Layout("YX")), False, 0).sample
     prepared = build("qpro-paper", sample, Unchanged(), before=sample.image)
-    output, loop = ndimage.gaussian_filter(sample.image, (1, 1, 0)), seconds(lambda: q_by_svd(noisy))
+    output = ndimage.gaussian_filter(sample.image, (1, 1, 0))
+    loop = seconds(lambda: q_by_svd(noisy))
     races = {
         "`bm3d-fast` against the bm3d package": (
             seconds(lambda: run_once("bm3d-fast", fresh(), sigma=20), 5),
@@ -133,7 +132,8 @@ PHOTOGRAPHS = {
 
 def photograph(name: str) -> tuple[np.ndarray, np.ndarray]:
     """A sample tiled to 6 megapixels, with white noise of some sigma, shot noise or a phone's noise."""
-    tile, kind = getattr(data, name)(), PHOTOGRAPHS[name]
+    tile = getattr(data, name)()
+    kind = PHOTOGRAPHS[name]
     clean = np.tile(tile, (2048 // len(tile) + 1, 3072 // tile.shape[1] + 1, 1))[:2048, :3072]
     noise = np.random.default_rng(0).standard_normal(clean.shape, np.float32)
     if kind == "phone":
@@ -144,7 +144,8 @@ def photograph(name: str) -> tuple[np.ndarray, np.ndarray]:
 
 def against_opencv(name: str) -> list:
     """OpenCV is timed at h = 7. Its PSNR is that of its best h. All PSNRs are of one part of the image."""
-    (clean, noisy), part = photograph(name), np.s_[:512, :768]
+    clean, noisy = photograph(name)
+    part = np.s_[:512, :768]
     theirs = seconds(lambda: cv2.fastNlMeansDenoisingColored(noisy, None, 7, 7), 1)
     best = max(
         psnr(clean[part], cv2.fastNlMeansDenoisingColored(noisy[part], None, h, h))

@@ -17,7 +17,8 @@ import numpy as np
 from programs import ffmpeg, frames_of, samples, write_clip
 from skimage import data, transform
 
-SIGMA, COMPARED = 8, 6
+SIGMA = 8
+COMPARED = 6
 FILTERS = {
     "nlmeans": ("nlmeans=s={}", (4, 5, 6, 7, 8, 10)),
     "bm3d": ("bm3d=sigma={}", (10, 20, 30, 40, 50, 65, 80)),
@@ -57,7 +58,8 @@ def main() -> None:
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        noisy, output = folder / "noisy.mkv", folder / "output.mkv"
+        noisy = folder / "noisy.mkv"
+        output = folder / "output.mkv"
         frames = frames_of(scene(), arguments.frames, (1080, 1920), 1.5)
         write_clip(folder / "clean.mkv", frames[:COMPARED], 0)
         write_clip(noisy, frames, SIGMA)

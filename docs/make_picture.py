@@ -15,7 +15,8 @@ from skimage import color, data, transform
 
 import autotune
 
-RNG, SIDE = np.random.default_rng(0), 160
+RNG = np.random.default_rng(0)
+SIDE = 160
 
 
 def cases() -> Iterator[tuple[str, np.ndarray, np.ndarray, dict[str, Any]]]:

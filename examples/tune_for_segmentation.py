@@ -30,7 +30,8 @@ def smooth(image, width, size):
 
 def overlap(reference, output):
     """Intersection over union of the two masks."""
-    wanted, found = reference > THRESHOLD, output > THRESHOLD
+    wanted = reference > THRESHOLD
+    found = output > THRESHOLD
     return np.sum(wanted & found) / np.sum(wanted | found)
 
 

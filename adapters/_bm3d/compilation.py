@@ -16,9 +16,10 @@ class _Cache(caching.FunctionCache):  # type: ignore[misc]
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         for load in (self._load_without_compiler, super().load_overload):
             with suppress(Exception):  # a damaged pickle can raise anything
-                if (found := load(sig, target_context)) is None:
+                compiled_code = load(sig, target_context)
+                if compiled_code is None:
                     _explain_pause()
-                return found
+                return compiled_code
         with suppress(OSError):
             self.flush()  # or a damaged index would also stop the new entry from being saved
         _explain_pause()

@@ -150,7 +150,8 @@ def add_doubled(planes: Array, coarse: Array, share: float) -> None:
             far = coarse[plane, min(max(y // 2 + 2 * (y % 2) - 1, 0), rows - 1)]
             for x in range(columns):
                 line[x + 1] = share * (0.75 * near[x] + 0.25 * far[x])
-            line[0], line[columns + 1] = line[1], line[columns]
+            line[0] = line[1]
+            line[columns + 1] = line[columns]
             for x in range(columns):
                 doubled[2 * x] = 0.75 * line[x + 1] + 0.25 * line[x]
                 doubled[2 * x + 1] = 0.75 * line[x + 1] + 0.25 * line[x + 2]

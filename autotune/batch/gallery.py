@@ -19,7 +19,7 @@ from autotune.prepare.analysis import estimate_noise
 from autotune.recipes.apply import apply
 from autotune.recipes.recipe import Recipe, program_of
 from autotune.report import html
-from autotune.report.pictures import Display, busiest_window, upright
+from autotune.report.display import Display, busiest_window, upright
 from autotune.tuning.sets import sample_of
 
 Row = Mapping[str, Any]

@@ -28,7 +28,8 @@ _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 def warn(message: str) -> None:
     """Warn at the nearest line outside this package."""
-    if (collected := _collected.get()) is not None:
+    collected = _collected.get()
+    if (collected) is not None:
         collected.append(message)
         return
     modules = (

@@ -81,7 +81,8 @@ class Picture:
         mask = self.mask
         if self.alpha and isinstance(pixels, np.ndarray):
             hidden = pixels.take([-1], (self.axes or "").index("S")) == 0
-            mask = (hidden if mask is None else mask | hidden) if hidden.any() and not hidden.all() else mask
+            if hidden.any() and not hidden.all():
+                mask = hidden if mask is None else mask | hidden
         if mask is not None:
             pixels = np.ma.MaskedArray(pixels, np.broadcast_to(mask, pixels.shape))
         return pixels[self._colour_window] if self.alpha else pixels

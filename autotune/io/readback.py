@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from autotune.core.numbers import short
+from autotune.core.types import Array
 from autotune.io.picture import Picture
 
 _COMPARED = 300_000  # values, whose means stand for the whole image's
@@ -23,9 +24,7 @@ def faults(wanted: Picture, written: Picture) -> list[str]:
             wrong.append(f"shape {after.pixels.shape} in place of {before.pixels.shape}")
         if before.colours != after.colours:
             wrong.append(f"{after.colours or 'plain'} colours in place of {before.colours or 'plain'}")
-        if after.affine is not None and (
-            before.affine is None or not np.allclose(before.affine, after.affine, _CLOSE, _CLOSE)
-        ):
+        if after.affine is not None and not _same_affine(before.affine, after.affine):
             wrong.append("an orientation or position that the input does not have")
         if after.cicp not in (None, before.cicp):
             wrong.append("a colour space that the input does not have")
@@ -77,11 +76,8 @@ def _lost_fields(before: Picture, after: Picture) -> Iterator[str]:
         yield "ICC profile"
     if before.exif and not after.exif:
         yield "EXIF data"
-    if (
-        before.nodata is not None
-        and not math.isnan(before.nodata)
-        and not _close(before.nodata, after.nodata)
-    ):
+    has_nodata = before.nodata is not None and not math.isnan(before.nodata)
+    if has_nodata and not _close(before.nodata or 0, after.nodata):
         yield f"no-data value ({before.nodata})"
     if before.mask is not None and after.mask is None:
         yield "mask of missing pixels"
@@ -93,6 +89,10 @@ def _lost_fields(before: Picture, after: Picture) -> Iterator[str]:
         yield "transparency"
     if not before.relabelled and _named_axes(before) - _named_axes(after):
         yield f"axes ({before.axes})"
+
+
+def _same_affine(wanted: Array | None, written: Array) -> bool:
+    return wanted is not None and np.allclose(wanted, written, _CLOSE, _CLOSE)
 
 
 def _extents(picture: Picture) -> list[int]:

@@ -52,7 +52,8 @@ def on_search(fit: Fit, study: Study, denoiser: Denoiser, options: Options) -> l
 
 
 def _on_failures(study: Study) -> list[Diagnostic]:
-    if not (failed := [trial for trial in study.trials if trial.error]):
+    failed = [trial for trial in study.trials if trial.error]
+    if not (failed):
         return []
     words = f"{len(failed)} of {len(study.trials)} trials failed and were skipped: {failed[0].error}"
     return [Diagnostic(words, "failed-trials", failed=len(failed), trials=len(study.trials))]
@@ -105,7 +106,8 @@ def _unvaried(study: Study) -> list[str]:
 
 
 def _on_bound(name: str, fit: Fit, study: Study) -> list[Diagnostic]:
-    space, values = study.space, study.space.ranges[name]
+    space = study.space
+    values = study.space.ranges[name]
     if name not in space.active(fit.params):
         return []
     if isinstance(values, Choice) and (numeric_axis(space.ranges) is None or len(values.values) < 3):
@@ -135,7 +137,8 @@ def _presses_on_bound(name: str, fit: Fit, study: Study) -> bool:
 
 def good_range(study: Study, best: Trial) -> tuple[float, float] | None:
     """Return the span of a single parameter that scores about as well as the best trial."""
-    if (name := numeric_axis(study.space.ranges)) is None:
+    name = numeric_axis(study.space.ranges)
+    if (name) is None:
         return None
     values = study.space.ranges[name]
     limit = study.tolerance(best.score) ** 0.5
@@ -161,11 +164,11 @@ def _between(start: float, stop: float, share: float, log: bool) -> float:
 
 def on_steps(transform: Transform) -> list[Diagnostic]:
     keeps_flux = any(isinstance(step, Flux) for step in transform.steps)
-    found = [
-        Diagnostic(words, "step", step=step.name)
-        for step in transform.steps
-        if (words := step.advice()) and not (keeps_flux and isinstance(step, BrightSources))
-    ]
+    found = []
+    for step in transform.steps:
+        words = step.advice()
+        if words and not (keeps_flux and isinstance(step, BrightSources)):
+            found.append(Diagnostic(words, "step", step=step.name))
     if takes_user_dtype(transform.denoiser) and transform.steps:
         names = [step.name for step in transform.steps]
         words = (
@@ -177,7 +180,8 @@ def on_steps(transform: Transform) -> list[Diagnostic]:
 
 
 def on_reference(problem: Problem, options: Options) -> list[Diagnostic]:
-    sample, clean = problem.sample, problem.reference
+    sample = problem.sample
+    clean = problem.reference
     if not clean:
         return []
     if callable(options.objective) and takes_two_images(options.objective):
@@ -186,7 +190,8 @@ def on_reference(problem: Problem, options: Options) -> list[Diagnostic]:
             "compare with the reference, pass objective=autotune.FullReference(metric)."
         )
         return [Diagnostic(words, "compared-with-input")]
-    if problem.steps or not (variance := sample.mean(sample.variance)):
+    variance = sample.mean(sample.variance)
+    if problem.steps or not variance:
         return []
     # A reference that differs from the image by twice the noise's variance has that noise too.
     uncertainty = sample.context.noise.uncertainty

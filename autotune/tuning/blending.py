@@ -15,10 +15,14 @@ from autotune.search.sweep import Sweep
 from autotune.tuning.evaluator import Candidate, Evaluator
 
 # The share of the error that each further candidate must remove. On a large image it costs real time.
-_WORTH_RUNNING, _WORTH_RUNNING_LARGE = 0.002, 0.01
-_PHOTOGRAPH, _WORTH_WAITING = 2_000_000, 0.025  # from this many pixels, 0.1 dB to double the wait
+_WORTH_RUNNING = 0.002
+_WORTH_RUNNING_LARGE = 0.01
+# From this many pixels, 0.1 dB to double the wait.
+_PHOTOGRAPH = 2_000_000
+_WORTH_WAITING = 0.025
 # Shares of the variance.
-_CORRELATED_MARGIN, _SMOOTH_MARGIN = 0.2, 1.0
+_CORRELATED_MARGIN = 0.2
+_SMOOTH_MARGIN = 1.0
 _SMOOTH = 0.004  # the share of the noise that passes, under which only blotches and specks are left
 
 
@@ -32,7 +36,7 @@ def mixed(
 ) -> Mixture:
     """Where the input alone would be best, the best candidate is returned, for the assessment to decline."""
     changes = np.array(
-        [np.where(np.isfinite(each.output), each.output - sample.filled, 0) for each in candidates]
+        [np.where(np.isfinite(member.output), member.output - sample.filled, 0) for member in candidates]
     )
     vectors = np.array([sample.vector(change).ravel() for change in changes])
     gram = np.pad(np.einsum("ip,jp->ij", vectors, vectors) / vectors.shape[1], (0, 1))  # the input comes last

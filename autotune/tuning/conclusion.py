@@ -35,7 +35,8 @@ def concluded(search: Search) -> tuple[Fit, Assessment]:
 
 
 def _assessed(search: Search) -> Assessment:
-    problem, scene = search.task.problem, search.task.scene
+    problem = search.task.problem
+    scene = search.task.scene
     assert search.best
     if search.evidence == "sure" and problem.prepared:
         return assess_beside(problem, search.best.output, scene.final, scene.assessment)
@@ -44,7 +45,8 @@ def _assessed(search: Search) -> Assessment:
 
 def _assessed_everywhere(search: Search) -> Assessment:
     """A setting that was tuned on one region may be far from the best for the whole picture."""
-    tuned, transform = search.task.problem, search.fit.transform
+    tuned = search.task.problem
+    transform = search.fit.transform
     deep = uses_stack(transform.denoiser, tuned.source.layout)
     prepared = with_sample(tuned.source, (tuned.prepared or tuned).analysis, True, tuned.sample.seed, deep)
     problem = prepared.without_steps() if tuned.prepared else prepared

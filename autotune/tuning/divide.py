@@ -45,7 +45,8 @@ def by_channel(
     chosen = source.appearance.chosen(wanted, len(channels)) if wanted else set(range(len(channels)))
     if max_runtime := options.limits.max_runtime:
         options = replace(options, limits=replace(options.limits, max_runtime=max_runtime / len(chosen)))
-    results, tuned = [], {}
+    results = []
+    tuned = {}
     for index, (label, channel) in enumerate(
         zip(source.appearance.labels(len(channels)), channels, strict=True)
     ):
@@ -86,7 +87,8 @@ def compare(denoisers: list[Denoiser], requests: list[Space], task: Task) -> Res
         return _tune(denoisers[0], requests[0], task)
     if task.options.objective == "auto" and len({denoiser.sharpens for denoiser in denoisers}) > 1:
         raise AutotuneError("denoising and sharpening have no common default scale: name an objective")
-    results, failures = [], []
+    results = []
+    failures = []
     for index, (denoiser, request) in enumerate(zip(denoisers, requests, strict=True)):
         try:
             results.append(_tune(denoiser, request, task.for_part(f"denoiser {index}")))
@@ -147,7 +149,8 @@ def _by_stage(chain: Chain, request: Space, task: Task) -> Result:
 
 def _by_member(blend: Blend, request: Space, task: Task, earlier: Stages) -> Search:
     """Tune each member of a blend by itself, under one objective, and then their weights."""
-    problem, options = task.problem, task.options
+    problem = task.problem
+    options = task.options
     if options.limits.max_runtime:
         raise AutotuneError("max_runtime= cannot be shared among a Blend's members: compare them as a list")
     whole = search_space(blend, request, problem.sample.context)

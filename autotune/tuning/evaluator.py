@@ -75,9 +75,11 @@ class Evaluator:
 
     def candidate(self, params: Params) -> Candidate:
         """A setting from a stored study, or whose output was not kept, is run again."""
-        if not (found := next((kept for kept in self._kept if kept.params is params), None)):
-            self.keep(found := self._made(params))
-        return found
+        candidate = next((kept for kept in self._kept if kept.params is params), None)
+        if not (candidate):
+            candidate = self._made(params)
+            self.keep(candidate)
+        return candidate
 
     def keep(self, candidate: Candidate) -> None:
         if not math.isfinite(candidate.score):
@@ -88,7 +90,8 @@ class Evaluator:
                 self._kept.pop()
 
     def _made(self, params: Params) -> Candidate:
-        objective, run = self.objective, self.runner(params)
+        objective = self.objective
+        run = self.runner(params)
         with timed() as stopwatch:
             output = run(self.problem.sample.image)
         outputs = outputs_for(objective, output, run)

@@ -57,7 +57,8 @@ class Search(NamedTuple):
 
 def fit_denoiser(denoiser: Denoiser, request: Space, task: Task, earlier: Stages = Stages()) -> Search:
     """`earlier` are the finished steps of a chain in which `denoiser` comes next."""
-    problem, options = task.problem, task.options
+    problem = task.problem
+    options = task.options
     context = problem.sample.context
     space = search_space(denoiser, request, context)
     search = choose_search(denoiser, space.ranges, options)
@@ -137,9 +138,11 @@ def _baseline(denoiser: Denoiser, study: Study, fit_at: Callable[[Params], Fit])
     space = study.space
     defaults = space.defaults | own_defaults(denoiser)
     if defaults.keys() >= set(space.names):
-        name, params = "the defaults", space.setting(defaults)
+        name = "the defaults"
+        params = space.setting(defaults)
     elif space.given_start:
-        name, params = "the starting values", space.given_start[0]
+        name = "the starting values"
+        params = space.given_start[0]
     else:
         return None
     return Baseline(name, params, fit_at(params).transform, study.trial_at(params))
@@ -210,7 +213,8 @@ def _weakest(space: SearchSpace) -> Params:
         name: values.values[0] if isinstance(values, Choice) else values.low
         for name, values in space.ranges.items()
     }
-    if space.allows(setting := space.setting(lowest)):
+    setting = space.setting(lowest)
+    if space.allows(setting):
         return setting
     return space.start[0] if space.start else space.decode(space.sample(np.random.default_rng(0), 1)[0])
 

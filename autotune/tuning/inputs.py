@@ -30,45 +30,50 @@ _FOR_SIGNALS = ("auto", "sure", "pseudo-reference", "j-invariant", "mse")
 
 
 def source_of_image(image: Any, request: Request) -> Source:
-    denoisers, axes, evidence, output = request.denoisers, request.axes, request.evidence, request.output
-    reference, data_range = request.reference, output.data_range
+    denoisers = request.denoisers
+    axes = request.axes
+    evidence = request.evidence
+    output = request.output
+    reference = request.reference
+    data_range = output.data_range
     if request.options.objective == "mse" and reference is None:
         raise AutotuneError("the objective 'mse' needs a reference image")
     given = Labelled.of(image)
     if given.original is None:  # a file's pixels come with its appearance
         image = given.pixels
-    if (row := as_row(image)) is not image:
+    row = as_row(image)
+    if (row) is not image:
         return _source_of_signal(row, request)
     excerpts = image if isinstance(image, Excerpts) else None
     if excerpts:
         given = given._replace(pixels=excerpts.pixels)
     output = replace(output, nodata=checked_nodata(given.nodata) if output.nodata is None else output.nodata)
-    pixels, letters, channel_axis, labelled = given.pixels, axes.letters, axes.channel_axis, None
+    pixels = given.pixels
+    letters = axes.letters
+    channel_axis = axes.channel_axis
+    labelled = None
     # Other images and a region must be compared with this one pixel by pixel, so then it is read whole.
-    large = (
-        is_lazy(pixels)
-        and pixels.nbytes > IN_MEMORY
-        and all(each is None for each in (reference, evidence.repeat, evidence.region))
-    )
+    needs_whole = any(given is not None for given in (reference, evidence.repeat, evidence.region))
+    large = is_lazy(pixels) and pixels.nbytes > IN_MEMORY and not needs_whole
     if given.original is not None or large:
         pixels = with_known_shape(pixels)
         letters = Layout.resolve(
             pixels.shape, channel_axis, letters or (given.axes if channel_axis is None else None)
         ).axes
-        labelled, channel_axis = given._replace(pixels=pixels, axes=letters), None
+        labelled = given._replace(pixels=pixels, axes=letters)
+        channel_axis = None
         excerpts = Excerpts.of(pixels, Layout(letters)) if large else None
     if excerpts:
-        pixels, letters = excerpts.pixels, f"I{excerpts.axes}"
+        pixels = excerpts.pixels
+        letters = f"I{excerpts.axes}"
     if parted := is_complex(pixels):
         if excerpts or (output.dtype and output.dtype.kind != "f"):
             raise AutotuneError(
                 "a complex image must be tuned by itself and in memory, and its parts stay floats"
             )
-        letters, channel_axis, pixels = (
-            axes_of_parts(pixels.shape, channel_axis, letters),
-            None,
-            as_parts(pixels),
-        )
+        letters = axes_of_parts(pixels.shape, channel_axis, letters)
+        channel_axis = None
+        pixels = as_parts(pixels)
     pixels = as_given(pixels).copy()  # the result denoises it later, whatever happens to the caller's
     pixels.flags.writeable = False
     layout = replace(resolve_layout(pixels, denoisers, channel_axis, letters, axes.volume), is_complex=parted)
@@ -95,7 +100,9 @@ def source_of_image(image: Any, request: Request) -> Source:
 
 
 def _source_of_signal(row: Any, request: Request) -> Source:
-    evidence, output, options = request.evidence, request.output, request.options
+    evidence = request.evidence
+    output = request.output
+    options = request.options
     needs_rows = {
         "channel_axis=": request.axes.channel_axis is not None,
         "axes=": (request.axes.letters or "X").upper() != "X",
@@ -126,7 +133,7 @@ def _source_of_signal(row: Any, request: Request) -> Source:
 def _check_psfs(denoisers: list[Denoiser], layout: Layout, shape: Any) -> None:
     sizes = dict(zip(layout.axes[-len(shape) :], shape, strict=True))
     frame = tuple(sizes[letter] for letter in layout.frame_axes[:-1])
-    for psf in (each.psf for each in denoisers if isinstance(each, Deconvolution)):
+    for psf in (adapter.psf for adapter in denoisers if isinstance(adapter, Deconvolution)):
         if np.greater(psf.shape, np.add(frame[-psf.ndim :], 1)).any():
             raise AutotuneError(f"the PSF has shape {psf.shape}, which is larger than the image's {frame}")
 
@@ -155,23 +162,24 @@ def resolve_layout(
     if volume is not False and (depth := layout.stack_axis(image.shape)):
         if all(map(weighs_slices, denoisers)):
             return replace(layout, volume=True, depth=depth)
-        if volume is None and any(map(wants_stack, denoisers)) and all(2 in each.dims for each in denoisers):
+        all_take_slices = all(2 in adapter.dims for adapter in denoisers)
+        if volume is None and all_take_slices and any(map(wants_stack, denoisers)):
             return replace(layout, volume=True, depth=depth, by_slice=True)
     if volume is None:
-        wants = all(isinstance(each, Function) for each in denoisers) and axes is None
-        volume = "Z" in layout.axes and (wants or not any(2 in each.dims for each in denoisers))
+        wants = all(isinstance(adapter, Function) for adapter in denoisers) and axes is None
+        volume = "Z" in layout.axes and (wants or not any(2 in adapter.dims for adapter in denoisers))
     if volume and "Z" not in layout.axes:
         if layout.axes.count("T") != 1:
             raise AutotuneError(f"3-D denoising needs a Z or T axis, but the axes are {layout.axes}")
         layout = replace(layout, depth="T")
-    for each in denoisers:
-        if (3 if volume else 2) not in each.dims:
-            if isinstance(each, Deconvolution):
+    for adapter in denoisers:
+        if (3 if volume else 2) not in adapter.dims:
+            if isinstance(adapter, Deconvolution):
                 raise AutotuneError(
-                    f"a PSF with {each.psf.ndim} axes cannot deconvolve in {3 if volume else 2}-D"
+                    f"a PSF with {adapter.psf.ndim} axes cannot deconvolve in {3 if volume else 2}-D"
                 )
             hint = "; auto, nlm, tv, wavelet, gaussian and median do" if volume else ""
-            raise AutotuneError(f"{each.name} does not work in {3 if volume else 2}-D{hint}")
+            raise AutotuneError(f"{adapter.name} does not work in {3 if volume else 2}-D{hint}")
     return replace(layout, volume=volume)
 
 

@@ -24,7 +24,8 @@ _SURROGATE = 5  # a stream of random numbers
 
 
 def fit_with_or_without_steps(denoiser: Denoiser, request: Space, task: Task) -> Search:
-    options, steps = task.options, task.problem.steps
+    options = task.options
+    steps = task.problem.steps
     if options.prepare is not None or not steps:
         return fit_denoiser(denoiser, request, task)
     if denoiser.removes_impulses and any(isinstance(step, Impulses) for step in steps):
@@ -40,7 +41,8 @@ def fit_with_or_without_steps(denoiser: Denoiser, request: Space, task: Task) ->
 
 def _with_steps_unless_they_harm(search: Search, task: Task) -> Search:
     """These steps only correct the output, so the parameters are right with them and without."""
-    problem, fit = task.problem, search.fit
+    problem = task.problem
+    fit = search.fit
     assert search.best
     distance = task.scene.objective(search.task.problem, as_risk=False)
     alone = distance.score([search.best.output])

@@ -52,7 +52,9 @@ class _Prediction(Function):
 
     def __init__(self, method: Function, forward: Callable[[Array], Array], measured: Array) -> None:
         super().__init__(method.function)
-        self.name, self.forward, self.measured = method.name, forward, measured
+        self.name = method.name
+        self.forward = forward
+        self.measured = measured
         self._method = method
         self.folding = Measurement(measured.shape, measured.dtype)
         self.images: dict[bytes, Array] = {}  # of the latest trials, by their predictions
@@ -110,14 +112,13 @@ class Reconstructed(Result):
 
 
 def reconstruct(measured: Any, forward: Any, asked: Request) -> Result:
-    (method,), (request,) = asked.denoisers, asked.spaces
+    (method,) = asked.denoisers
+    (request,) = asked.spaces
     assert isinstance(method, Function)
-    evidence, options, reference, data_range = (
-        asked.evidence,
-        asked.options,
-        asked.reference,
-        asked.output.data_range,
-    )
+    evidence = asked.evidence
+    options = asked.options
+    reference = asked.reference
+    data_range = asked.output.data_range
     measured = checked_measurement(measured)
     prediction = _Prediction(method, as_function(forward, measured.shape), measured)
     folding = prediction.folding
@@ -126,36 +127,33 @@ def reconstruct(measured: Any, forward: Any, asked: Request) -> Result:
     # One run finds a wrong shape before the search starts. An operator with a mask predicts 0 where nothing
     # is measured, whatever the image is, and there is no noise there.
     space = search_space(method, request, Context(NoiseModel.white(1), Layout("YX"), measured.dtype))
-    if not space.allows(setting := space.completed({})):
+    setting = space.completed({})
+    if not space.allows(setting):
         setting = space.decode(space.sample(np.random.default_rng(0), 1)[0])
     first = np.array(_first_run(method, measured, setting))
     anything = np.random.default_rng(0).uniform(1, 2, first.shape).astype(np.result_type(first, np.float32))
     known &= (prediction.forward(anything) != 0) | (measured != 0)
     if not known.any():
         raise AutotuneError("the measurement is all zeros, and so is all that forward= predicts")
-    clean = (
-        None
-        if reference is None
-        else Reference.check(
-            _real(np.asarray(reference, np.result_type(reference, first))),
-            _real(first.astype(np.result_type(reference, first))),
-            data_range,
-        )
-    )
+    clean = None
+    if reference is not None:
+        dtype = np.result_type(reference, first)
+        clean = Reference.check(_real(np.asarray(reference, dtype)), _real(first.astype(dtype)), data_range)
     picture = folding.picture(np.where(known, measured, np.nan), np.nan)
     picture[np.isnan(picture).any(-1)] = np.nan
 
-    def posed(noise: Any) -> _Problem:
+    def problem_with(noise: Any) -> _Problem:
         found = make_plain_problem(Source(picture, layout, Evidence(noise)), False, options.seed)
         parts = found.source, found.sample, None, (), found.collage
         return _Problem(*parts, prediction=prediction, clean=clean, analysis=found.analysis)
 
-    notes, wanted = [], options.objective
+    notes = []
+    wanted = options.objective
     options = replace(options, may_decline=False)
     is_whole = folding.is_image and known.mean() > _MOSTLY_MEASURED and not is_complex(measured)
     values = picture[np.isfinite(picture).all(-1)]
-    estimated = partial(_estimated, posed, values, is_whole, request, options)
-    problem = estimated() if evidence.noise is None else posed(evidence.noise)
+    estimated = partial(_estimated, problem_with, values, is_whole, request, options)
+    problem = estimated() if evidence.noise is None else problem_with(evidence.noise)
     if evidence.noise is not None:
         notes += _contradiction(problem.analysis.noise, values, estimated)
     elif problem.analysis.noise.evidence == _RESIDUAL:
@@ -183,14 +181,16 @@ def reconstruct(measured: Any, forward: Any, asked: Request) -> Result:
 
 
 def _estimated(
-    posed: Callable[[Any], _Problem], values: Array, is_whole: bool, request: Space, options: Options
+    problem_with: Callable[[Any], _Problem], values: Array, is_whole: bool, request: Space, options: Options
 ) -> _Problem:
     """Pose the problem with the noise that the measurement shows."""
-    blind = posed(None) if is_whole else None
+    blind = problem_with(None) if is_whole else None
     if blind and blind.analysis.noise.uncertainty <= _SURE_ENOUGH:
         return blind
     sigma = quietest_sigma(values)
-    return _refined(posed, min(sigma, blind.analysis.noise.sigma) if blind else sigma, request, options)
+    return _refined(
+        problem_with, min(sigma, blind.analysis.noise.sigma) if blind else sigma, request, options
+    )
 
 
 def _contradiction(stated: NoiseModel, values: Array, estimated: Callable[[], _Problem]) -> list[str]:
@@ -200,14 +200,16 @@ def _contradiction(stated: NoiseModel, values: Array, estimated: Callable[[], _P
     return compared_with_seen(stated, estimated().analysis.noise, values)[1]
 
 
-def _refined(posed: Callable[[Any], _Problem], sigma: float, request: Space, options: Options) -> _Problem:
+def _refined(
+    problem_with: Callable[[Any], _Problem], sigma: float, request: Space, options: Options
+) -> _Problem:
     """Lower an inflated sigma: sigma ** 2 = residual / (1 - degrees of freedom) (Wahba, 1983).
 
     That holds at the best parameters, which depend on sigma in turn, so the two are found together.
     """
     quiet = replace(options, objective="sure", search="auto", callback=None, storage=None, sampler=None)
     for _ in range(_REFINEMENTS):
-        problem = posed(replace(NoiseModel.white(sigma), evidence=_RESIDUAL))
+        problem = problem_with(replace(NoiseModel.white(sigma), evidence=_RESIDUAL))
         best = fit_denoiser(problem.prediction, request, Task.of(problem, quiet)).best
         assert best and best.divergence is not None
         sample = problem.sample
@@ -216,7 +218,7 @@ def _refined(posed: Callable[[Any], _Problem], sigma: float, request: Space, opt
         if not 0 < implied < 0.93 * sigma:  # a smaller change is within this estimate's own error
             return problem
         sigma = max(implied, sigma / 2)
-    return posed(replace(NoiseModel.white(sigma), evidence=_RESIDUAL))
+    return problem_with(replace(NoiseModel.white(sigma), evidence=_RESIDUAL))
 
 
 def _scoring(wanted: Any, prediction: _Prediction, clean: Reference | None) -> Params:

@@ -135,9 +135,10 @@ def _listed_channels(channels: Any) -> tuple[Any, ...] | None:
     listed = (
         (channels,) if isinstance(channels, str) or not isinstance(channels, Iterable) else tuple(channels)
     )
-    if not listed or not all(
+    are_named = all(
         isinstance(channel, str | Integral) and not isinstance(channel, bool) for channel in listed
-    ):
+    )
+    if not listed or not are_named:
         raise AutotuneError(f"channels= takes one or more numbers or names, not {channels!r}")
     return listed
 
@@ -151,7 +152,8 @@ def _check_values(given: SimpleNamespace) -> None:
         "prepare": (True, False, None),
     }
     for name, values in allowed.items():
-        if (value := getattr(given, name)) not in values:
+        value = getattr(given, name)
+        if (value) not in values:
             listed = " or ".join(repr(choice) for choice in values if choice is not None)
             raise AutotuneError(f"{name} must be {listed}, not {value!r}")
     if given.search not in SEARCHES:
@@ -159,18 +161,16 @@ def _check_values(given: SimpleNamespace) -> None:
     if given.budget is not None and not (isinstance(given.budget, Integral) and int(given.budget) >= 1):
         raise AutotuneError(f"budget must be a whole number of trials, at least 1, not {given.budget!r}")
     for name in ("time_limit", "max_runtime"):
-        if (seconds := getattr(given, name)) is not None and not (
-            isinstance(seconds, Real) and float(seconds) > 0
-        ):
+        seconds = getattr(given, name)
+        if (seconds) is not None and not (isinstance(seconds, Real) and float(seconds) > 0):
             raise AutotuneError(f"{name} must be a positive number of seconds, not {seconds!r}")
     if not (isinstance(given.seed, Integral) and int(given.seed) >= 0):
         raise AutotuneError(f"seed must be a whole number, 0 or more, not {given.seed!r}")
 
 
 def _check_combinations(given: SimpleNamespace) -> None:
-    if given.noise_region is not None and (
-        given.repeat is not None or isinstance(given.noise, Real | NoiseModel)
-    ):
+    has_other_evidence = given.repeat is not None or isinstance(given.noise, Real | NoiseModel)
+    if given.noise_region is not None and has_other_evidence:
         raise AutotuneError(
             "noise_region= measures the noise, so it cannot go with repeat= or a stated noise: give one"
         )

@@ -106,7 +106,8 @@ class Result:
     @cached_property
     def image(self) -> Any:
         """The whole image at `params`, in its own shape and dtype. Denoised on first use, then kept."""
-        given, excerpts = self._source.labelled, self._source.excerpts
+        given = self._source.labelled
+        excerpts = self._source.excerpts
         if excerpts and excerpts.whole:
             pairs = zip_longest(excerpts.whole, excerpts.values)
             return [
@@ -123,13 +124,14 @@ class Result:
     def _pixels(self) -> Array:
         if self.levels:
             return middle_level(self)._pixels  # noqa: SLF001
-        source, program = self._source, program_of(self.recipe)
+        source = self._source
+        program = program_of(self.recipe)
         places = source.excerpts.places(source.layout) if source.excerpts else []
         if not places:
             return apply(program, source.given, source.layout)[0]
         pieces = zip(source.given, places, strict=True)
         joined: Array = np.ma.concatenate(
-            [apply(program, each[None], source.layout, origin=place)[0] for each, place in pieces]
+            [apply(program, piece[None], source.layout, origin=place)[0] for piece, place in pieces]
         )
         return joined
 
@@ -156,7 +158,8 @@ class Result:
     @cached_property
     def ssim(self) -> float | None:
         """Structural similarity of `image` to the reference, if one was given."""
-        clean, frames = self._source.reference, self._source.layout.frames
+        clean = self._source.reference
+        frames = self._source.layout.frames
         if self.levels and clean:
             return float(np.mean([level.ssim or 0 for level in self.levels]))
         return clean.ssim(frames(clean.pixels), frames(self._valid)) if clean else None
@@ -170,26 +173,23 @@ class Result:
     def best_mse_trial(self) -> Trial | None:
         """The trial that the reference would have chosen, if one was given."""
         measured = [trial for trial in self.trials if math.isfinite(trial.metrics.get("mse", math.nan))]
-        return (
-            None
-            if self.channels or self.levels
-            else min(measured, key=lambda trial: trial.metrics["mse"], default=None)
-        )
+        if self.channels or self.levels:
+            return None
+        return min(measured, key=lambda trial: trial.metrics["mse"], default=None)
 
     @property
     def command(self) -> str | None:
         """For a `Command`, the line with the chosen values, quoted, with {input} and {output} left in."""
         program = self._fit.program
         denoiser = program.transforms[0].denoiser
-        return (
-            denoiser.line(program.transforms[0].params)
-            if isinstance(denoiser, Command) and len(program.transforms) == 1
-            else None
-        )
+        if isinstance(denoiser, Command) and len(program.transforms) == 1:
+            return denoiser.line(program.transforms[0].params)
+        return None
 
     def schedule(self, value: float) -> dict[str, Any]:
         """Return the parameters at any value of `by`, for a set that was tuned with one."""
-        if not (schedule := self._fit.program.schedule):
+        schedule = self._fit.program.schedule
+        if not (schedule):
             raise AutotuneError("this result has no schedule: pass by= to tune_set")
         params = schedule(value)
         if message := schedule.warning(value):
@@ -198,7 +198,8 @@ class Result:
 
     def write_schedule(self, path: PathLike) -> None:
         """Write the schedule as a CSV table, with a row for each level and one between each two."""
-        if not (schedule := self._fit.program.schedule):
+        schedule = self._fit.program.schedule
+        if not (schedule):
             raise AutotuneError("this result has no schedule: pass by= to tune_set")
         rows = schedule.table()
         columns = dict.fromkeys(name for row in rows for name in row)
@@ -207,9 +208,11 @@ class Result:
     def with_amount(self, amount: Any) -> "Result":
         """Return this result weaker or stronger than the tuned choice, without tuning again: see `tune`."""
         tuned = self._tuned or self
-        fit, source = fit_of(tuned), source_of(tuned)
+        fit = fit_of(tuned)
+        source = source_of(tuned)
         program = fit.program.with_amount(amount)
-        if (shares := amount_map_of(amount)) is not None:
+        shares = amount_map_of(amount)
+        if (shares) is not None:
             window_of(shares, source.places[0], (0, 0), "the map of the amount")  # fails now, not in a tile
         if source.is_reconstruction:
             return tuned
@@ -257,7 +260,8 @@ class Result:
             data["channel_names"] = names_of_channels
         if self.against:
             data["against"] = self.against
-        if (amount := program_of(self.recipe).transforms[0].amount) != TUNED:
+        amount = program_of(self.recipe).transforms[0].amount
+        if (amount) != TUNED:
             data["amount"] = amount
         data["noise"] = {
             "description": str(self.noise),
@@ -373,9 +377,11 @@ def intensity_of(result: Result) -> IntensityChange | None:
         return known
     whole = result._intensity  # noqa: SLF001
     parts = [intensity_of(channel) for channel in denoised_channels(result).values()] or [known or whole]
-    spots = sorted((each for part in parts if part for each in part.spots), key=lambda each: -each.flux_kept)
+    spots = sorted(
+        (group for part in parts if part for group in part.spots), key=lambda group: -group.flux_kept
+    )
     # Of several channels, the one that keeps the least stands for each class.
-    worst = {each.brightness: each for each in spots}
+    worst = {group.brightness: group for group in spots}
     return replace(whole, spots=tuple(worst[name] for name in ("faint", "bright") if name in worst))
 
 

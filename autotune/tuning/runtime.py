@@ -19,7 +19,8 @@ class Runtime:
     def __init__(
         self, denoiser: Denoiser, problem: Problem, limit: float, complete: Callable[[Params], Params]
     ) -> None:
-        source, sample = problem.source, problem.sample
+        source = problem.source
+        sample = problem.sample
         self._denoiser = denoiser
         self._limit = limit
         self._complete = complete
@@ -33,7 +34,8 @@ class Runtime:
 
     def __call__(self, params: Params, on_sample: float) -> float:
         """A call that seems a little too slow is timed again, since other work can only add to a time."""
-        is_warm, self._is_warm = self._is_warm, True
+        is_warm = self._is_warm
+        self._is_warm = True
         if is_warm and on_sample > _HOPELESS * self._limit:
             return on_sample * self._samples
         seconds = self._measured(params)

@@ -69,11 +69,8 @@ def tune_schedule(
     space = _common_space(denoiser, requests[0].spaces[0], tasks)
     searches: list[Search] = []
     for task in tasks:
-        start = (
-            [searches[-1].fit.space.active(searches[-1].fit.params)]
-            if searches and searches[-1].fit.space
-            else []
-        )
+        previous = searches[-1].fit if searches else None
+        start = [previous.space.active(previous.params)] if previous and previous.space else []
         searches.append(fit_denoiser(denoiser, Space(space, space.constraint, [*space.start, *start]), task))
     studies = [search.study for search in searches if search.study]
     # The table reaches to the outermost images, which may lie a little beyond their levels.
@@ -127,7 +124,7 @@ def _common_space(denoiser: Denoiser, request: Space, tasks: list[Task]) -> Spac
     ranges = {}
     for name, values in planned[0].items():
         if isinstance(values, Float):
-            alike = [own for plan in planned if isinstance(own := plan[name], Float)]
+            alike = [own for own in (plan[name] for plan in planned) if isinstance(own, Float)]
             values = replace(values, low=min(own.low for own in alike), high=max(own.high for own in alike))
         ranges[name] = values
     return Space({**request, **ranges}, request.constraint, request.start)
@@ -161,7 +158,8 @@ def _tabulated(
 
 def _at_level(search: Search, params: dict[str, object]) -> Result:
     """Return one level's result at the schedule's setting, which need not be its own best."""
-    study, problem = search.study, search.task.problem
+    study = search.study
+    problem = search.task.problem
     assert study and study.best and search.evaluator
     (trial,) = study.run([params])
     diagnostics = search.fit.diagnostics

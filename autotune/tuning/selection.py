@@ -78,7 +78,8 @@ def automatic_objective(denoiser: Denoiser, problem: Problem, searched: int) -> 
 
 def make_objective(wanted: Any, pipeline: Denoiser, task: Task, before: Run) -> Objective:
     """`before` runs the steps of a chain that precede the one being tuned."""
-    problem, sample = task.problem, task.problem.sample
+    problem = task.problem
+    sample = task.problem.sample
     if isinstance(wanted, FullReference):
         return Comparison(sample, wanted, _target(task))
     if wanted == "ssim":

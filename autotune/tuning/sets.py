@@ -20,7 +20,8 @@ from autotune.tuning.schedules import grouped, tune_schedule
 
 _MOST_IMAGES = 16
 _PIXELS = 260_000  # of all images together
-_SIDE, _STACK_SIDE = 128, 48
+_SIDE = 128
+_STACK_SIDE = 48
 
 
 def tune_set(
@@ -57,14 +58,16 @@ def tune_set(
     >>> [each.shape for each in result.image]
     [(64, 64), (48, 80)]
     """
-    if not (members := list(images)):
+    members = list(images)
+    if not (members):
         raise AutotuneError("the set of images is empty")
     for name in ("reference", "repeat", "noise_region", "forward"):
         if options.get(name) is not None:
             advice = ": pass references=, with one for each image" if name == "reference" else ""
             raise AutotuneError(f"{name}= belongs to one image, not to a set{advice}")
     cleans = None if references is None else _one_for_each(references, members, "references=")
-    channel_axis, axes = options.pop("channel_axis", None), options.pop("axes", None)
+    channel_axis = options.pop("channel_axis", None)
+    axes = options.pop("axes", None)
 
     def cut(arrays: list[Any], indices: Sequence[int]) -> Excerpts:
         sampled = [indices[at] for at in sample_of(len(indices))]
@@ -129,7 +132,7 @@ def sample_of(count: int, most: int = _MOST_IMAGES) -> list[int]:
 
 def excerpts_of_set(images: Sequence[Excerpts]) -> Excerpts:
     """Cut each image's excerpts to a size that all can give."""
-    sizes = [dict(zip(each.axes, each.pixels.shape[1:], strict=True)) for each in images]
+    sizes = [dict(zip(excerpts.axes, excerpts.pixels.shape[1:], strict=True)) for excerpts in images]
     for image, own in zip(images, sizes, strict=True):
         if list(own) != list(sizes[0]) or any(own.get(letter) != sizes[0].get(letter) for letter in "CS"):
             raise AutotuneError(
@@ -143,4 +146,4 @@ def excerpts_of_set(images: Sequence[Excerpts]) -> Excerpts:
     tiling = smallest // max(smallest // usual, 1)
     side = min(tiling, max(usual, math.isqrt(_PIXELS // (len(images) * depth))))
     count = min(max(_PIXELS // (len(images) * depth * side**2), 1), 64)
-    return replace(Excerpts.joined([each.smaller(side, count) for each in images]), is_set=True)
+    return replace(Excerpts.joined([excerpts.smaller(side, count) for excerpts in images]), is_set=True)

@@ -50,7 +50,8 @@ def shared_out(denoisers: list[Denoiser], space: Mapping[str, Any]) -> list[Spac
 
 def _merged(outer: Space, own: Mapping[str, Any]) -> Space:
     inner = own if isinstance(own, Space) else Space(own)
-    first, second = outer.constraint, inner.constraint
+    first = outer.constraint
+    second = inner.constraint
     both = (lambda params: first(params) and second(params)) if first and second else first or second
     return Space({**outer, **inner}, both, outer.start + inner.start)
 

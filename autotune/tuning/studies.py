@@ -25,7 +25,9 @@ if TYPE_CHECKING:
 
 def image_digest(source: Source, crop: Any, objective: Any) -> str:
     """Studies of every release rely on this staying the same."""
-    image, noise, layout = source.image, source.evidence.noise, source.layout
+    image = source.image
+    noise = source.evidence.noise
+    layout = source.layout
     if isinstance(noise, NoiseModel):
         given = f"{noise.sigma:.6g}"
     else:
@@ -55,7 +57,9 @@ def open_store(
     from autotune.search.storage import Store
     from autotune.search.stored_study import StoredStudy
 
-    options, objective, source = task.options, evaluator.objective, task.problem.source
+    options = task.options
+    objective = evaluator.objective
+    source = task.problem.source
     if not options.storage:
         return Store.in_memory(space, objective.maximize), []
     subject = {

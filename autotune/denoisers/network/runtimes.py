@@ -76,9 +76,8 @@ class Onnx(Runtime):
             raise AutotuneError(
                 f"{self.path} is not an ONNX model that can run here: {' '.join(str(error).split())}"
             ) from error
-        if other_types := [
-            declared.type for declared in session.get_inputs() if declared.type not in _FLOATS
-        ]:
+        other_types = [declared.type for declared in session.get_inputs() if declared.type not in _FLOATS]
+        if other_types:
             raise AutotuneError(
                 f"{self.path} takes {other_types[0]}, but tuning needs floats: export it with float inputs"
             )
