@@ -30,7 +30,7 @@ class _Stack:
         self.spectra = np.stack([part.power(_GRID, _GRID) for part in noise.components_for(image.shape[-1])])
 
     def coefficients(self, planes: Array, variance: Array, transform: Array) -> Array:
-        """Denoise the pictures that the rows of `transform` make of the slices, with one set of matches."""
+        """Denoise the images that the rows of `transform` make of the slices, with one set of matches."""
         from ._bm3d import stages
 
         places = np.arange(transform.shape[1])

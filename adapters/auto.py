@@ -36,7 +36,7 @@ class Auto(Ensemble):
 
     def candidates(self, noise: NoiseModel) -> list[Params]:
         first = noise.components[0]
-        # White noise that is as strong at the coarse scales, where it competes with the picture.
+        # White noise that is as strong at the coarse scales, where it competes with the image.
         coarse = (first.sigma or noise.sigma) * float(np.sqrt(first.power(16, 16)[:3, :3].mean()))
         tv = {"method": TotalVariation.name, "strength": _TV_STRENGTH * coarse}
         usual = [_bm3d(noise.sigma), _bm3d(1.5 * noise.sigma, scales=3)]

@@ -1,4 +1,4 @@
-"""The noise estimator on pictures that it never saw: its level, and its faint noise.
+"""The noise estimator on images that it never saw: its level, and its faint noise.
 
 The photographs are scikit-image's samples, which are not trained on.
 """

@@ -23,7 +23,7 @@ def calibrated(name: str) -> list[float]:
 
 
 def repeated(name: str) -> list[float]:
-    """Grain as coarse as the texture, which one picture cannot settle."""
+    """Grain as coarse as the texture, which one image cannot settle."""
     rng = np.random.default_rng(0)
     clean = picture(name, size=192)
     grain = ndimage.gaussian_filter(rng.normal(size=(2, *clean.shape)), (0, 1, 1))
@@ -53,9 +53,9 @@ def of_a_set(shift: int) -> list[float]:
 if __name__ == "__main__":
     labels = [
         "Shot noise: three other frames, against the true model",
-        "Shot noise: the picture alone",
+        "Shot noise: the image alone",
         "Coarse grain: `repeat=`, against the best strength",
-        "Coarse grain: the picture alone",
+        "Coarse grain: the image alone",
         "The width of the gain that `repeat=` measures",
         "`tune_set` on sigma 8, 18 and 40, against the best single strength by mean PSNR",
         "The same, by the PSNR of all pixels together",

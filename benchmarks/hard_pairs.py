@@ -177,7 +177,7 @@ KINDS: dict[str, tuple[Callable[..., tuple[np.ndarray, np.ndarray]], dict[str, A
 
 
 def lookalikes() -> dict[str, np.ndarray]:
-    """Clean pictures that resemble a kind of noise."""
+    """Clean images that resemble a kind of noise."""
     y, x = np.indices((SIDE, SIDE))
     scene = data.camera()[::2, ::2][:SIDE, :SIDE].astype(float)
     screen = (np.cos(0.9 * (x + y)) + np.cos(0.9 * (x - y))) * 60 + 128
@@ -192,7 +192,7 @@ def lookalikes() -> dict[str, np.ndarray]:
 
 
 def dense_scenes(rng: Rng) -> Iterator[tuple[str, np.ndarray]]:
-    """Clean pictures without a flat area, which resemble correlated noise."""
+    """Clean images without a flat area, which resemble correlated noise."""
     shape = (SIDE, SIDE)
     for size in (10, 14):
         page = Image.new("L", shape, 220)

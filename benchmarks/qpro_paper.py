@@ -30,7 +30,7 @@ def measure(denoiser: str, pictures: dict[str, np.ndarray], case: tuple[str, int
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--denoiser", default="bm3d")
-    parser.add_argument("--pairs", type=Path, help="use the clean pictures of this folder's white suite")
+    parser.add_argument("--pairs", type=Path, help="use the clean images of this folder's white suite")
     arguments = parser.parse_args()
     pictures = {name: picture(name) for name in IMAGES}
     if arguments.pairs:

@@ -44,7 +44,7 @@ print(common.peak_memory(), time.perf_counter() - start)
 
 
 def collage(side: int) -> np.ndarray:
-    """A large picture with parts as unlike as sky, brick, faces and gravel."""
+    """A large image with parts as unlike as sky, brick, faces and gravel."""
     names = ("camera", "astronaut", "brick", "moon", "gravel", "immunohistochemistry", "cell", "retina")
     tiles = [picture(name, size=512) for name in names]
     tiles += [

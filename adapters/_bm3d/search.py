@@ -1,6 +1,6 @@
-"""Where a reference block looks for its matches: in its own picture, or in the slices around it too.
+"""Where a reference block looks for its matches: in its own image, or in the slices around it too.
 
-A stack is laid out as one tall picture, with its slices `period` rows apart, so the same kernels serve both.
+A stack is laid out as one tall image, with its slices `period` rows apart, so the same kernels serve both.
 """
 
 from typing import NamedTuple

@@ -25,7 +25,7 @@ from autotune.recipes.transform import Transform
 
 _UNSETTLED = 0.6  # an uncertainty beyond this, or 2 dB either way, is worth telling
 _EMPTY = 0.1  # of the variance that was removed: an output that varies less shows no scene to judge by
-_FAINT = 0.01  # of the picture's usual range
+_FAINT = 0.01  # of the image's usual range
 
 
 def assess(problem: Problem, transform: Transform, output: Array | None, evidence: str | None) -> Assessment:
@@ -212,7 +212,7 @@ def _noise_warnings(sample: Sample, output: Array, terms: RiskTerms) -> list[str
     if is_unsettled or _may_be_texture(terms) or _is_grain_alone(sample, output):
         return [
             Diagnostic(
-                "This picture alone cannot settle how much of its grain is noise and how much is texture, so "
+                "This image alone cannot settle how much of its grain is noise and how much is texture, so "
                 "the gain is uncertain. A second exposure (repeat=), a flat area (noise_region=) or a known "
                 "sigma (noise=) would settle it.",
                 "uncertain-noise",

@@ -21,7 +21,7 @@ from autotune.tuning.schedules import grouped, tune_schedule
 from autotune.tuning.sets import excerpts_of_set, sample_of
 
 _MOST_FOR_A_SCHEDULE = 200  # files: enough that no level of a long shoot is missed
-_SMALLEST = 32  # pixels a side: a smaller picture is an icon or a thumbnail
+_SMALLEST = 32  # pixels a side: a smaller image is an icon or a thumbnail
 
 
 class _Sampled(NamedTuple):

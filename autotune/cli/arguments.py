@@ -185,7 +185,7 @@ def _add_result(command: argparse.ArgumentParser) -> None:
         "--amount-mask",
         type=Path,
         metavar="FILE",
-        help="a picture of the amount: white gets all of the change, black none",
+        help="an image of the amount: white gets all of the change, black none",
     )
     command.add_argument(
         "--dtype", metavar="TYPE", help="the output's type, such as float32; by default the input's"

@@ -28,7 +28,7 @@ from autotune.noise.model import NoiseModel
 WIENER = "wiener"
 RICHARDSON_LUCY = "richardson-lucy"
 PLUG_AND_PLAY = "plug-and-play"
-_FIRST_SIGMA = 0.15  # of the picture's range: the first round has only to find the edges
+_FIRST_SIGMA = 0.15  # of the image's range: the first round has only to find the edges
 _MOMENTUM = 0.7  # with it, a round does as much as one and a half
 _CAREFUL_ROUNDS = 2  # the last ones, which mend what the quick ones before them lose
 _FLATTEST = 0.05  # of the mean variance: the least that a pixel is given, as dark ones would slow the solver

@@ -1,4 +1,4 @@
-"""A complex image is denoised as a picture with two samples, its real and its imaginary part."""
+"""A complex image is denoised as an image with two samples, its real and its imaginary part."""
 
 from typing import Any
 

@@ -22,7 +22,7 @@ def checked_psf(psf: Any) -> Array:
         raise AutotuneError("the PSF is empty")
     if kernel.dtype.kind not in "buif" or kernel.ndim not in (2, 3):
         raise AutotuneError(
-            f"the PSF must be a grey picture or volume, not {kernel.dtype} of shape {kernel.shape}"
+            f"the PSF must be a grey image or volume, not {kernel.dtype} of shape {kernel.shape}"
         )
     if not np.isfinite(kernel).all():
         raise AutotuneError("the PSF has values that are not finite")

@@ -127,7 +127,7 @@ def _checked_axis(axis: int, shape: tuple[int, ...]) -> int:
 
 
 def has_bands_last(shape: tuple[int, ...]) -> bool:
-    """Whether three axes are likelier a picture with its bands than a pile of narrow slices."""
+    """Whether three axes are likelier an image with its bands than a pile of narrow slices."""
     return len(shape) == 3 and 4 < shape[2] <= min(shape[:2]) / 2 and max(shape[:2]) <= 4 * min(shape[:2])
 
 

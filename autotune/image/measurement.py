@@ -1,4 +1,4 @@
-"""A measurement of any shape as a real picture, and the forward operator that predicts it."""
+"""A measurement of any shape as a real image, and the forward operator that predicts it."""
 
 import math
 import sys
@@ -11,7 +11,7 @@ from autotune.core.errors import AutotuneError
 from autotune.core.types import Array
 from autotune.image.complex_values import as_parts, from_parts
 
-_SMALLEST = 16  # a side under this is no picture's
+_SMALLEST = 16  # a side under this is no image's
 
 
 def checked_measurement(measured: Any) -> Array:
@@ -26,7 +26,7 @@ def checked_measurement(measured: Any) -> Array:
 
 
 class Measurement:
-    """A picture stays one. Anything else is folded, in the order of its values, into a square."""
+    """An image stays one. Anything else is folded, in the order of its values, into a square."""
 
     def __init__(self, shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:
         self.shape = shape
@@ -38,14 +38,14 @@ class Measurement:
         if self.is_image:
             self._view = (shape[0], shape[1], shape[2]) if colour else (math.prod(shape[:-1]), shape[-1], 1)
 
-    def picture(self, values: Array, spare: float = 0.0) -> Array:
+    def as_image(self, values: Array, spare: float = 0.0) -> Array:
         flat = np.asarray(values, np.result_type(self._dtype, float)).ravel()
         padding = math.prod(self._view) - flat.size
         folded = np.pad(flat, (0, padding), constant_values=spare).reshape(self._view)
         return as_parts(folded[..., 0]) if self._dtype.kind == "c" else folded
 
-    def values(self, picture: Array) -> Array:
-        folded = from_parts(picture) if self._dtype.kind == "c" else picture
+    def values(self, image: Array) -> Array:
+        folded = from_parts(image) if self._dtype.kind == "c" else image
         return folded.ravel()[: math.prod(self.shape)].reshape(self.shape).astype(self._dtype)
 
 

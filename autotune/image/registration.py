@@ -36,7 +36,7 @@ def matched(image: Array, repeat: Array) -> Array:
     other_scene = np.where(missing, np.nan, local_mean(other, _COARSE))
     contrast = np.nanvar(scene, spatial).sum()
     other_contrast = np.nanvar(other_scene, spatial).sum()
-    # A constant picture says nothing about the exposure.
+    # A constant image says nothing about the exposure.
     gain = np.sqrt(contrast / other_contrast) if contrast and other_contrast else 1.0
     offset = np.nanmean(own - gain * other, spatial)
     mismatch = np.nanmean((own - gain * other - offset) ** 2)

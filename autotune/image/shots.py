@@ -10,7 +10,7 @@ from autotune.core.types import Array
 _CELLS = 16  # along a frame's shorter side: means over cells this large hold little noise or motion
 _RECENT = 8  # changes between frames, against which the next is judged
 _SUDDEN = 3.0  # times the recent changes: motion and fades change every frame alike, but a cut only one
-_LARGE = 0.25  # of the frames' own contrast: a smaller change leaves most of the picture as it was
+_LARGE = 0.25  # of the frames' own contrast: a smaller change leaves most of the image as it was
 
 
 class CutDetector:

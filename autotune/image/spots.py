@@ -18,7 +18,7 @@ class Peaks(NamedTuple):
     rows: Array
     columns: Array
     significance: Array  # in sigmas of the filter's noise
-    alone: Array  # whether the picture falls away on all sides, as it does not on an edge or a line
+    alone: Array  # whether the image falls away on all sides, as it does not on an edge or a line
 
 
 def filter_gain(spectrum: Array, width: float) -> float:

@@ -75,7 +75,7 @@ def _channel_axis(image: Array, function: Callable[..., Any], params: Params) ->
 
 
 class _View:
-    """Any array as a picture or a volume with its channels last, and back."""
+    """Any array as an image or a volume with its channels last, and back."""
 
     def __init__(self, image: Array, channel_axis: int | None) -> None:
         self._channel_axis = channel_axis
@@ -86,7 +86,7 @@ class _View:
         self.can_be_cropped = not self._folded and last.ndim <= 4
         self.pixels = self.of(image)
         if self._folded:
-            # A signal, or too thin for a picture: its noise is taken for white.
+            # A signal, or too thin for an image: its noise is taken for white.
             detail = np.diff(last, 2, axis=int(np.argmax(last.shape[:-1])))
             self.noise = float(np.nanmedian(np.abs(detail))) / 0.6745 / math.sqrt(6) if detail.size else 0.0
 

@@ -33,7 +33,7 @@ class DenoiseTransformer(*_BASES):  # type: ignore[misc]
     """Tune one recipe in `fit` and apply it in `transform`.
 
     X is a list of images or an array with one image along its first axis. Rows of flattened pixels
-    need `image_shape`. Without it, a 2-D X is one image if its rows join up into a picture, and is
+    need `image_shape`. Without it, a 2-D X is one image if its rows join up into an image, and is
     otherwise passed on unchanged, with a warning. `channel_axis` refers to one image, and the
     other arguments are those of `tune`.
 
@@ -79,7 +79,7 @@ class DenoiseTransformer(*_BASES):  # type: ignore[misc]
                 self.recipe_ = None
                 self.params_ = dict[str, Any]()
                 return self
-            warn("X is taken for one picture. If its rows are samples, pass image_shape.")
+            warn("X is taken for one image. If its rows are samples, pass image_shape.")
         images = self._images(X)
         if not len(images):
             raise AutotuneError("X holds no images")
@@ -122,7 +122,7 @@ class DenoiseTransformer(*_BASES):  # type: ignore[misc]
         return tags
 
     def _checked(self, X: Any, *, reset: bool) -> Any:
-        """Check a table as scikit-learn does. Pictures may differ in size, so they are let through."""
+        """Check a table as scikit-learn does. Images may differ in size, so they are let through."""
         if not _is_table(X) or np.ma.isMaskedArray(X):
             return X
         if _validate is None:
@@ -150,7 +150,7 @@ def _is_table(X: Any) -> bool:
 
 
 def _is_image(table: Array) -> bool:
-    """A picture's rows drift apart with distance. Samples do not, even when sorted by class."""
+    """An image's rows drift apart with distance. Samples do not, even when sorted by class."""
     if table.ndim < 2 or min(table.shape) < SMALLEST:
         return False
     rows = np.nan_to_num(as_image(table)[:512].astype(float))

@@ -173,7 +173,7 @@ class Picture:
         return with_record(own.encode() if isinstance(own, str) else own or b"", self.record)
 
     def plane(self) -> Array:
-        """Return a single picture as rows, columns and any samples, in this machine's byte order."""
+        """Return a single image as rows, columns and any samples, in this machine's byte order."""
         (frame,) = Layout(self.with_axes(None).axes or "").frames(np.asarray(self.pixels))
         pixels = frame[..., 0] if frame.shape[-1] == 1 else frame
         return np.ascontiguousarray(pixels, frame.dtype.newbyteorder("="))
@@ -186,7 +186,7 @@ def _opaque(dtype: np.dtype[Any]) -> float:
 def plane_problem(
     picture: Picture, dtypes: tuple[str, ...], samples: tuple[int, ...], side: int
 ) -> str | None:
-    """Say why a format for single pictures cannot hold this one."""
+    """Say why a format for single images cannot hold this one."""
     sizes = picture.sizes()
     if picture.colours:
         return f"{picture.colours} colours"

@@ -1,4 +1,4 @@
-"""The blur of a picture's sharpest edges."""
+"""The blur of an image's sharpest edges."""
 
 import math
 
@@ -9,7 +9,7 @@ from autotune.core.types import Array
 
 _WIDTH = 1.5  # of the second blur, in pixels
 _STRONGEST = 0.05  # the share of the pixels that are taken for edges
-_SHARPEST = 0.75  # the quantile of those that speaks for the picture, since any scene has soft edges too
+_SHARPEST = 0.75  # the quantile of those that speaks for the image, since any scene has soft edges too
 
 
 def _steepest_nearby(grey: Array) -> Array:

@@ -12,7 +12,7 @@ _REC_601 = np.array([0.299, 0.587, 0.114])
 
 
 def channels_last(image: Any, channel_axis: int | None, smallest: int) -> Array:
-    """Return a (row, column, channel) view of a single picture."""
+    """Return a (row, column, channel) view of a single image."""
     array = as_image(image)
     if array.ndim == 2 and channel_axis is None:
         array = array[..., None]
@@ -20,7 +20,7 @@ def channels_last(image: Any, channel_axis: int | None, smallest: int) -> Array:
         array = np.moveaxis(array, channel_axis, -1)
     elif array.ndim != 3 or array.shape[-1] not in (1, 3, 4):
         raise AutotuneError(
-            f"a metric takes one picture, not shape {array.shape}: pass channel_axis= for colour, "
+            f"a metric takes one image, not shape {array.shape}: pass channel_axis= for colour, "
             "or score a stack frame by frame"
         )
     if min(array.shape[:2]) < smallest:

@@ -22,7 +22,7 @@ def from_neighbours(runs: Array, single: NoiseModel) -> NoiseModel:
     """Return the noise of (run, Z, Y, X, channel), of which `single` is the estimate from single slices.
 
     Subtracting neighbours takes out the texture that they share. The estimator is shown that difference on
-    the blurred scene, where it takes what motion and flashes leave for scene, as it would in any picture.
+    the blurred scene, where it takes what motion and flashes leave for scene, as it would in any image.
     """
     lag = min(_FAR, runs.shape[1] - 1)
     near = _correlation(runs, 1)

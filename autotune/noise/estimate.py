@@ -1,4 +1,4 @@
-"""Estimate the plain noise of an image from the picture alone."""
+"""Estimate the plain noise of an image from the image alone."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

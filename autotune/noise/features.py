@@ -1,6 +1,6 @@
-"""What the estimator sees of a picture: band energies and shape statistics, block by block.
+"""What the estimator sees of an image: band energies and shape statistics, block by block.
 
-Every feature is relative to the picture's own energy, so neither its units nor its offset matter. Weights fit
+Every feature is relative to the image's own energy, so neither its units nor its offset matter. Weights fit
 these features exactly: after any change here, train again. The offsets and factors only bring each feature
 to a spread of about 1.
 """
@@ -26,7 +26,7 @@ _RINGS = _RINGS * bands.SHARES[:, None] / (bands.SHARES @ _RINGS)
 
 @dataclass(frozen=True, eq=False)
 class Features:
-    """One component of a picture. Energies are logarithms, and relative to `unit`."""
+    """One component of an image. Energies are logarithms, and relative to `unit`."""
 
     unit: float  # the variance of a fairly quiet block
     energy: Array  # (tile, block, band)

@@ -17,7 +17,7 @@ from autotune.noise.tiles import Tiles, prefers_opponent
 # tenth of its square, or 0.005 dB.
 _FLAT = 0.1
 _ROUGH_UNCERTAINTY = 0.3  # of the simple estimate that serves where there is no whole block
-_BRIGHTER = 100  # times the picture's range: how far a rising curve is continued, for brighter pictures
+_BRIGHTER = 100  # times the image's range: how far a rising curve is continued, for brighter images
 
 
 @dataclass(frozen=True, eq=False)

@@ -61,11 +61,11 @@ def _predict(features: Features) -> BlockNoise:
 
 
 def _risk_if_alone(noise: BlockNoise, variance: Array, energy: Array) -> float:
-    """Packed beads or a weave look just like coarse grain on nothing, and nobody takes a picture of nothing.
+    """Packed beads or a weave look just like coarse grain on nothing, and nobody takes an image of nothing.
 
     The network's own odds are then not believed. The risk is Chebyshev's bound on being wrong by a factor of
-    two, as far as the grain is all of the picture and lacks the white floor that a sensor leaves. It is even
-    odds at most. Speckle is always most of its picture, and says nothing by that.
+    two, as far as the grain is all of the image and lacks the white floor that a sensor leaves. It is even
+    odds at most. Speckle is always most of its image, and says nothing by that.
     """
     share = min(variance.mean() / energy.mean(), 1)
     white_floor = float(np.quantile(noise.power, 0.1))
@@ -84,7 +84,7 @@ def _risk_if_hidden(variance: Array, energy: Array, below: float) -> float:
 
 
 def _capped(spectrum: Array, level: Array, features: Features) -> tuple[Array, Array]:
-    """Keep the noise within what the picture holds, whatever the network makes of an unfamiliar scene.
+    """Keep the noise within what the image holds, whatever the network makes of an unfamiliar scene.
 
     A block has no more noise than energy, and a band no more than is left without its spectral peaks.
     """

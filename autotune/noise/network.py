@@ -21,11 +21,11 @@ INPUTS = ("energy", "shape", "broadband", "context", "counted")  # the fields of
 
 
 class Prediction(NamedTuple):
-    """For a batch of pictures. Variances are logarithms, relative to `Features.unit`."""
+    """For a batch of images. Variances are logarithms, relative to `Features.unit`."""
 
-    spectrum: Any  # (picture, band), with a mean power of 1
-    level: Any  # (picture, tile, block)
-    traits: Any  # (picture, trait)
+    spectrum: Any  # (image, band), with a mean power of 1
+    level: Any  # (image, tile, block)
+    traits: Any  # (image, trait)
 
 
 class Network:
@@ -50,7 +50,7 @@ class Network:
         return special.softmax(values, -1)
 
     def __call__(self, energy: Any, shape: Any, broadband: Any, context: Any, counted: Any) -> Prediction:
-        """The arguments are those of `Features`, for a batch of pictures. `counted` holds 0 and 1."""
+        """The arguments are those of `Features`, for a batch of images. `counted` holds 0 and 1."""
         xp = self.xp
         batch = len(energy)
         width = 64

@@ -5,7 +5,7 @@ import numpy as np
 from autotune.core.types import Array
 
 _FILLED = 0.97  # of a whole turn, that the values span
-_JUMPS = 0.005  # of the neighbours: one wrap across a picture of 100 pixels a side
+_JUMPS = 0.005  # of the neighbours: one wrap across an image of 100 pixels a side
 
 
 def is_wrapped_phase(pixels: Array) -> bool:

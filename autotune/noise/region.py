@@ -26,7 +26,7 @@ def from_region(planes: Sequence[Array], blind: NoiseModel) -> tuple[NoiseModel,
     """Return the noise of (Y, X, channel) pieces of the area, and any warning.
 
     One brightness says nothing of others, so the level follows the curve of `blind`, the estimate from the
-    whole picture, if that agrees with the area.
+    whole image, if that agrees with the area.
     """
     values = np.stack([planes[index][window] for index, window in tile_windows(planes)])
     varies = np.isfinite(values).any() and np.nanmin(values) < np.nanmax(values)

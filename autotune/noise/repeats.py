@@ -55,7 +55,7 @@ def fit_pairs(
 def matched_difference(first: Array, second: Array) -> Array:
     """Return (first - second) / sqrt(2) for (tile, Y, X, channel), less what drift and exposure explain.
 
-    In each tile, the difference is regressed on the mean picture and on its gradient, which is one step of
+    In each tile, the difference is regressed on the mean image and on its gradient, which is one step of
     Lucas and Kanade (1981). The mean's noise is uncorrelated with the difference, so next to none is lost.
     """
     with np.errstate(invalid="ignore"):

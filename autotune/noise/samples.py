@@ -1,4 +1,4 @@
-"""The level of white noise in values that are no picture, such as scattered pixels or samples of k-space."""
+"""The level of white noise in values that are no image, such as scattered pixels or samples of k-space."""
 
 import numpy as np
 from scipy import special

@@ -59,7 +59,7 @@ def flat_areas(values: Array) -> Array:
 @dataclass(frozen=True, eq=False)
 class Tiles:
     given: Array  # (tile, row, column, channel), with NaN at missing pixels
-    scene: Array | None = None  # the picture whose brightness the noise follows, if it is not `given`
+    scene: Array | None = None  # the image whose brightness the noise follows, if it is not `given`
 
     @cached_property
     def missing(self) -> Array:

@@ -22,7 +22,7 @@ class SharpeningTest:
 
     def __call__(self, output: Array) -> bool:
         change = (output - self._image)[self._counted].ravel()
-        # Rounding or truncating to whole numbers can follow the picture, by up to half a step either way.
+        # Rounding or truncating to whole numbers can follow the image, by up to half a step either way.
         rounding = np.abs(self._middle).sum() / 2 if np.array_equal(change, np.rint(change)) else 0.0
         middle = 1 + (self._middle @ change - rounding) / (self._middle @ self._whole or np.inf)
         whole = 1 + (self._whole @ change) / (self._whole @ self._whole or np.inf)

@@ -1,6 +1,6 @@
 """Decide the plain noise from the strongest evidence there is. Nothing corrects it afterwards.
 
-In order: what the user states, a second exposure or a flat region, the stack's own frames, the picture alone.
+In order: what the user states, a second exposure or a flat region, the stack's own frames, the image alone.
 """
 
 import math
@@ -123,7 +123,7 @@ def _planes(image: PreparedImage, crops: Sequence[Crop]) -> Array:
 def _check_independent(first: Array, second: Array) -> None:
     """The noise of each exposure is part of their difference, unless the other one holds it too.
 
-    A mean that includes the image has no covariance with its difference from it. Nor has a clean picture,
+    A mean that includes the image has no covariance with its difference from it. Nor has a clean image,
     but that shows no noise either.
     """
     difference = first - second
@@ -142,7 +142,7 @@ def _check_independent(first: Array, second: Array) -> None:
 
 
 def _stated(noise: NoiseModel, image: PreparedImage) -> tuple[NoiseModel, list[str]]:
-    """A stated noise is obeyed. If the picture contradicts it, the gain is widened, with a warning."""
+    """A stated noise is obeyed. If the image contradicts it, the gain is widened, with a warning."""
     pixels = image.pixels
     if not np.isfinite(pixels).any():
         return noise, []
@@ -171,7 +171,7 @@ def compared_with_seen(
     uncertainty = larger / smaller - 1 if larger < smaller * (1 + _MOST_UNCERTAINTY) else _MOST_UNCERTAINTY
     return replace(noise, uncertainty=uncertainty), [
         Diagnostic(
-            f"The stated noise, sigma {short(stated, 3)}, is used, but the picture contradicts it: it "
+            f"The stated noise, sigma {short(stated, 3)}, is used, but the image contradicts it: it "
             f"{words}, or leave the noise to be estimated.",
             "noise-contradicted",
             stated=stated,
@@ -186,9 +186,9 @@ def _finest_power(noise: NoiseModel) -> float:
 
 
 def at_level(blind: NoiseModel, seen: float, sigma: float) -> NoiseModel | None:
-    """Return the picture's own model at a stated level. `seen` is its sigma in the image's units.
+    """Return the image's own model at a stated level. `seen` is its sigma in the image's units.
 
-    If the picture shows clearly more than was stated, its scene was taken for noise, and its model is void.
+    If the image shows clearly more than was stated, its scene was taken for noise, and its model is void.
     """
     if not sigma**2 / _MOST_UNCERTAINTY < seen**2 <= _CONFIRMS * sigma**2:
         return None
@@ -198,7 +198,7 @@ def at_level(blind: NoiseModel, seen: float, sigma: float) -> NoiseModel | None:
         replace(part.scaled(factor), skew=0.0 if part.kind == "uniform" else part.skew)
         for part in blind.components
     )
-    # The level is now known, but not the spectrum of what the picture did not show.
+    # The level is now known, but not the spectrum of what the image did not show.
     uncertainty = max(factor - 1, blind.uncertainty if blind.correlation_length else 0)
     return replace(
         blind,
@@ -210,7 +210,7 @@ def at_level(blind: NoiseModel, seen: float, sigma: float) -> NoiseModel | None:
 
 
 def _calibrated(noise: NoiseModel, pixels: Array) -> NoiseModel:
-    """State sigma at the picture's own brightness, and at each channel's if those differ much."""
+    """State sigma at the image's own brightness, and at each channel's if those differ much."""
     calibration = noise.calibration
     assert calibration
     if prefers_opponent(np.nan_to_num(pixels)):

@@ -18,7 +18,7 @@ from autotune.prepare.guard import Undo
 class Step(Stored, ABC):
     """A subclass is a frozen dataclass of numbers, tuples and maps, which a recipe stores.
 
-    It holds what belongs to the instrument. What belongs to one picture is measured in `apply`.
+    It holds what belongs to the instrument. What belongs to one image is measured in `apply`.
     """
 
     name: ClassVar[str]

@@ -107,7 +107,7 @@ def at_amount(frame: Array, amount: Amount, run: Callable[[float], Array]) -> Ar
 
 
 def shares_of_mask(mask: Array) -> Array:
-    """Read a picture as amounts: black is 0, and white is 1."""
+    """Read an image as amounts: black is 0, and white is 1."""
     values = mask.mean(-1) if mask.ndim == 3 else mask
     white = np.iinfo(mask.dtype).max if mask.dtype.kind in "ui" and mask.max() > 1 else 1
     return np.asarray(values / white)

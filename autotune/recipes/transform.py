@@ -95,7 +95,7 @@ class Transform(Stored):
             self.amount,
             lambda factor: self._run(frame, place, context, stronger(self.denoiser, self.params, factor)),
         )
-        if self.limits:  # a picture that goes beyond them keeps what it has
+        if self.limits:  # an image that goes beyond them keeps what it has
             output = np.clip(output, np.fmin(frame, self.limits[0]), np.fmax(frame, self.limits[1]))
         if self.amount_map is not None:
             share = maps.window_of(self.amount_map, place, frame.shape[-3:-1], "the map of the amount")

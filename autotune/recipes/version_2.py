@@ -20,7 +20,7 @@ __all__ = ["Setting", "Speckle", "Uneven", "UnevenSlices"]
 
 @dataclass(frozen=True)
 class Speckle(VarianceStabiliser):
-    """The logarithm, with the floor and the bias of the picture that it was tuned on."""
+    """The logarithm, with the floor and the bias of the image that it was tuned on."""
 
     name = "speckle"
     darkest: float  # this value becomes 0

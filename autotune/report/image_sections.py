@@ -23,7 +23,7 @@ _REMOVED = Display(-3, 3)  # sigmas
 
 
 def image_sections(result: Result, prefix: str, scale: float) -> list[str]:
-    """`scale` makes the pictures smaller, for a page that has several channels."""
+    """`scale` makes the images smaller, for a page that has several channels."""
     source = source_of(result)
     if source.layout.is_signal:
         return [html.heading("Before and after"), html.figure(plots.signal_figure(result), "The signal")]
@@ -117,7 +117,7 @@ def _viewer(label: str, images: list[Image.Image], *, lossless: bool) -> str:
 <div class="controls">
 <label>Before / after <input class="split" type="range" min="0" max="100" value="50"></label>
 <label>Zoom <input class="zoom" type="range" min="1" max="12" step="0.5" value="1"></label>
-<span>Drag a zoomed picture to move it.</span></div>
+<span>Drag a zoomed image to move it.</span></div>
 <div class="panes">
 <figure><div class="pane" {shape}>{html.image(after, "After")}
 <div class="before">{html.image(before, "Before")}</div></div>

@@ -1,7 +1,7 @@
 for (const viewer of document.querySelectorAll(".viewer")) {
   const split = viewer.querySelector(".split");
   const zoom = viewer.querySelector(".zoom");
-  const centre = { x: 0.5, y: 0.5 }; // of the view, as a share of the picture
+  const centre = { x: 0.5, y: 0.5 }; // of the view, as a share of the image
 
   const draw = () => {
     const half = 0.5 / zoom.value;

@@ -129,7 +129,7 @@ def _images(result: Result) -> list[str]:
     for prefix, part in parts[:_MOST_CHANNELS]:
         sections += image_sections(part, prefix, scale)
     if len(parts) > _MOST_CHANNELS:
-        sections.append(html.paragraph(f"Only the first {_MOST_CHANNELS} channels are pictured."))
+        sections.append(html.paragraph(f"Only the first {_MOST_CHANNELS} channels are shown."))
     return sections
 
 

@@ -32,11 +32,11 @@ def _overview_rows(landscape: Landscape) -> list[float]:
 
 def draw_overview(figure: Any, landscape: Landscape, label: str = "") -> None:
     """From top to bottom: what was gained, whether the search settled and what mattered, and the leeway."""
-    pictures, middle, profiles = figure.subfigures(3, height_ratios=_overview_rows(landscape))
-    _heading(pictures, label + (landscape.gain_in_words() or "Before and after"))
+    top, middle, profiles = figure.subfigures(3, height_ratios=_overview_rows(landscape))
+    _heading(top, label + (landscape.gain_in_words() or "Before and after"))
     views = against_baseline(landscape.result, _IMAGE_SIDE)
     for index, (caption, image) in enumerate(views, 1):
-        axes = pictures.add_subplot(1, len(views), index)
+        axes = top.add_subplot(1, len(views), index)
         axes.imshow(image.convert("RGB"), interpolation="nearest")
         axes.set_title(caption, fontsize=9)
         axes.set_axis_off()

@@ -66,7 +66,7 @@ def _application(result: Result) -> Lines:
     transform = program_of(result.recipe).transforms[0]
     shares = transform.amount_map
     if shares is not None:
-        yield "amount", f"from {shares.min():g} to {shares.max():g} across the picture"
+        yield "amount", f"from {shares.min():g} to {shares.max():g} across the image"
     luminance, colour = transform.amount
     if luminance != colour:
         yield "amount", f"{luminance:g} for luminance and {colour:g} for colour"

@@ -11,7 +11,7 @@ from autotune.core.types import Array
 class Exposures:
     """The difference of the two exposures holds the noise alone, whatever has processed them."""
 
-    pixels: Array  # (3, Y, X, channel), near 0..1: the clean picture, then the exposures
+    pixels: Array  # (3, Y, X, channel), near 0..1: the clean image, then the exposures
     speckled: bool = False  # the noise is in proportion to the brightness
     level_map: Array | None = None  # (Y, X): what multiplies the noise at each place
 

@@ -1,4 +1,4 @@
-"""Compose clean pictures from a folder of photographs and from drawn scenes."""
+"""Compose clean images from a folder of photographs and from drawn scenes."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -85,7 +85,7 @@ class SceneSampler:
         size = np.array(shape[::-1])
         room = np.array(photograph.size)
         zoom = min(1 if rng.maybe(0.35) else rng.log_uniform(1, 3.5), *(room / size))
-        # One colour of a mosaic, or a picture that skips pixels, has aliased detail that is as fine as noise.
+        # One colour of a mosaic, or an image that skips pixels, has aliased detail that is as fine as noise.
         method = Image.Resampling.NEAREST if rng.maybe(0.15) else Image.Resampling.LANCZOS
         crops = []
         for _ in range(3 if rng.maybe(0.45) else 1):  # the busiest of three has the fewest flat areas

@@ -1,1 +1,1 @@
-"""Train the noise estimator on simulated pictures: `python -m autotune.training --help`."""
+"""Train the noise estimator on simulated images: `python -m autotune.training --help`."""

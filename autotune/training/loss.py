@@ -25,7 +25,7 @@ _FAR_TOO_HIGH = math.log(2)  # with twice the true variance, a denoiser begins t
 
 
 def level_error(prediction: Prediction, batch: Mapping[str, Any], members: Any = None) -> Any:
-    """The logarithm of the estimated variance over the true one, for each picture or group of its blocks."""
+    """The logarithm of the estimated variance over the true one, for each image or group of its blocks."""
     members = batch["counted"][..., None] if members is None else members
     estimated = (prediction.level.exp()[..., None] * members).sum((1, 2))
     true = (batch["true_level"].exp()[..., None] * members).sum((1, 2))

@@ -44,7 +44,7 @@ def _assessed(search: Search) -> Assessment:
 
 
 def _assessed_everywhere(search: Search) -> Assessment:
-    """A setting that was tuned on one region may be far from the best for the whole picture."""
+    """A setting that was tuned on one region may be far from the best for the whole image."""
     tuned = search.task.problem
     transform = search.fit.transform
     deep = uses_stack(transform.denoiser, tuned.source.layout)

@@ -200,7 +200,7 @@ def _reason_not_to_search(
     is_free = bool(space) and task.options.objective == "auto" and not isinstance(denoiser, Chain)
     if is_free and isinstance(objective, Sharpening) and objective.blur < SHARP:
         return Diagnostic(
-            f"The picture is already sharp (its edges have a blur of {objective.blur:.1f} pixels; the "
+            f"The image is already sharp (its edges have a blur of {objective.blur:.1f} pixels; the "
             "objective 'qpro-sharpen' sharpens it anyway)",
             "already-sharp",
             blur=objective.blur,

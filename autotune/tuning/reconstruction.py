@@ -44,11 +44,11 @@ from autotune.tuning.studies import image_digest
 _SURE_ENOUGH = 0.3  # the uncertainty up to which the estimate from the image is used as it is
 _REFINEMENTS = 3
 _RESIDUAL = "the method's residual"
-_MOSTLY_MEASURED = 0.75  # with more holes, a picture's blocks say too little
+_MOSTLY_MEASURED = 0.75  # with more holes, an image's blocks say too little
 
 
 class _Prediction(Function):
-    """The measurement that the method's image predicts, as a denoiser of the measurement's picture."""
+    """The measurement that the method's image predicts, as a denoiser of the measurement's image."""
 
     def __init__(self, method: Function, forward: Callable[[Array], Array], measured: Array) -> None:
         super().__init__(method.function)
@@ -72,17 +72,17 @@ class _Prediction(Function):
         if image.dtype.kind not in "uifc" or not np.isfinite(image).all():
             raise AutotuneError(f"{self.name} must return an array of finite numbers")
         predicted = self.forward(image)
-        picture = self.folding.picture(predicted if is_complex(self.measured) else predicted.real)
+        folded = self.folding.as_image(predicted if is_complex(self.measured) else predicted.real)
         if unprobed:
-            self.images = dict([*self.images.items()][-7:]) | {_key(picture): image}
-        return picture
+            self.images = dict([*self.images.items()][-7:]) | {_key(folded): image}
+        return folded
 
     def image_of(self, predicted: Array) -> Array:
         return self.images[_key(predicted)]
 
 
-def _key(picture: Array) -> bytes:
-    return hashlib.sha256(picture.tobytes()).digest()
+def _key(folded: Array) -> bytes:
+    return hashlib.sha256(folded.tobytes()).digest()
 
 
 @dataclass(eq=False)
@@ -139,11 +139,11 @@ def reconstruct(measured: Any, forward: Any, asked: Request) -> Result:
     if reference is not None:
         dtype = np.result_type(reference, first)
         clean = Reference.check(_real(np.asarray(reference, dtype)), _real(first.astype(dtype)), data_range)
-    picture = folding.picture(np.where(known, measured, np.nan), np.nan)
-    picture[np.isnan(picture).any(-1)] = np.nan
+    folded = folding.as_image(np.where(known, measured, np.nan), np.nan)
+    folded[np.isnan(folded).any(-1)] = np.nan
 
     def problem_with(noise: Any) -> _Problem:
-        found = make_plain_problem(Source(picture, layout, Evidence(noise)), False, options.seed)
+        found = make_plain_problem(Source(folded, layout, Evidence(noise)), False, options.seed)
         parts = found.source, found.sample, None, (), found.collage
         return _Problem(*parts, prediction=prediction, clean=clean, analysis=found.analysis)
 
@@ -151,7 +151,7 @@ def reconstruct(measured: Any, forward: Any, asked: Request) -> Result:
     wanted = options.objective
     options = replace(options, may_decline=False)
     is_whole = folding.is_image and known.mean() > _MOSTLY_MEASURED and not is_complex(measured)
-    values = picture[np.isfinite(picture).all(-1)]
+    values = folded[np.isfinite(folded).all(-1)]
     estimated = partial(_estimated, problem_with, values, is_whole, request, options)
     problem = estimated() if evidence.noise is None else problem_with(evidence.noise)
     if evidence.noise is not None:

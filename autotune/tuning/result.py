@@ -361,7 +361,7 @@ def denoised_channels(result: Result) -> dict[str, Result]:
 
 
 def middle_level(result: Result) -> Result:
-    """The level of a schedule that stands for the others in pictures, or else the result itself."""
+    """The level of a schedule that stands for the others in images, or else the result itself."""
     return result.levels[(len(result.levels) - 1) // 2] if result.levels else result
 
 

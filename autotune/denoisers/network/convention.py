@@ -61,9 +61,7 @@ def find(
     inputs = runtime.inputs
     first = inputs[0] or (None,) * 4
     if len(inputs) > 2 or len(first) != 4:
-        raise AutotuneError(
-            f"the model must take a batch of pictures and at most a noise level, not {inputs}"
-        )
+        raise AutotuneError(f"the model must take a batch of images and at most a noise level, not {inputs}")
     channels_last = (first[3] or math.inf) <= 4 < (first[1] or math.inf)  # an open size is a side
     height, width = first[1:3] if channels_last else first[2:]
     size = (height, width) if height and width else None
@@ -79,7 +77,7 @@ def find(
             failure = " ".join(str(error).split())[:200]
     if not working:
         raise AutotuneError(
-            f"the model, with inputs {inputs}, takes neither a grey nor a colour picture as expected "
+            f"the model, with inputs {inputs}, takes neither a grey nor a colour image as expected "
             f"({failure}): state channels= and level="
         )
     convention, brightness = working[0]

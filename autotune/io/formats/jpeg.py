@@ -98,7 +98,7 @@ def read(path: Path) -> Picture:
         format="jpeg",
         native=_Native(kept, end, trailer, coding),
         extras=frozenset(extras),
-        notes=(f"Only the main picture is denoised, not the file's {appended}.",) if trailer else (),
+        notes=(f"Only the main image is denoised, not the file's {appended}.",) if trailer else (),
     )
 
 

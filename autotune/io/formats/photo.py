@@ -19,7 +19,7 @@ from autotune.io.picture import Picture, plane_problem
 
 _EXIF = b"Exif\0\0"
 _GIF_RATIO = 4096  # the most pixels that one byte of LZW can hold, with some to spare
-_GIF_SCREEN = 2**24  # a small picture may lie on an empty screen of this many pixels
+_GIF_SCREEN = 2**24  # a small image may lie on an empty screen of this many pixels
 
 
 def from_pillow(image: Image.Image, name: str, most_in_file: float = math.inf) -> Picture:

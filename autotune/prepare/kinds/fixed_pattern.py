@@ -69,7 +69,7 @@ class FixedPattern(Separation, Kind):
 
 
 def _shows(piece: Array, values: Array, factor: Array | float) -> bool:
-    """Regress the picture's fine detail on the map's. The map is believed unless that rules it out."""
+    """Regress the image's fine detail on the map's. The map is believed unless that rules it out."""
     pattern = (values - local_mean(values[..., None].astype(float), _WIDTH)[..., 0]) * factor
     detail = np.nan_to_num(piece - local_mean(piece, _WIDTH)).mean(-1)
     power = np.sum(pattern**2)

@@ -19,7 +19,7 @@ REMOVE = "remove hot pixels"
 _ABOVE = 6  # sigmas over the second brightest neighbour, which noise does not reach
 _TOUCHING = 3  # pixels: more are a thin line
 _SHARP = 1.8  # times the neighbours' own range; light that came through a lens spills into them
-_GLINT = 0.25  # of the picture's range: lower ones are its own highlights, and harm nothing
+_GLINT = 0.25  # of the image's range: lower ones are its own highlights, and harm nothing
 _SKEWED = 14  # sigmas: the median height at which they cannot be the tail of skewed noise
 
 

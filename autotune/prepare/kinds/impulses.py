@@ -84,7 +84,7 @@ def _share(pixels: Array, usual: Array, value: float, jump: float, sigma: float)
     far = np.abs(usual - value) > jump
     struck = far & (pixels == value)
     share = struck.sum() / max(far.sum(), 1)
-    # If only the surroundings of a few outliers are far from the value, they say nothing of the picture.
+    # If only the surroundings of a few outliers are far from the value, they say nothing of the image.
     if share < _RAREST / 2 or struck.sum() < 10 or far.mean() < 0.1 or share > _COMMONEST:
         return 0.0
     nearly = far & (pixels != value) & (np.abs(pixels - value) < 2 * sigma)

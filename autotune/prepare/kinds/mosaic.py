@@ -18,7 +18,7 @@ from autotune.prepare.step import Separation
 _TILE = 16
 _COLOUR_WIDTH = 3  # pixels: wide enough for the pattern to hold only 3% of the noise
 _STANDS_OUT = 8  # the pattern's power over that of the frequencies beside it; chance gives about 1
-_WIDESPREAD = 0.3  # of the tiles, since grey parts of a balanced picture show no pattern
+_WIDESPREAD = 0.3  # of the tiles, since grey parts of a balanced image show no pattern
 _IN_PHASE = 0.5  # a sensor's pattern keeps its sign over neighbouring tiles; a scene's does not
 
 
@@ -51,7 +51,7 @@ class Mosaic(Separation, Kind):
         return cls() if strong.mean() > _WIDESPREAD and agree.size and agree.mean() > _IN_PHASE else None
 
     def apply(self, frame: Array, place: Place) -> tuple[Array, Undo]:
-        """Take out the smooth differences between the sites, which leaves a grey picture at full resolution.
+        """Take out the smooth differences between the sites, which leaves a grey image at full resolution.
 
         Denoising the sites apart does worse: they alias, and each has a quarter of the pixels to learn from.
         """

@@ -31,7 +31,7 @@ _SEARCHED: WeakKeyDictionary[PreparedImage, tuple[Array, list[tuple[float, ...]]
 
 @dataclass(frozen=True)
 class Periodic(Separation, Kind):
-    """Subtracts sinusoids. Their exact frequency, amplitude and phase are fitted to each picture.
+    """Subtracts sinusoids. Their exact frequency, amplitude and phase are fitted to each image.
 
     A wave in the scene fades with the light and bends with the surface, and a lattice has several that
     belong together. Interference is the same everywhere.
@@ -58,7 +58,7 @@ class Periodic(Separation, Kind):
         waves = _steady_waves(piece, peaks)
         if not waves:
             return None
-        # A grating with nothing else in the picture is the picture.
+        # A grating with nothing else in the image is the image.
         total = sum(waves.values(), np.zeros(piece.shape))
         return cls(tuple(waves)) if np.nanvar(local_mean(piece - total, 2)) > total.var() / 4 else None
 
@@ -70,7 +70,7 @@ class Periodic(Separation, Kind):
         if not (peaks and _steady_waves(piece, peaks)):
             return None
         return (
-            "A wave fills the picture, and is kept as its scene, which the stated gain takes for granted. If "
+            "A wave fills the image, and is kept as its scene, which the stated gain takes for granted. If "
             'it is interference, pass noise="periodic".'
         )
 
@@ -99,7 +99,7 @@ class Periodic(Separation, Kind):
 
 
 def _piece_and_peaks(image: PreparedImage) -> tuple[Array, list[tuple[float, ...]]]:
-    """Every picture without a wave is asked about twice, so the answer lasts as long as its inspection."""
+    """Every image without a wave is asked about twice, so the answer lasts as long as its inspection."""
     if image not in _SEARCHED:
         piece = image.pieces(384, 384**2)[0][0]
         _SEARCHED[image] = piece, _peaks(piece)

@@ -34,7 +34,7 @@ class Rician(BiasCorrection, Kind):
 
     @classmethod
     def recognise(cls, image: PreparedImage) -> Self | None:
-        """One picture cannot prove that it is a magnitude, so the user must say so."""
+        """One image cannot prove that it is a magnitude, so the user must say so."""
         if cls.name not in image.requested:
             return None
         pixels = image.pixels

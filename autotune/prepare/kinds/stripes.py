@@ -52,7 +52,7 @@ class Stripes(Separation, Kind):
     def warning_if_suspected(cls, image: PreparedImage) -> str | None:
         if STATED_SIGMA not in image.requested or not cls._found(image):
             return None
-        return "Lines fill the picture, and are kept as its scene. If they are stripes, leave out noise=."
+        return "Lines fill the image, and are kept as its scene. If they are stripes, leave out noise=."
 
     @classmethod
     def _found(cls, image: PreparedImage) -> Self | None:
@@ -64,7 +64,7 @@ class Stripes(Separation, Kind):
         return cls(rows, columns, per_image=True) if rows or columns else None
 
     def is_the_scene(self, image: PreparedImage) -> bool:
-        """Someone who states the sigma of a picture that holds nothing but lines does not mean those."""
+        """Someone who states the sigma of an image that holds nothing but lines does not mean those."""
         if STATED_SIGMA not in image.requested:
             return False
         scene = local_mean(self._removed(image.pixels)[0], _SCENE_WIDTH)

@@ -19,7 +19,7 @@ from autotune.simulation.noise import (
     white,
 )
 
-# With each family's share of the grey pictures, and of those in colour.
+# With each family's share of the grey images, and of those in colour.
 GREY = {
     white: 20,
     grain: 19,

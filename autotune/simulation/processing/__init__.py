@@ -1,4 +1,4 @@
-"""What befalls a picture after its exposure, one family to a file. Each has `process(exposures, rng)`."""
+"""What befalls an image after its exposure, one family to a file. Each has `process(exposures, rng)`."""
 
 from autotune.simulation.processing import (
     codecs,

@@ -1,4 +1,4 @@
-"""Pictures in two tones: printer's screens, ordered dither and error diffusion."""
+"""Images in two tones: printer's screens, ordered dither and error diffusion."""
 
 import numpy as np
 from PIL import Image

@@ -28,9 +28,7 @@ from autotune.io.formats.dicom.values import (
 from autotune.io.picture import Picture
 
 _DERIVATION = "Denoised by autotune; not for diagnosis"
-_UNCUT = (
-    "This is a mosaic of slices that its header does not divide evenly, so it is denoised as one picture."
-)
+_UNCUT = "This is a mosaic of slices that its header does not divide evenly, so it is denoised as one image."
 _OUTDATED = (
     "SmallestImagePixelValue",
     "LargestImagePixelValue",
