@@ -62,7 +62,6 @@ nav:
       - api.md
       - denoisers.md
       - objectives.md
-      - metrics.md
       - files.md
       - recipes.md
       - benchmarks.md
