@@ -29,9 +29,8 @@ class Acquisition:
         self._space = study.space
         self._rng = rng
         trials = study.trials
-        self._tried = np.array([self._space.encode(trial.params) for trial in trials]).reshape(
-            -1, len(self._space)
-        )
+        points = [self._space.encode(trial.params) for trial in trials]
+        self._tried = np.reshape(points, (-1, len(self._space)))
         self._failed = np.array([bool(trial.error) for trial in trials], bool)
         self._surrogate = None
         if not self._failed.all():
@@ -48,9 +47,8 @@ class Acquisition:
     def _avoid(self, points: Array, values: Array, noise: float) -> None:
         points = points[-MOST_POINTS:]
         values = values[-MOST_POINTS:]
-        self._obstacles.append(
-            (GaussianProcess.of_numbers(points, values, self._space.nominal, noise), values)
-        )
+        process = GaussianProcess.of_numbers(points, values, self._space.nominal, noise)
+        self._obstacles.append((process, values))
 
     def best_point(self, pending: Array) -> Array | None:
         """Return None if every setting that is allowed seems to have been tried.
@@ -74,8 +72,9 @@ class Acquisition:
         best = self._study.best
         incumbent = [space.encode(best.params)] if best else []
         leaders = self._ranked(space.sample(self._rng, _DRAWS), optimism, pending)
-        for step in _STEPS if self._surrogate else ():
-            if centres := [*leaders, *incumbent]:
+        for step in _STEPS:
+            centres = [*leaders, *incumbent]
+            if centres and self._surrogate:
                 moved = self._moved(np.repeat(centres, _MOVES, axis=0), step)
                 leaders = self._ranked(np.vstack([leaders, moved]), optimism, pending)
         return leaders[0] if len(leaders) else None
@@ -85,7 +84,8 @@ class Acquisition:
         rng = self._rng
         count = len(self._space)
         chance = rng.uniform(1 / count, 1, (len(points), 1)) ** 2 + 0.5 / count
-        points = points + (rng.random(points.shape) < chance) * rng.normal(0, step, points.shape)
+        moves = rng.random(points.shape) < chance
+        points = points + np.where(moves, rng.normal(0, step, points.shape), 0)
         jumps = np.isfinite(self._space.sizes) & (rng.random(points.shape) < _JUMPS / count)
         return self._space.snapped(np.where(jumps, rng.random(points.shape), points))
 
@@ -105,7 +105,9 @@ class Acquisition:
 
     def _gaps(self, points: Array, others: Array) -> Array:
         """Return how far each point is from the nearest other. Any step of a discrete parameter is far."""
-        weights = np.where(np.isfinite(self._space.sizes), np.maximum(self._space.sizes, 1), 1)
         from scipy.spatial.distance import cdist  # slow to import, and only this search needs it
 
-        return np.asarray(cdist(points * weights, others * weights, "chebyshev").min(1, initial=np.inf))
+        sizes = self._space.sizes
+        weights = np.where(np.isfinite(sizes), np.maximum(sizes, 1), 1)
+        distances = cdist(points * weights, others * weights, "chebyshev")
+        return np.asarray(distances.min(1, initial=np.inf))

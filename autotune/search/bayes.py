@@ -46,20 +46,21 @@ class Bayes:
         while len(study.trials) < self.pause_at and not self._has_settled(study):
             study.check_limits()
             settings = self._proposals(study, design)
-            if not (settings):
+            if not settings:
                 return
-            study.run(settings[: int(min(len(settings), self.pause_at - len(study.trials)))])
+            count = min(len(settings), self.pause_at - len(study.trials))
+            study.run(settings[: int(count)])
             study.refresh()
 
     @staticmethod
-    def _round(study: Study) -> int:
+    def _round_length(study: Study) -> int:
         return study.limits.budget or usual_budget(study.space)
 
     def _design(self, study: Study) -> list[Params]:
         """Return the starting points and a Latin hypercube (McKay, Beckman and Conover, 1979)."""
         space = study.space
         rng = np.random.default_rng([self.seed])
-        count = min(len(space) + 2, self._round(study) // 2 + 1)
+        count = min(len(space) + 2, self._round_length(study) // 2 + 1)
         strata = rng.permuted(np.tile(np.arange(count), (len(space), 1)), axis=1).T
         shares = (strata + rng.random(strata.shape)) / count
         shares = np.where(space.sizes <= count, shares, 0.5 + _INNER * (shares - 0.5))
@@ -80,7 +81,7 @@ class Bayes:
             acquisition = Acquisition(study, np.random.default_rng([self.seed, done, len(running)]))
             for _ in range(self.batch):
                 point = acquisition.best_point(pending)
-                if (point) is not None:
+                if point is not None:
                     pending = np.vstack([pending, point])
         return [space.decode(point) for point in pending[len(running) :]]
 
@@ -90,12 +91,11 @@ class Bayes:
         The model may blame a value for what the other parameters did in the few trials that had it.
         """
         space = study.space
-        length = self._round(study)
-        passed = [
-            round(share * length) for share in _CHOICES_AT if round(share * length) <= len(study.trials)
-        ]
-        earlier = [trial for trial in study.trials[: max(passed, default=0)] if study.loss(trial) < math.inf]
-        if not earlier or len(study.trials) > passed[-1] + _MOST_CHOICES * length:
+        length = self._round_length(study)
+        checkpoints = [round(share * length) for share in _CHOICES_AT]
+        checkpoint = max((count for count in checkpoints if count <= len(study.trials)), default=0)
+        earlier = [trial for trial in study.trials[:checkpoint] if study.loss(trial) < math.inf]
+        if not earlier or len(study.trials) > checkpoint + _MOST_CHOICES * length:
             return []
         best = space.active(min(earlier, key=study.loss).params)
         settings = [
@@ -104,11 +104,11 @@ class Bayes:
             if isinstance(values, Choice) and name in best
             for value in values.values
         ]
-        order = np.random.default_rng([self.seed, passed[-1]]).permutation(len(settings))
+        order = np.random.default_rng([self.seed, checkpoint]).permutation(len(settings))
         return [settings[index] for index in order if space.allows(settings[index])]
 
     def _has_settled(self, study: Study) -> bool:
-        length = self._round(study)
+        length = self._round_length(study)
         best = study.best
         if study.limits.budget or len(study.trials) <= length:
             return False

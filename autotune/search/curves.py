@@ -76,6 +76,7 @@ def fitted_curve(studies: Sequence[Study], places: Array, seed: int) -> Curve:
     space = studies[0].space
     rng = np.random.default_rng([seed, len(studies)])
     best = np.array([_coordinates(space, study.best.params) for study in studies if study.best])
+    # Each level's best setting starts one flat curve, and the straight line through all of them the others.
     starts = np.zeros((2 * len(best), 3, len(space)))
     starts[:, 0] = np.tile(best, (2, 1))
     line = np.polynomial.polynomial.polyfit(places, best, 1)
@@ -113,9 +114,9 @@ def _compressed(study: Study, excess: Array) -> Array:
 
 
 def _roughness(coefficients: Array) -> Array:
-    return np.asarray(
-        _SLOPE_PRICE * np.sum(coefficients[:, 1] ** 2, 1) + _BEND_PRICE * np.sum(coefficients[:, 2] ** 2, 1)
-    )
+    slopes = np.sum(coefficients[:, 1] ** 2, 1)
+    bends = np.sum(coefficients[:, 2] ** 2, 1)
+    return np.asarray(_SLOPE_PRICE * slopes + _BEND_PRICE * bends)
 
 
 def _lowest(studies: Sequence[Study], places: Array, starts: Array, rng: np.random.Generator) -> Array:
@@ -140,9 +141,13 @@ def _lowest(studies: Sequence[Study], places: Array, starts: Array, rng: np.rand
     leaders = ranked(starts)
     for step in _STEPS:
         moves = rng.normal(0, step, (_MOVES, *starts.shape[1:]))
-        moves *= rng.random(moves.shape) < 2 / moves[0].size + rng.random((_MOVES, 1, 1)) ** 2
+        # Most moves change about two coefficients, and a few change many.
+        draws = rng.random(moves.shape)
+        chance = 2 / moves[0].size + rng.random((_MOVES, 1, 1)) ** 2
+        moves[draws >= chance] = 0
         moves[:, 1:, space.nominal] = 0
-        leaders = ranked(np.concatenate([leaders, leaders[rng.integers(len(leaders), size=_MOVES)] + moves]))
+        moved = leaders[rng.integers(len(leaders), size=_MOVES)] + moves
+        leaders = ranked(np.concatenate([leaders, moved]))
     return np.asarray(leaders[0])
 
 

@@ -29,6 +29,9 @@ class _Settings(NamedTuple):
     share_spread: float = 1.5  # of its logit
     # A vector tells more about the kernel than a number does, though far less than its length suggests.
     independent_elements: float = 8.0
+    # The fit keeps within these, so that the kernel matrix stays well conditioned.
+    length_bounds: tuple[float, float] = (0.03, 5.0)
+    logit_bounds: tuple[float, float] = (-14.0, 5.0)  # of a share
     jitter: float = 1e-6  # keeps the kernel matrix invertible
     iterations: int = 15
 
@@ -53,9 +56,8 @@ class GaussianProcess:
     ) -> None:
         self.points = points
         self._nominal = nominal
-        self._gram = (
-            -distances / 2
-        )  # the outputs' inner products, but for terms that the unknown mean removes
+        # These are the outputs' inner products, but for terms that the unknown mean removes.
+        self._gram = -distances / 2
         self._noise = np.diag(np.broadcast_to(SETTINGS.jitter + noise, len(points)))
         self._elements = 1.0 if scalar else SETTINGS.independent_elements
         self._gaps = self._gaps_between(points, points)
@@ -79,18 +81,25 @@ class GaussianProcess:
         """
         covariance = self._kernel(points, self.points)
         weights = covariance @ self._inverse
-        rest = 1 - weights.sum(1)
-        unexplained = 1 - (weights * covariance).sum(1) + rest**2 / self._inverse.sum()
+        weight_of_mean = 1 - weights.sum(1)
+        unexplained = 1 - (weights * covariance).sum(1) + weight_of_mean**2 / self._inverse.sum()
         if pending is not None and len(pending):
-            known = self._kernel(self.points, pending)
-            shared = self._kernel(points, pending) - weights @ known
-            own = self._kernel(pending, pending) - known.T @ self._inverse @ known
-            own += SETTINGS.jitter * np.eye(len(pending))
-            unexplained -= np.sum(shared * np.linalg.solve(own, shared.T).T, 1)
-        return weights + np.outer(rest, self._mean_weights), self._variance * np.maximum(unexplained, 0)
+            unexplained -= self._explained_by(pending, points, weights)
+        weights = weights + np.outer(weight_of_mean, self._mean_weights)
+        return weights, self._variance * np.maximum(unexplained, 0)
+
+    def _explained_by(self, pending: Array, points: Array, weights: Array) -> Array:
+        """Return the share of the variance at `points` that goes once the outputs at `pending` are known."""
+        prior = self._kernel(self.points, pending)
+        # These two are covariances given the known outputs.
+        with_points = self._kernel(points, pending) - weights @ prior
+        among_pending = self._kernel(pending, pending) - prior.T @ self._inverse @ prior
+        among_pending += SETTINGS.jitter * np.eye(len(pending))
+        return np.asarray(np.sum(with_points * np.linalg.solve(among_pending, with_points.T).T, 1))
 
     def _kernel(self, points: Array, others: Array) -> Array:
-        return np.asarray(self._factors(self._gaps_between(points, others), self._hyperparameters)[0].prod(0))
+        factors, _, _ = self._factors(self._gaps_between(points, others), self._hyperparameters)
+        return np.asarray(factors.prod(0))
 
     def _gaps_between(self, points: Array, others: Array) -> Array:
         """Return distances along each parameter, as (parameter, point, other)."""
@@ -111,7 +120,7 @@ class GaussianProcess:
         from scipy import optimize  # it takes a tenth of a second to import, which most runs can spare
 
         count = len(self._gaps)
-        bounds = [(np.log(0.03), np.log(5))] * count + [(-14, 5)] * count
+        bounds = [np.log(SETTINGS.length_bounds)] * count + [np.array(SETTINGS.logit_bounds)] * count
         found = optimize.minimize(
             self._cost,
             self._prior_mean,
@@ -133,14 +142,15 @@ class GaussianProcess:
         if scatter <= 0:  # rounding has swamped it
             return np.inf, np.zeros_like(hyperparameters)
         cost = freedom * np.log(scatter) + log_determinant + np.log(inverse.sum())
+        # The chain rule: each of these is the derivative of the cost by what it names.
         by_kernel = projection - freedom / scatter * projection @ self._gram @ projection
         by_factor = by_kernel * kernel / factors
         shares = special.expit(hyperparameters[len(factors) :])
         by_length = shares * np.sum(by_factor * scaled**2 * (1 + scaled) * decay, (1, 2)) / 3
         by_logit = (1 - shares) * np.sum(by_factor * (factors - 1), (1, 2))
-        surprise = (hyperparameters - self._prior_mean) / self._prior_spread
-        gradient = self._elements * np.r_[by_length, by_logit] + 2 * surprise / self._prior_spread
-        return float(self._elements * cost + surprise @ surprise), gradient
+        z_scores = (hyperparameters - self._prior_mean) / self._prior_spread
+        gradient = self._elements * np.r_[by_length, by_logit] + 2 * z_scores / self._prior_spread
+        return float(self._elements * cost + z_scores @ z_scores), gradient
 
 
 def _inverse(matrix: Array) -> tuple[Array, float]:

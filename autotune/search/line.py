@@ -19,11 +19,25 @@ _OUTWARD = {0.3: 0.5, 0.1: 0.3, 0.9: 0.7}  # each is tried only if its inner nei
 _WHEN_ALL_FAIL = (0.3, 0.1, 0.9, 0.0, 1.0, 0.2, 0.4, 0.6, 0.8)
 _GOLDEN = 0.381966
 _MOST_STEPS = 16
+_DETOURS = (1, -1, 2, -2)  # the neighbours of a whole number that stand in for it when it fails
+
+# Brent's rule.
+_TIE = 1e-3  # of the tolerance: losses that are nearer count as equal
+_DIVISIBLE = 1.99  # resolutions: a gap needs two for a point between, less a margin for rounding
+_NARROW = 0.15  # no valley hides in a level bracket that is narrower
+_SHRINKAGE = 0.6  # parabolas are trusted as long as two steps narrow the bracket to this share
+_LEAST_MOVE = 0.2  # of the gap, for a step that would land next to a known point
+
+# The model of the residuals.
 _GRID = 65  # positions in the bracket at which the model is asked
 _OPTIMISM = 0.2  # of its standard deviations
 _WORTHWHILE = 0.3  # of the tolerance: a smaller promise is not worth a trial
 _UNSEEN = 0.21  # a bracket wider than one of the first steps can hide a valley from the model
-_DETOURS = (1, -1, 2, -2)  # the neighbours of a whole number that stand in for it when it fails
+
+# The resolution, below which no change of a parameter is seen in the image.
+_FINEST_SHARE = 0.01  # of an even range
+_FINEST_RATIO = 0.05  # of the value, on a ratio scale
+_COARSEST_SHARE = 0.03  # so that a narrow range on a ratio scale is still searched
 
 
 @dataclass(frozen=True)
@@ -41,22 +55,23 @@ class LineSearch:
         for _ in range(_MOST_STEPS):
             line.visit(positions)
             best = study.best
-            if (best) is None:
+            if best is None:
                 positions = [at for at in _WHEN_ALL_FAIL if not line.has_visited(at)]
-                if not (positions):
+                if not positions:
                     break
                 continue
             tolerance = study.tolerance(best.score)
-            outward = [] if widths else line.outward(study.loss(best) + tolerance)
-            positions = outward or _next(line.losses, line.resolution, tolerance, widths)
+            positions = [] if widths else line.outward(study.loss(best) + tolerance)
+            if not positions:
+                positions = _brent_step(line.losses, line.resolution, tolerance, widths)
             if positions and widths and line.can_be_modelled():
-                positions = line.most_promising(tolerance) or (positions if widths[-1] > _UNSEEN else [])
+                promising = line.most_promising(tolerance)
+                if promising or widths[-1] <= _UNSEEN:
+                    positions = promising
             if not positions:
                 break
         if not study.trials:  # the constraint allows only a sliver
-            study.run(
-                [study.space.decode(at) for at in study.space.sample(np.random.default_rng(0), _MOST_STEPS)]
-            )
+            study.run(study.space.allowed_settings(_MOST_STEPS))
         line.try_neighbours_of_best()
 
 
@@ -93,7 +108,7 @@ class _Line:
             # Some denoisers take only odd sizes, say. A hole like that is no wall.
             for nearby in (position, *(self._neighbour(position, steps) for steps in _DETOURS)):
                 loss = self._loss(nearby)
-                if (loss) is not None:
+                if loss is not None:
                     self._has_holes |= nearby != position
                     self.losses[nearby] = loss
                     break
@@ -165,43 +180,59 @@ class _Line:
 def _resolution(values: Range) -> float:
     """Return the step below which nothing is gained."""
     if isinstance(values, Choice) or (values.step and not values.log):
-        return max(1 / max(size(values) - 1, 1), 0.01)
+        return max(1 / max(size(values) - 1, 1), _FINEST_SHARE)
     if not values.log:
-        return 0.01
-    five_percent = 0.05 / math.log(values.high / values.low)
-    return min(five_percent, 0.03) if isinstance(values, Float) else five_percent
+        return _FINEST_SHARE
+    share = _FINEST_RATIO / math.log(values.high / values.low)
+    return min(share, _COARSEST_SHARE) if isinstance(values, Float) else share
 
 
-def _next(
+def _brent_step(
     losses: dict[float, float], resolution: float, tolerance: float, widths: list[float]
 ) -> list[float]:
-    """Return the position that narrows the bracket, or nothing when it is narrow enough."""
+    """Return the position that narrows the bracket, or nothing when it is narrow enough.
+
+    That is the vertex of the parabola through the best point and its neighbours, or the golden section of the
+    larger gap when parabolas make too little progress. The bracket's width is added to `widths`.
+    """
     points = sorted(losses)
     lowest = min(losses.values())
-    ties = [at for at in points if losses[at] <= lowest + 1e-3 * tolerance]
-    if len(ties) == 2 and ties == points[:2] and ties[1] - ties[0] > 1.99 * resolution:
+    ties = [at for at in points if losses[at] <= lowest + _TIE * tolerance]
+    if len(ties) == 2 and ties == points[:2] and ties[1] - ties[0] > _DIVISIBLE * resolution:
         return [(ties[0] + ties[1]) / 2]  # two equal scores may lie either side of the minimum
+
     # A denoiser that is too weak to act leaves a plateau, and any minimum lies past its end.
-    plateau = len(ties) > 1 and ties[0] == points[0] and ties[-1] != points[-1]
-    middle = ties[-1] if plateau else min(points, key=losses.__getitem__)
+    is_plateau = len(ties) > 1 and ties[0] == points[0] and ties[-1] != points[-1]
+    middle = ties[-1] if is_plateau else min(points, key=losses.__getitem__)
     index = points.index(middle)
     left = points[max(index - 1, 0)]
     right = points[min(index + 1, len(points) - 1)]
-    if middle in (left, right) and middle not in (0, 1):
+    if middle in (left, right) and middle not in (0, 1):  # there is no bracket yet
         return [0.0 if middle == left else 1.0]
-    far_end = right if right - middle > middle - left or plateau else left
+
+    far_end = right if is_plateau or right - middle > middle - left else left
     gap = abs(far_end - middle)
     is_level = max(losses[left], losses[right]) - lowest < tolerance / 2
-    if gap < 1.99 * resolution or (is_level and gap < 0.15):
+    if gap < _DIVISIBLE * resolution or (is_level and gap < _NARROW):
         return []
+
     widths.append(right - left)
-    target = middle + _GOLDEN * (far_end - middle)
-    right_pull = (middle - left) * (losses[right] - lowest)
-    left_pull = (right - middle) * (losses[left] - lowest)
-    shrinking = len(widths) < 3 or widths[-1] < 0.6 * widths[-3]
-    if shrinking and not plateau and 0 < right_pull + left_pull < math.inf:  # the vertex of the parabola
-        shift = left_pull * (right - middle) - right_pull * (middle - left)
-        target = middle + 0.5 * shift / (right_pull + left_pull)
+    is_shrinking = len(widths) < 3 or widths[-1] < _SHRINKAGE * widths[-3]
+    target = None
+    if is_shrinking and not is_plateau:
+        target = _vertex(left, middle, right, losses[left] - lowest, losses[right] - lowest)
+    if target is None:
+        target = middle + _GOLDEN * (far_end - middle)
     if min(abs(target - at) for at in (left, middle, right)) < resolution:
-        target = middle + math.copysign(max(resolution, 0.2 * gap), far_end - middle)
+        target = middle + math.copysign(max(resolution, _LEAST_MOVE * gap), far_end - middle)
     return [target]
+
+
+def _vertex(left: float, middle: float, right: float, left_rise: float, right_rise: float) -> float | None:
+    """Return the minimum of the parabola that rises so much from the middle to each side, if it has one."""
+    right_term = (middle - left) * right_rise
+    left_term = (right - middle) * left_rise
+    if not 0 < right_term + left_term < math.inf:
+        return None
+    shift = left_term * (right - middle) - right_term * (middle - left)
+    return middle + 0.5 * shift / (right_term + left_term)

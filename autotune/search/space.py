@@ -66,7 +66,7 @@ class SearchSpace:
         self.start = list(self.given_start)
         if self.defaults and self.allows(self.completed({})):
             self.start.append(self.completed({}))
-        if not self.start and not len(self.sample(np.random.default_rng(0), 1)):
+        if not self.start and not self.allowed_settings(1):
             raise AutotuneError(f"the constraint allows no setting of {', '.join(self.names) or 'the space'}")
 
     def __len__(self) -> int:
@@ -128,8 +128,8 @@ class SearchSpace:
         setting = self.completed(values)
         if self.allows(setting):
             return setting
-        for point in self.sample(np.random.default_rng(0), _DRAWS_AT_ONCE):  # other values for the rest
-            setting = self.setting(self.completed(self.decode(point)) | values)
+        for other in self.allowed_settings(_DRAWS_AT_ONCE):  # other values for the rest
+            setting = self.setting(self.completed(other) | values)
             if self.allows(setting):
                 return setting
         raise AutotuneError(f"the constraint does not allow the start {values}")
@@ -166,8 +166,9 @@ class SearchSpace:
                 points[:, axis] = np.rint(points[:, axis] * gaps) / max(gaps, 1)
             elif values.step:
                 points[:, axis] = positions_of(values, values_at(values, points[:, axis]))
-        for name in self.in_order_of_conditions if self.is_conditional else ():
-            points[~self._active_at(name, points), self.names.index(name)] = _INACTIVE
+        if self.is_conditional:
+            for name in self.in_order_of_conditions:
+                points[~self._active_at(name, points), self.names.index(name)] = _INACTIVE
         return points
 
     def _active_at(self, name: str, points: Array) -> Array:
@@ -202,6 +203,10 @@ class SearchSpace:
             for _ in range(int(draws) // _DRAWS_AT_ONCE + 1)
         )
         return self.allowed((point for batch in batches for point in batch), count)
+
+    def allowed_settings(self, count: int) -> list[Params]:
+        """Return up to `count` settings that the constraint allows, the same on every call."""
+        return [self.decode(point) for point in self.sample(np.random.default_rng(0), count)]
 
 
 def _listed(wanted: Any) -> list[Any]:

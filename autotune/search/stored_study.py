@@ -79,7 +79,9 @@ class StoredStudy:
         if stored is None or stored["version"] > _VERSION:
             raise AutotuneError(f"the study {self.name!r} was made by another program or a newer autotune")
         differing = [
-            what for what, value in self.subject.items() if _plainly(stored.get(what)) != _plainly(value)
+            what
+            for what, value in self.subject.items()
+            if _without_addresses(stored.get(what)) != _without_addresses(value)
         ]
         if study.direction != direction:
             differing.append("direction")
@@ -113,11 +115,10 @@ class StoredStudy:
         store, _ = successor.open(space, maximize, evaluate)
         if not store.new_trials():
             for setting in filter(space.allows, settings):
-                found = _tried(evaluate, setting)
-                if math.isfinite(found.score) and (ticket := store.claim(setting)):
-                    store.record(
-                        ticket, Trial(setting, found.score, found.metrics, found.seconds or 0), found.residual
-                    )
+                evaluation = _tried(evaluate, setting)
+                if math.isfinite(evaluation.score) and (ticket := store.claim(setting)):
+                    trial = Trial(setting, evaluation.score, evaluation.metrics, evaluation.seconds or 0)
+                    store.record(ticket, trial, evaluation.residual)
         return successor.open(space, maximize, evaluate)
 
 
@@ -138,7 +139,8 @@ def _tried(evaluate: Callable[[Params], Evaluation], setting: Params) -> Evaluat
         return Evaluation(math.nan)
 
 
-def _plainly(text: Any) -> str:
+def _without_addresses(text: Any) -> str:
+    """The repr of an object holds its address, which differs between runs."""
     return re.sub(r" at 0x[0-9a-fA-F]+", "", str(text))
 
 

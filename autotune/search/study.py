@@ -171,7 +171,9 @@ class Study:
 
     def refresh(self) -> None:
         """Take in what earlier runs and other workers have stored."""
-        for trial, residual in self.store.new_trials() if self.store else ():
+        if self.store is None:
+            return
+        for trial, residual in self.store.new_trials():
             if not self.has_tried(trial.params):
                 self._keep(trial, residual)
 
@@ -259,9 +261,9 @@ class Study:
             evaluation = self._evaluate(setting)
         except Exception as failure:  # what is evaluated is anyone's code
             self.first_error = self.first_error or failure
-            self._timeouts += isinstance(failure, TimedOutError)
-            kind = "" if type(failure).__module__.startswith("autotune.") else f"{type(failure).__name__}: "
-            return Trial(setting, math.nan, {}, time.perf_counter() - started, f"{kind}{failure}"), None
+            if isinstance(failure, TimedOutError):
+                self._timeouts += 1
+            return Trial(setting, math.nan, {}, time.perf_counter() - started, _described(failure)), None
         self._timeouts = 0
         seconds = time.perf_counter() - started if evaluation.seconds is None else evaluation.seconds
         if not math.isfinite(evaluation.score):
@@ -279,3 +281,10 @@ class Study:
         if id(value) not in self._value_names:
             self._value_names[id(value)] = value, fingerprint(value) or f"object {id(value)}"
         return self._value_names[id(value)][1]
+
+
+def _described(failure: Exception) -> str:
+    """Our own errors explain themselves, and anyone else's need their type."""
+    if type(failure).__module__.startswith("autotune."):
+        return str(failure)
+    return f"{type(failure).__name__}: {failure}"

@@ -35,7 +35,7 @@ class Sweep:
                 counts[counts.index(max(counts))] -= 1
         study.run(_grid(space, counts))
         if not study.trials:  # the constraint allows no point of this grid
-            study.run([space.decode(point) for point in space.sample(np.random.default_rng(0), _POINTS[0])])
+            study.run(space.allowed_settings(_POINTS[0]))
 
 
 def _fits(study: Study, counts: list[int]) -> bool:
@@ -44,7 +44,8 @@ def _fits(study: Study, counts: list[int]) -> bool:
     if points <= study.remaining:
         return True
     # Conditions, a constraint and the starting points all leave fewer settings to run.
-    if points > (_LARGEST_GRID if space.constraint or space.is_conditional else study.limits.budget or 0):
+    most_points = _LARGEST_GRID if space.constraint or space.is_conditional else study.limits.budget or 0
+    if points > most_points:
         return False
     return sum(not study.has_tried(setting) for setting in _grid(space, counts)) <= study.remaining
 
