@@ -1,4 +1,4 @@
-"""Fit the constants of the stated gain, and write them to autotune/assessment/prior.json.
+"""Fit the constants of the estimated gain, and write them to autotune/assessment/prior.json.
 
 The pairs are simulated, from scenes and sources of noise that the estimator's training did not see. The fit
 minimises the interval score (Gneiting and Raftery, 2007; doi:10.1198/016214506000001437), which charges for

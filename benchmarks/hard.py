@@ -1,4 +1,4 @@
-"""The default on the simulated hard pairs: its gain, its harm, and whether its stated gain is true."""
+"""The default on the simulated hard pairs: its gain, its harm, and whether its estimated gain is true."""
 
 import argparse
 import warnings

@@ -111,7 +111,7 @@ def shot(scene, level, rng):
     return _counted(scene, photons, rng) + rng.normal(0, 1 / photons, scene.shape)
 
 
-# The stated gain's prior is fitted on the first group, and checked on the second.
+# The estimated gain's prior is fitted on the first group, and checked on the second.
 FOR_FITTING = (
     plain_camera,
     night_camera,

@@ -1,4 +1,4 @@
-"""What another amount does to the stated gain. Nothing is tuned again.
+"""What another amount does to the estimated gain. Nothing is tuned again.
 
 The error of the tuned choice rests on its being tuned (see `risk`), so it cannot be worked out anew for
 another amount. It is moved by the change in Stein's estimate instead.

@@ -227,7 +227,7 @@ def _with_advice_of_tiff(message: str) -> str:
 
 
 def _coding_loss(denoised: io.Picture, target: Path, result: Result) -> str | None:
-    """The stated gain is that of the pixels before a lossy format codes them."""
+    """The estimated gain is that of the pixels before a lossy format codes them."""
     if not (result.estimated_mse and io.is_lossy(target)) or denoised.format in ("video", "raw"):
         return None
     written = io.read(target).pixels

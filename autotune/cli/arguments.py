@@ -278,7 +278,7 @@ def _add_tuning(command: argparse.ArgumentParser) -> None:
         help="denoise a Z stack in 3-D, or never mix slices or frames",
     )
     add("--spacing", type=_sizes, metavar="Z,Y,X", help="the size of a voxel, in place of what the file says")
-    add("--joint", action="store_true", help="tune a chain's steps together")
+    add("--joint", action="store_true", help="tune a chain's stages together")
     add("--no-crop", action="store_true", help="tune on the whole image")
     add("--region", metavar="Y0:Y1,X0:X1", help="tune on these rows and columns")
     add("--storage", metavar="URL", help="keep the Bayesian study in this Optuna storage or SQLite file")

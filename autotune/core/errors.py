@@ -29,7 +29,7 @@ _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 def warn(message: str) -> None:
     """Warn at the nearest line outside this package."""
     collected = _collected.get()
-    if (collected) is not None:
+    if collected is not None:
         collected.append(message)
         return
     modules = (

@@ -1,4 +1,4 @@
-"""Several steps, run one after the other, as one denoiser."""
+"""Several stages, run one after the other, as one denoiser."""
 
 import hashlib
 from collections.abc import Callable
@@ -16,15 +16,15 @@ from autotune.denoisers.composite import Composite, labelled, of_step
 class Chain(Composite):
     """A restoration pipeline, such as `Chain("auto", "richardson-lucy")`.
 
-    Parameters are called `step.parameter`, as in "nlm.h". A step that occurs again is "nlm2".
+    Parameters are called `stage.parameter`, as in "nlm.h". A stage that occurs again is "nlm2".
 
     Parameters
     ----------
     *steps
         Names, functions or adapters.
     joint : bool
-        Search all parameters at once under one objective. By default each step is tuned in turn, on
-        the output of those before it: a denoiser by risk, a sharpening step by Qpro.
+        Search all parameters at once under one objective. By default each stage is tuned in turn, on
+        the output of those before it: a denoiser by risk, a sharpening stage by Qpro.
     """
 
     def __init__(self, *steps: Any, joint: bool = False) -> None:

@@ -37,7 +37,7 @@ def marked(image: Array, nodata: float | None) -> Array | None:
     """Return the pixels that a mask or the no-data value marks, if there are any."""
     mask = np.ma.getmask(image)
     value = as_stored(nodata, image.dtype)
-    if (value) is not None:
+    if value is not None:
         mask = mask | (np.ma.getdata(image) == value)
     return np.asarray(mask) if mask.any() else None
 
@@ -46,7 +46,7 @@ def hide(image: Array, nodata: float | None) -> Array:
     """Return a plain array with NaN in the gaps. It is converted to floats only if there are gaps."""
     pixels = np.asarray(np.ma.getdata(image))
     mask = marked(image, nodata)
-    if (mask) is None:
+    if mask is None:
         return pixels
     return np.where(mask, np.nan, pixels.astype(np.result_type(pixels.dtype, np.float32)))
 

@@ -126,7 +126,7 @@ def _analysed(
             Diagnostic(
                 "The grain is streaked along a diagonal, and some of it stays. If it is noise, a higher "
                 "amount= removes more.",
-                "slanted-grain",
+                "oblique-grain",
             )
         )
     if is_wrapped_phase(image.pixels):

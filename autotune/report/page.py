@@ -82,7 +82,7 @@ def _lead(result: Result) -> str:
     settings = "one setting" if count == 1 else f"{count} settings"
     words = f"autotune tried {settings} of {result.denoiser} and kept the best."
     gain = result.estimated_gain
-    if not (gain):
+    if not gain:
         return words
     verb = "measured" if result.objective == "repeat" else "estimated"
     return (
@@ -138,7 +138,7 @@ def _curves(result: Result) -> list[str]:
         words = "Each panel shows one parameter's schedule, and the best trial at each level."
         return [html.paragraph(words), html.figure(plots.schedule_figure(result), "The schedule")]
     single = [search for search in plots.searches(result) if not Landscape.of(search[1])]
-    if not (single):
+    if not single:
         return []
     return [
         html.paragraph(_MEASURES),

@@ -72,7 +72,7 @@ def landscapes(result: Result) -> list[tuple[str, Landscape]]:
 def curves(single: Sequence[Search]) -> Figure:
     """A row for each tuned parameter, and a column for each measure."""
     rows = _rows(single)
-    if not (rows):
+    if not rows:
         figure = Figure(figsize=(6, 1))
         figure.text(0.5, 0.5, "No parameter was searched.", ha="center")
         return figure

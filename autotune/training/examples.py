@@ -56,7 +56,7 @@ def examples_of(exposures: Exposures, rng: Rng) -> Iterator[Example]:
     share = np.maximum(bands.block_means(tiles.live), 0.5)
     for index in [0, int(rng.integers(1, 3))][: len(described)]:
         features = described[index]
-        if (features) is None:
+        if features is None:
             continue
         own = noise @ basis[index] / features.unit**0.5
         energy = bands.band_energies(bands.blocks_of(own)) / share[..., None]

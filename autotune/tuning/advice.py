@@ -21,6 +21,10 @@ from autotune.tuning.request import Options
 
 _NEAR_BOUND = 0.02  # of a continuous range
 _INWARD = 0.15  # of a range: if a step this long from a bound loses nothing, a wider range gains nothing
+# A second exposure differs from the image by twice the noise's variance, and a clean image by once.
+_SECOND_EXPOSURE = 2.0
+_RATIO_SLACK = 0.3  # with the allowance for uncertainty, this stays under half of the way between the two
+_MOST_UNCERTAINTY = 0.3  # beyond it, the variance is too rough to tell them apart
 
 
 def on_search(fit: Fit, study: Study, denoiser: Denoiser, options: Options) -> list[Diagnostic]:
@@ -39,21 +43,23 @@ def on_search(fit: Fit, study: Study, denoiser: Denoiser, options: Options) -> l
     if np.ptp(scores) <= study.tolerance(fit.best.score) / 2:
         words = f"The curve is flat: {fit.objective} hardly changes with {', '.join(fit.ranges)}."
         return [*found, Diagnostic(words, "flat")]
-    unvaried = _unvaried(study) if fit.search == "sweep" and study.stopped_by in (None, Stop.BUDGET) else []
+    is_whole_sweep = fit.search == "sweep" and study.stopped_by in (None, Stop.BUDGET)
+    unvaried = _unvaried(study) if is_whole_sweep else []
     if unvaried:
         words = (
             f"The budget left the sweep only one value of {', '.join(unvaried)}. Give it more trials, "
             "or pass search='bayes'."
         )
         found.append(Diagnostic(words, "not-varied", parameters=unvaried))
-    return found + [
-        warning for name in fit.ranges if name not in unvaried for warning in _on_bound(name, fit, study)
-    ]
+    for name in fit.ranges:
+        if name not in unvaried:
+            found += _on_bound(name, fit, study)
+    return found
 
 
 def _on_failures(study: Study) -> list[Diagnostic]:
     failed = [trial for trial in study.trials if trial.error]
-    if not (failed):
+    if not failed:
         return []
     words = f"{len(failed)} of {len(study.trials)} trials failed and were skipped: {failed[0].error}"
     return [Diagnostic(words, "failed-trials", failed=len(failed), trials=len(study.trials))]
@@ -114,7 +120,8 @@ def _on_bound(name: str, fit: Fit, study: Study) -> list[Diagnostic]:
         return []
     value = fit.params[name]
     position = space.position_of(name, value)
-    if min(position, 1 - position) > (_NEAR_BOUND if isinstance(values, Float) else 0):
+    slack = _NEAR_BOUND if isinstance(values, Float) else 0
+    if min(position, 1 - position) > slack:
         return []
     if len(space) > 1 and not (value and _presses_on_bound(name, fit, study)):
         return []
@@ -138,24 +145,30 @@ def _presses_on_bound(name: str, fit: Fit, study: Study) -> bool:
 def good_range(study: Study, best: Trial) -> tuple[float, float] | None:
     """Return the span of a single parameter that scores about as well as the best trial."""
     name = numeric_axis(study.space.ranges)
-    if (name) is None:
+    if name is None:
         return None
     values = study.space.ranges[name]
     limit = study.tolerance(best.score) ** 0.5
     ordered = sorted(
         (trial for trial in study.trials if not trial.error), key=lambda trial: trial.params[name]
     )
-    ends = []
-    for side in (ordered[ordered.index(best) :: -1], ordered[ordered.index(best) :]):
+    index = ordered.index(best)
+
+    def end_of(outward: list[Trial]) -> float:
         # Near a minimum the root of the excess is linear in the parameter.
-        heights = np.sqrt([abs(trial.score - best.score) for trial in side])
-        last = int(np.argmax([*(heights > limit), True])) - 1
-        end = side[last].params[name]
-        if isinstance(values, Float) and last + 1 < len(side):
-            share = (limit - heights[last]) / (heights[last + 1] - heights[last])
-            end = _between(end, side[last + 1].params[name], share, values.log)
-        ends.append(end)
-    return ends[0], ends[1]
+        heights = np.sqrt([abs(trial.score - best.score) for trial in outward])
+        too_high = np.flatnonzero(heights > limit)
+        settings: list[float] = [trial.params[name] for trial in outward]
+        if not too_high.size:
+            return settings[-1]
+        outside = int(too_high[0])
+        inside = outside - 1
+        if not isinstance(values, Float):
+            return settings[inside]
+        share = (limit - heights[inside]) / (heights[outside] - heights[inside])
+        return _between(settings[inside], settings[outside], share, values.log)
+
+    return end_of(ordered[index::-1]), end_of(ordered[index:])
 
 
 def _between(start: float, stop: float, share: float, log: bool) -> float:
@@ -193,9 +206,9 @@ def on_reference(problem: Problem, options: Options) -> list[Diagnostic]:
     variance = sample.mean(sample.variance)
     if problem.steps or not variance:
         return []
-    # A reference that differs from the image by twice the noise's variance has that noise too.
     uncertainty = sample.context.noise.uncertainty
-    if abs(clean.squared_error(sample.original) / variance - 2) > 0.3 + uncertainty / 2 or uncertainty > 0.3:
+    ratio = clean.squared_error(sample.original) / variance
+    if uncertainty > _MOST_UNCERTAINTY or abs(ratio - _SECOND_EXPOSURE) > _RATIO_SLACK + uncertainty / 2:
         return []
     words = "The reference seems as noisy as the image. If it is a second exposure, pass it as repeat=."
     return [Diagnostic(words, "noisy-reference")]

@@ -20,7 +20,7 @@ _WORTH_RUNNING_LARGE = 0.01
 # From this many pixels, 0.1 dB to double the wait.
 _PHOTOGRAPH = 2_000_000
 _WORTH_WAITING = 0.025
-# Shares of the variance.
+# How much stronger the noise that passes is counted, as shares of it. `_margins` gives the reason.
 _CORRELATED_MARGIN = 0.2
 _SMOOTH_MARGIN = 1.0
 _SMOOTH = 0.004  # the share of the noise that passes, under which only blotches and specks are left
@@ -39,7 +39,8 @@ def mixed(
         [np.where(np.isfinite(member.output), member.output - sample.filled, 0) for member in candidates]
     )
     vectors = np.array([sample.vector(change).ravel() for change in changes])
-    gram = np.pad(np.einsum("ip,jp->ij", vectors, vectors) / vectors.shape[1], (0, 1))  # the input comes last
+    gram = np.einsum("ip,jp->ij", vectors, vectors) / vectors.shape[1]
+    gram = np.pad(gram, (0, 1))  # the input comes last, and changes nothing
     errors = np.array([*(candidate.score for candidate in candidates), input_error])
     divergences = [candidate.divergence for candidate in candidates if candidate.divergence is not None]
     margins = _margins(divergences, sample) if divergences else np.zeros(len(errors))
@@ -47,14 +48,17 @@ def mixed(
     if np.count_nonzero(weights) == 1:
         alone = int(errors[:-1].argmin() if weights[-1] else weights.argmax())
         return Mixture(np.eye(len(candidates))[alone].tolist(), candidates[alone])
-    output = sample.image + np.einsum("i,i...->...", weights[:-1], changes)
-    divergence = (
-        np.einsum("i,i...->...", weights, np.array([*divergences, sample.variance])) if divergences else None
-    )
+    output = sample.image + _weighted_sum(weights[:-1], changes)
+    divergence = None
+    if divergences:
+        divergence = _weighted_sum(weights, np.array([*divergences, sample.variance]))
     seconds = sum(candidate.seconds for candidate, weight in zip(candidates, weights, strict=False) if weight)
-    return Mixture(
-        weights[:-1].tolist(), Candidate({}, output, error - float(weights @ margins), divergence, seconds)
-    )
+    score = error - float(weights @ margins)
+    return Mixture(weights[:-1].tolist(), Candidate({}, output, score, divergence, seconds))
+
+
+def _weighted_sum(weights: Array, arrays: Array) -> Array:
+    return np.asarray(np.einsum("i,i...->...", weights, arrays))
 
 
 def _penalty(sample: Sample, hurried: bool) -> float:
@@ -75,7 +79,9 @@ def _margins(divergences: list[Array], sample: Sample) -> Array:
         return np.zeros(len(divergences) + 1)
     passing = np.array([sample.mean(divergence) for divergence in (*divergences, sample.variance)])
     share = max(passing.min(), 0) / (passing[-1] or 1)
-    margin = min(noise.scatter, 1) + (_CORRELATED_MARGIN if noise.correlation_length else 0.0)
+    margin = min(noise.scatter, 1.0)
+    if noise.correlation_length:
+        margin += _CORRELATED_MARGIN
     margin += _SMOOTH_MARGIN * np.exp(-share / _SMOOTH)
     return np.asarray(2 * margin * cautious_share(noise.texture_risk) * passing)
 
@@ -105,8 +111,7 @@ class ConvexAggregation:
             "blend": [trial.params["blend"][0] | {"weight": weight} for trial, weight in pairs if weight]
         }
         evaluator.keep(mixture._replace(params=params))
-        study.add(
-            params, Evaluation(mixture.score, evaluator.problem.metrics(mixture.output), mixture.seconds)
-        )
+        metrics = evaluator.problem.metrics(mixture.output)
+        study.add(params, Evaluation(mixture.score, metrics, mixture.seconds))
         if not study.is_too_slow(study.trials[-1]):
             self.choice = study.trials[-1]

@@ -23,7 +23,8 @@ def concluded(search: Search) -> tuple[Fit, Assessment]:
     if isinstance(search.task.options.crop, tuple):  # the region says whether it helps, but not what it gains
         assessment = replace(_assessed_everywhere(search), helps=assessment.helps)
     # With several parameters, one that sharpens is usual, and the others may still denoise.
-    if search.evaluator and search.evaluator.saw_sharpening and (len(fit.ranges) < 2 or not assessment.helps):
+    sharpens = search.evaluator is not None and search.evaluator.saw_sharpening
+    if sharpens and (len(fit.ranges) < 2 or not assessment.helps):
         words = (
             f"{fit.denoiser} sharpens, but it was scored against the blurred scene, so its parameters are "
             "not to be trusted and no gain is stated. Give the blur that it undoes, as forward= or psf=."
@@ -63,9 +64,8 @@ def _unless_useless(search: Search, assessment: Assessment) -> tuple[Fit, Assess
         return search.fit, assessment
     verb = "measured" if assessment.is_measured else "estimated"
     if options.objective == "auto" and options.may_decline:
-        fit, of_steps = _declined(
-            search, Diagnostic(f"No setting is {verb} to improve on the input", "no-gain")
-        )
+        reason = Diagnostic(f"No setting is {verb} to improve on the input", "no-gain")
+        fit, of_steps = _declined(search, reason)
         kept = [words for words in assessment.diagnostics if code_of(words) in _ABOUT_THE_NOISE]
         return fit, replace(of_steps, diagnostics=(*kept, *of_steps.diagnostics))
     warning = Diagnostic(f"The best setting found is {verb} to be no better than the input.", "no-gain")
@@ -79,6 +79,5 @@ def _declined(search: Search, reason: Diagnostic) -> tuple[Fit, Assessment]:
     fit = replace(search.fit, program=problem.source.program([transform]), declined=True)
     assessment = assess(problem, transform, None, search.evidence)
     outcome = "no denoiser is run" if transform.steps else "the image is unchanged"
-    return fit, replace(
-        assessment, diagnostics=(reworded(reason, f"{reason}, so {outcome}."), *assessment.diagnostics)
-    )
+    warning = reworded(reason, f"{reason}, so {outcome}.")
+    return fit, replace(assessment, diagnostics=(warning, *assessment.diagnostics))

@@ -27,6 +27,7 @@ _PROBED = 4  # outputs: more fit the probe's noise, and chose no better
 _NEAR = 3  # tolerances: an output that loses this much must differ twice as much to be worth probing
 _LEAST_TRUST = 0.2  # a smaller correction is not worth its calls
 _RIDGE = 0.05  # keeps nearly parallel outputs from magnifying the probe's noise
+_DEPENDENT = 1e-3  # an output with less than this share of its length in a new direction says nothing new
 
 
 def correct_by_stein(
@@ -49,21 +50,20 @@ def correct_by_stein(
 
     def missing_term(trial: Trial) -> float:
         output = evaluator.candidate(trial.params).output
-        return sure.score(outputs_for(sure, output, evaluator.runner(trial.params))) - distance.score(
-            [output]
-        )
+        risk = sure.score(outputs_for(sure, output, evaluator.runner(trial.params)))
+        return risk - distance.score([output])
 
     with suppress(Exception):  # the denoiser is anyone's code, and the distance is a good guide without this
         at_best = missing_term(trials[0])
         trust = min(-at_best / float(vectors[0] @ vectors[0]), 1) if vectors[0].any() else 0
         if not trust >= _LEAST_TRUST:
             return
-        handicaps = np.array([trial.score - trials[0].score for trial in trials]) + _NEAR * study.tolerance(
-            trials[0].score
-        )
+        excess = np.array([trial.score - trials[0].score for trial in trials])
+        handicaps = excess + _NEAR * study.tolerance(trials[0].score)
         probed = _informative(vectors - vectors[0], handicaps, _PROBED - 1)
         directions = vectors[probed] - vectors[0]
         rises = np.array([missing_term(trials[index]) - at_best for index in probed])
+        # Ridge regression gives the term's gradient, within the span of the probed outputs.
         gram = directions @ directions.T
         slope = np.linalg.solve(gram + _RIDGE * np.diag(np.diag(gram)), rises) @ directions
         study.correct(
@@ -78,7 +78,7 @@ def _informative(differences: Array, handicaps: Array, count: int) -> list[int]:
     for _ in range(count):
         lengths = np.linalg.norm(rest, axis=1)
         index = int(np.argmax(quotient(lengths, handicaps, at_zero=0)))
-        if lengths[index] <= 1e-3 * np.linalg.norm(differences[index]):
+        if lengths[index] <= _DEPENDENT * np.linalg.norm(differences[index]):
             break
         picked.append(index)
         direction = rest[index] / lengths[index]

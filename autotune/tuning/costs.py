@@ -54,7 +54,7 @@ def fastest_within(fit: Fit, assessment: Assessment, db: float) -> Trial:
     if not (is_number(db) and db >= 0):
         raise AutotuneError(f"the loss must be 0 dB or more, not {db!r}")
     trials = losses(fit, assessment)
-    if not (trials):
+    if not trials:
         raise AutotuneError(
             "a loss in dB needs trials that were scored by squared error; for several channels, ask "
             "each of result.channels"

@@ -47,9 +47,8 @@ def by_channel(
         options = replace(options, limits=replace(options.limits, max_runtime=max_runtime / len(chosen)))
     results = []
     tuned = {}
-    for index, (label, channel) in enumerate(
-        zip(source.appearance.labels(len(channels)), channels, strict=True)
-    ):
+    labels = source.appearance.labels(len(channels))
+    for index, (label, channel) in enumerate(zip(labels, channels, strict=True)):
         if index not in chosen:
             results.append(_copied(channel))
             continue
@@ -98,11 +97,16 @@ def compare(denoisers: list[Denoiser], requests: list[Space], task: Task) -> Res
             failures.append(str(error))
     if not results:
         raise AutotuneError("; ".join(failures))
-    results.sort(key=lambda result: -(result.score or 0) if fit_of(result).maximize else result.score or 0)
+    results.sort(key=_loss)
     best = results[0]
     left_out = [Diagnostic(f"Left out: {failure}", "left-out") for failure in failures]
     fit = replace(fit_of(best), diagnostics=(*fit_of(best).diagnostics, *left_out))
     return Result(fit, assessment_of(best), task.problem.source, ranking=results, stages=best.stages)
+
+
+def _loss(result: Result) -> float:
+    score = result.score or 0
+    return -score if fit_of(result).maximize else score
 
 
 def _tune(denoiser: Denoiser, request: Space, task: Task) -> Result:
@@ -128,8 +132,11 @@ def _by_stage(chain: Chain, request: Space, task: Task) -> Result:
     stages = []
     for label, step in chain.steps.items():
         own = of_part(request, whole, label, params)
-        fit_step = _by_member if isinstance(step, Blend) and WEIGHTS not in own else fit_denoiser
-        fit, assessment = concluded(fit_step(step, own, task.for_part(label), earlier))  # type: ignore[arg-type]
+        if isinstance(step, Blend) and WEIGHTS not in own:
+            search = _by_member(step, own, task.for_part(label), earlier)
+        else:
+            search = fit_denoiser(step, own, task.for_part(label), earlier)
+        fit, assessment = concluded(search)
         earlier = earlier.then(Unchanged(), {}) if fit.declined else earlier.then(step, fit.params)
         if not all(isinstance(done, Unchanged) for done in earlier.steps):
             fit = replace(fit, program=source.program([task.problem.transform(*earlier.joined())]))
@@ -176,11 +183,12 @@ def _by_member(blend: Blend, request: Space, task: Task, earlier: Stages) -> Sea
         for trial in own.fit.trials
     ]
     best = None
-    if candidates := [own.best for own in members.values() if own.best]:  # or there is no noise
-        # After an earlier step, the untouched input is not on offer.
-        weights, best = mixed(
-            candidates, problem.sample, objective.input_error * (_NEVER if earlier.steps else 1)
-        )
+    candidates = [own.best for own in members.values() if own.best]
+    if candidates:  # or there is no noise
+        input_error = objective.input_error
+        if earlier.steps:  # the untouched input is no longer on offer
+            input_error *= _NEVER
+        weights, best = mixed(candidates, problem.sample, input_error)
         params[WEIGHTS] = dict(zip(blend.steps, weights, strict=True))
         trials.append(Trial(params, best.score, problem.metrics(best.output), best.seconds))
     fit = Fit(

@@ -50,7 +50,8 @@ class Evaluator:
         self._denoiser = denoiser
         self._before = before
         self._runtime = runtime
-        self._room = math.inf if keeps_all else max(_KEPT_BYTES // (2 * problem.sample.image.nbytes), 1)
+        candidate_bytes = 2 * problem.sample.image.nbytes  # an output and its divergence
+        self._most_kept = math.inf if keeps_all else max(_KEPT_BYTES // candidate_bytes, 1)
         self._kept: list[Candidate] = []
         self._lock = threading.Lock()
         self._sharpens = None
@@ -65,10 +66,10 @@ class Evaluator:
         if self._sharpens and self._sharpens(candidate.output):
             self.saw_sharpening = True
         residual = self.objective.residual(candidate.output)
+        if residual is not None:
+            residual = sketch(residual)
         metrics = self.problem.metrics(candidate.output)
-        return Evaluation(
-            candidate.score, metrics, candidate.seconds, None if residual is None else sketch(residual)
-        )
+        return Evaluation(candidate.score, metrics, candidate.seconds, residual)
 
     def runner(self, params: Params) -> Run:
         return self.problem.runner(self._denoiser, params, self._before)
@@ -76,7 +77,7 @@ class Evaluator:
     def candidate(self, params: Params) -> Candidate:
         """A setting from a stored study, or whose output was not kept, is run again."""
         candidate = next((kept for kept in self._kept if kept.params is params), None)
-        if not (candidate):
+        if not candidate:
             candidate = self._made(params)
             self.keep(candidate)
         return candidate
@@ -86,7 +87,7 @@ class Evaluator:
             return
         with self._lock:
             self._kept = sorted([*self._kept, candidate], key=lambda kept: self.objective.loss(kept.score))
-            if len(self._kept) > self._room:
+            if len(self._kept) > self._most_kept:
                 self._kept.pop()
 
     def _made(self, params: Params) -> Candidate:
@@ -97,7 +98,6 @@ class Evaluator:
         outputs = outputs_for(objective, output, run)
         if isinstance(objective, Sure):
             divergence = objective.divergence(outputs)
-            return Candidate(
-                params, output, objective.risk(output, divergence), divergence, stopwatch.seconds
-            )
+            risk = objective.risk(output, divergence)
+            return Candidate(params, output, risk, divergence, stopwatch.seconds)
         return Candidate(params, output, objective.score(outputs), None, stopwatch.seconds)

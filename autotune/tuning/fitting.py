@@ -4,9 +4,7 @@ import math
 from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import replace
-from typing import NamedTuple
-
-import numpy as np
+from typing import Any, NamedTuple
 
 from autotune.core.diagnostics import Diagnostic
 from autotune.core.errors import AutotuneError
@@ -36,6 +34,7 @@ from autotune.tuning.correction import correct_by_stein
 from autotune.tuning.evaluator import Candidate, Evaluator
 from autotune.tuning.fit import Baseline, Fit
 from autotune.tuning.progress import showing_trials
+from autotune.tuning.request import Options
 from autotune.tuning.runtime import Runtime
 from autotune.tuning.selection import Task, automatic_objective, choose_search, make_objective
 from autotune.tuning.spaces import search_space
@@ -56,7 +55,7 @@ class Search(NamedTuple):
 
 
 def fit_denoiser(denoiser: Denoiser, request: Space, task: Task, earlier: Stages = Stages()) -> Search:
-    """`earlier` are the finished steps of a chain in which `denoiser` comes next."""
+    """`earlier` are the finished stages of a chain in which `denoiser` comes next."""
     problem = task.problem
     options = task.options
     context = problem.sample.context
@@ -65,12 +64,8 @@ def fit_denoiser(denoiser: Denoiser, request: Space, task: Task, earlier: Stages
     if search == "bayes" and not options.sampler:
         space = search_space(denoiser, request, context, from_defaults=True)
     pipeline, complete = earlier.followed_by(denoiser)
-    wanted = options.objective
-    if wanted == "auto":
-        wanted = automatic_objective(denoiser, problem, len(space))
-        wanted = "sure" if wanted == "pseudo-reference" and studies.was_scored_by_sure(options) else wanted
     before = earlier.runner(context)
-    objective = make_objective(wanted, pipeline, task, before)
+    objective = make_objective(_wanted_objective(denoiser, space, task), pipeline, task, before)
     notes = [objective.warning] if objective.warning else []
 
     def fit_at(params: Params) -> Fit:
@@ -79,9 +74,9 @@ def fit_denoiser(denoiser: Denoiser, request: Space, task: Task, earlier: Stages
 
     evidence = _evidence(objective)
     if reason := _reason_not_to_search(denoiser, space, objective, task):
-        return Search(
-            replace(fit_at(_weakest(space)), diagnostics=tuple(notes)), task, evidence, reason=reason
-        )
+        fit = replace(fit_at(_weakest(space)), diagnostics=tuple(notes))
+        return Search(fit, task, evidence, reason=reason)
+
     limits = options.limits
     runtime = Runtime(pipeline, problem, limits.max_runtime, complete) if limits.max_runtime else None
     is_ensemble = isinstance(denoiser, Ensemble) and bool(space) and not earlier.steps
@@ -92,9 +87,6 @@ def fit_denoiser(denoiser: Denoiser, request: Space, task: Task, earlier: Stages
     if options.storage or options.sampler:
         store, renamed = studies.open_store(denoiser, request, task, earlier, space, evaluator)
         notes += renamed
-    is_safe = (
-        pipeline.thread_safe and not options.runs_own_objective and not runtime
-    )  # timings need the cores
     study = Study(
         evaluator,
         space,
@@ -102,7 +94,7 @@ def fit_denoiser(denoiser: Denoiser, request: Space, task: Task, earlier: Stages
         tolerance=objective.tolerance,
         limits=limits,
         callback=options.callback,
-        workers=thread_count() if (is_safe if options.parallel is None else options.parallel) else 1,
+        workers=_workers(pipeline, options),
         store=store,
     )
     optimizer = ConvexAggregation(evaluator) if is_ensemble else _optimizer(search, objective, task)
@@ -110,6 +102,7 @@ def fit_denoiser(denoiser: Denoiser, request: Space, task: Task, earlier: Stages
         best = _optimize(study, optimizer, evaluator, task, pipeline)
     if best is None:
         raise _nothing_worked(study, denoiser, task) from study.first_error
+
     fit = replace(
         fit_at(best.params),
         search=search,
@@ -122,15 +115,27 @@ def fit_denoiser(denoiser: Denoiser, request: Space, task: Task, earlier: Stages
         baseline=_baseline(denoiser, study, fit_at),
     )
     notes += advice.on_search(fit, study, denoiser, options)
-    return Search(
-        replace(fit, diagnostics=tuple(notes)),
-        task,
-        evidence,
-        evaluator.candidate(best.params),
-        None,
-        study,
-        evaluator,
-    )
+    fit = replace(fit, diagnostics=tuple(notes))
+    return Search(fit, task, evidence, evaluator.candidate(best.params), study=study, evaluator=evaluator)
+
+
+def _wanted_objective(denoiser: Denoiser, space: SearchSpace, task: Task) -> Any:
+    options = task.options
+    if options.objective != "auto":
+        return options.objective
+    wanted = automatic_objective(denoiser, task.problem, len(space))
+    # A study that an earlier release stored goes on under the objective that it began with.
+    if wanted == "pseudo-reference" and studies.was_scored_by_sure(options):
+        return "sure"
+    return wanted
+
+
+def _workers(pipeline: Denoiser, options: Options) -> int:
+    parallel = options.parallel
+    if parallel is None:
+        is_timed = bool(options.limits.max_runtime)  # a timing needs the cores to itself
+        parallel = pipeline.thread_safe and not options.runs_own_objective and not is_timed
+    return thread_count() if parallel else 1
 
 
 def _baseline(denoiser: Denoiser, study: Study, fit_at: Callable[[Params], Fit]) -> Baseline | None:
@@ -156,29 +161,37 @@ def _optimizer(search: str, objective: Objective, task: Task) -> Optimizer:
         return Sampler(options.sampler, batch)
     if search == "bayes":
         return Bayes(options.seed, batch)
-    return LineSearch(one_valley=objective.input_error is not None) if search == "line" else Sweep()
+    if search == "line":
+        return LineSearch(one_valley=objective.input_error is not None)
+    return Sweep()
 
 
 def _optimize(
     study: Study, optimizer: Optimizer, evaluator: Evaluator, task: Task, pipeline: Denoiser
 ) -> Trial | None:
     """Return the trial to use."""
-    problem = task.problem
-    is_corrected = task.options.objective == "auto" and isinstance(evaluator.objective, PseudoReference)
     if isinstance(optimizer, ConvexAggregation):
         study.optimize(optimizer)
         return optimizer.choice or study.best
-    # Stein's estimate holds only where the denoiser is given plain noise.
-    if is_corrected and not (problem.prepared and changes_input(problem.prepared.steps)):
-        count = math.ceil(_CORRECTED_AT * (study.limits.budget or usual_budget(study.space)))
-        is_bayes = isinstance(optimizer, Bayes)
-        study.optimize(replace(optimizer, pause_at=count) if isinstance(optimizer, Bayes) else optimizer)
+    if _is_corrected_by_stein(evaluator.objective, task):
+        if isinstance(optimizer, Bayes):
+            count = math.ceil(_CORRECTED_AT * (study.limits.budget or usual_budget(study.space)))
+            study.optimize(replace(optimizer, pause_at=count))
+        else:
+            study.optimize(optimizer)
+            count = len(study.trials)
         with study.interruptible():
-            correct_by_stein(
-                study, evaluator, task.scene, probing_of(pipeline), count if is_bayes else len(study.trials)
-            )
+            correct_by_stein(study, evaluator, task.scene, probing_of(pipeline), count)
     study.optimize(optimizer)
     return study.best
+
+
+def _is_corrected_by_stein(objective: Objective, task: Task) -> bool:
+    """Stein's estimate holds only where the denoiser is given plain noise."""
+    prepared = task.problem.prepared
+    if prepared and changes_input(prepared.steps):
+        return False
+    return task.options.objective == "auto" and isinstance(objective, PseudoReference)
 
 
 def _evidence(objective: Objective) -> str | None:
@@ -216,7 +229,7 @@ def _weakest(space: SearchSpace) -> Params:
     setting = space.setting(lowest)
     if space.allows(setting):
         return setting
-    return space.start[0] if space.start else space.decode(space.sample(np.random.default_rng(0), 1)[0])
+    return space.start[0] if space.start else space.allowed_settings(1)[0]
 
 
 def _nothing_worked(study: Study, denoiser: Denoiser, task: Task) -> AutotuneError:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -30,73 +30,95 @@ _FOR_SIGNALS = ("auto", "sure", "pseudo-reference", "j-invariant", "mse")
 
 
 def source_of_image(image: Any, request: Request) -> Source:
-    denoisers = request.denoisers
-    axes = request.axes
-    evidence = request.evidence
-    output = request.output
-    reference = request.reference
-    data_range = output.data_range
-    if request.options.objective == "mse" and reference is None:
+    if request.options.objective == "mse" and request.reference is None:
         raise AutotuneError("the objective 'mse' needs a reference image")
     given = Labelled.of(image)
     if given.original is None:  # a file's pixels come with its appearance
         image = given.pixels
     row = as_row(image)
-    if (row) is not image:
+    if row is not image:
         return _source_of_signal(row, request)
+    output = request.output
+    if output.nodata is None:
+        output = replace(output, nodata=checked_nodata(given.nodata))
+    pixels, layout, labelled, excerpts = _in_memory(image, given, request)
+
+    def like_the_image(other: Any, what: str) -> Any:
+        other = Labelled.of(other).pixels
+        if layout.is_complex:
+            other = as_parts(other)
+        return hide(as_given(other, what), output.nodata)
+
+    repeat = request.evidence.repeat
+    if repeat is not None:
+        repeat = like_the_image(repeat, "the second exposure")
+        if repeat.shape != pixels.shape:
+            raise AutotuneError(
+                f"the image in repeat= has shape {repeat.shape}, but this one has {pixels.shape}"
+            )
+    region = checked_region(request.evidence.region, layout.axes, pixels.shape)
+    evidence = replace(request.evidence, repeat=repeat, region=region)
+    spacing = given.spacing if request.axes.spacing is None else request.axes.spacing
+    aspect = aspect_of(spacing, layout)
+    source = Source(
+        pixels, layout, evidence, output, None, aspect, labelled, excerpts, appearance=given.appearance
+    )
+    if request.reference is None:
+        return source
+    peak = 255 if output.data_range is None and pixels.dtype == np.uint8 else output.data_range
+    reference = like_the_image(request.reference, "the reference")
+    return replace(source, reference=Reference.check(reference, source.image, peak))
+
+
+class _InMemory(NamedTuple):
+    pixels: Array  # real, and our own copy
+    layout: Layout
+    labelled: Labelled | None  # the whole image, if it has labels or stays on disk
+    excerpts: Excerpts | None  # if `pixels` are only parts of it
+
+
+def _in_memory(image: Any, given: Labelled, request: Request) -> _InMemory:
+    """Read the pixels that are tuned on, and say what their axes mean."""
     excerpts = image if isinstance(image, Excerpts) else None
     if excerpts:
         given = given._replace(pixels=excerpts.pixels)
-    output = replace(output, nodata=checked_nodata(given.nodata) if output.nodata is None else output.nodata)
     pixels = given.pixels
-    letters = axes.letters
-    channel_axis = axes.channel_axis
+    letters = request.axes.letters
+    channel_axis = request.axes.channel_axis
     labelled = None
+
     # Other images and a region must be compared with this one pixel by pixel, so then it is read whole.
-    needs_whole = any(given is not None for given in (reference, evidence.repeat, evidence.region))
-    large = is_lazy(pixels) and pixels.nbytes > IN_MEMORY and not needs_whole
-    if given.original is not None or large:
+    compared = request.reference, request.evidence.repeat, request.evidence.region
+    is_large = is_lazy(pixels) and pixels.nbytes > IN_MEMORY and all(other is None for other in compared)
+    if given.original is not None or is_large:
         pixels = with_known_shape(pixels)
-        letters = Layout.resolve(
-            pixels.shape, channel_axis, letters or (given.axes if channel_axis is None else None)
-        ).axes
-        labelled = given._replace(pixels=pixels, axes=letters)
+        if not letters and channel_axis is None:
+            letters = given.axes
+        letters = Layout.resolve(pixels.shape, channel_axis, letters or None).axes
         channel_axis = None
-        excerpts = Excerpts.of(pixels, Layout(letters)) if large else None
+        labelled = given._replace(pixels=pixels, axes=letters)
+        excerpts = Excerpts.of(pixels, Layout(letters)) if is_large else None
     if excerpts:
         pixels = excerpts.pixels
         letters = f"I{excerpts.axes}"
-    if parted := is_complex(pixels):
-        if excerpts or (output.dtype and output.dtype.kind != "f"):
+
+    was_complex = is_complex(pixels)
+    if was_complex:
+        dtype = request.output.dtype
+        if excerpts or (dtype and dtype.kind != "f"):
             raise AutotuneError(
                 "a complex image must be tuned by itself and in memory, and its parts stay floats"
             )
         letters = axes_of_parts(pixels.shape, channel_axis, letters)
         channel_axis = None
         pixels = as_parts(pixels)
+
     pixels = as_given(pixels).copy()  # the result denoises it later, whatever happens to the caller's
     pixels.flags.writeable = False
-    layout = replace(resolve_layout(pixels, denoisers, channel_axis, letters, axes.volume), is_complex=parted)
-    _check_psfs(denoisers, layout, excerpts.shapes[0].tolist() if excerpts else pixels.shape)
-
-    def alike(other: Any, what: str) -> Any:
-        other = Labelled.of(other).pixels
-        return hide(as_given(as_parts(other) if parted else other, what), output.nodata)
-
-    repeat = None if evidence.repeat is None else alike(evidence.repeat, "the second exposure")
-    if repeat is not None and repeat.shape != pixels.shape:
-        raise AutotuneError(f"the image in repeat= has shape {repeat.shape}, but this one has {pixels.shape}")
-    evidence = replace(
-        evidence, repeat=repeat, region=checked_region(evidence.region, layout.axes, pixels.shape)
-    )
-    aspect = aspect_of(given.spacing if axes.spacing is None else axes.spacing, layout)
-    source = Source(
-        pixels, layout, evidence, output, None, aspect, labelled, excerpts, appearance=given.appearance
-    )
-    if reference is None:
-        return source
-    peak = 255 if data_range is None and pixels.dtype == np.uint8 else data_range
-    return replace(source, reference=Reference.check(alike(reference, "the reference"), source.image, peak))
+    layout = resolve_layout(pixels, request.denoisers, channel_axis, letters, request.axes.volume)
+    layout = replace(layout, is_complex=was_complex)
+    _check_psfs(request.denoisers, layout, excerpts.shapes[0].tolist() if excerpts else pixels.shape)
+    return _InMemory(pixels, layout, labelled, excerpts)
 
 
 def _source_of_signal(row: Any, request: Request) -> Source:
@@ -148,7 +170,9 @@ def blur_by(psf: Any, shape: tuple[int, ...], axes: Axes) -> Callable[[Array], A
         if is_complex(image):
             return forward(image.real) + 1j * forward(image.imag)
         blurred = np.array(image, float)
-        for frame in layout.frames(blurred) if blurred.shape == shape else ():
+        if blurred.shape != shape:  # the caller names this mistake
+            return blurred
+        for frame in layout.frames(blurred):
             frame[...] = Convolution(method.psf, frame.shape).blurred(frame)
         return blurred
 
@@ -166,21 +190,26 @@ def resolve_layout(
         if volume is None and all_take_slices and any(map(wants_stack, denoisers)):
             return replace(layout, volume=True, depth=depth, by_slice=True)
     if volume is None:
-        wants = all(isinstance(adapter, Function) for adapter in denoisers) and axes is None
-        volume = "Z" in layout.axes and (wants or not any(2 in adapter.dims for adapter in denoisers))
+        # Someone's function gets the array as they passed it, unless they named its axes.
+        gets_whole_array = axes is None and all(isinstance(adapter, Function) for adapter in denoisers)
+        needs_volume = not any(2 in adapter.dims for adapter in denoisers)
+        volume = "Z" in layout.axes and (gets_whole_array or needs_volume)
     if volume and "Z" not in layout.axes:
         if layout.axes.count("T") != 1:
             raise AutotuneError(f"3-D denoising needs a Z or T axis, but the axes are {layout.axes}")
         layout = replace(layout, depth="T")
     for adapter in denoisers:
-        if (3 if volume else 2) not in adapter.dims:
-            if isinstance(adapter, Deconvolution):
-                raise AutotuneError(
-                    f"a PSF with {adapter.psf.ndim} axes cannot deconvolve in {3 if volume else 2}-D"
-                )
-            hint = "; auto, nlm, tv, wavelet, gaussian and median do" if volume else ""
-            raise AutotuneError(f"{adapter.name} does not work in {3 if volume else 2}-D{hint}")
+        _check_dimensions(adapter, 3 if volume else 2)
     return replace(layout, volume=volume)
+
+
+def _check_dimensions(adapter: Denoiser, dimensions: int) -> None:
+    if dimensions in adapter.dims:
+        return
+    if isinstance(adapter, Deconvolution):
+        raise AutotuneError(f"a PSF with {adapter.psf.ndim} axes cannot deconvolve in {dimensions}-D")
+    hint = "; auto, nlm, tv, wavelet, gaussian and median do" if dimensions == 3 else ""
+    raise AutotuneError(f"{adapter.name} does not work in {dimensions}-D{hint}")
 
 
 def aspect_of(spacing: Any, layout: Layout) -> float | None:
@@ -190,9 +219,8 @@ def aspect_of(spacing: Any, layout: Layout) -> float | None:
     letters = [letter for letter in layout.axes if letter in "ZYX"]
     try:
         if not isinstance(spacing, Mapping):
-            spacing = dict(
-                zip(layout.axes if len(spacing) == len(layout.axes) else letters, spacing, strict=True)
-            )
+            names = layout.axes if len(spacing) == len(layout.axes) else letters
+            spacing = dict(zip(names, spacing, strict=True))
         sizes = {str(letter).upper(): float(size) for letter, size in spacing.items()}
     except (TypeError, ValueError):
         sizes = {"Z": math.nan}
@@ -201,4 +229,6 @@ def aspect_of(spacing: Any, layout: Layout) -> float | None:
             f"spacing must be a positive size for each of {', '.join(letters)}, not {spacing!r}"
         )
     pixel = [sizes[letter] for letter in "YX" if letter in sizes]
-    return sizes["Z"] / (sum(pixel) / len(pixel)) if "Z" in sizes and pixel and layout.depth == "Z" else None
+    if "Z" not in sizes or not pixel or layout.depth != "Z":
+        return None
+    return sizes["Z"] / (sum(pixel) / len(pixel))

@@ -1,7 +1,7 @@
 """Tune a method that reconstructs an image x from a measurement y = A x + noise.
 
 y -> A(method(y)) is a denoiser of the measurement, so Stein's estimate gives its error. That is the predicted
-risk (Eldar, 2009). It is blind to what A does not measure, so no gain is stated.
+risk (Eldar, 2009; arXiv:0804.3010). It is blind to what A does not measure, so no gain is estimated.
 """
 
 import hashlib
@@ -42,9 +42,14 @@ from autotune.tuning.spaces import search_space
 from autotune.tuning.studies import image_digest
 
 _SURE_ENOUGH = 0.3  # the uncertainty up to which the estimate from the image is used as it is
-_REFINEMENTS = 3
-_RESIDUAL = "the method's residual"
 _MOSTLY_MEASURED = 0.75  # with more holes, an image's blocks say too little
+_KEPT_IMAGES = 8  # a trial's image is needed only until the trial is scored, and few run at once
+_RESIDUAL = "the method's residual"
+
+# Refining the sigma by the method's residual.
+_REFINEMENTS = 3  # each runs a whole search
+_SETTLED = 0.93  # of the sigma: a smaller change is within this estimate's own error
+_LEAST_FREEDOM = 0.05  # left to the residual: a method that fits the noise must not make the sigma explode
 
 
 class _Prediction(Function):
@@ -66,7 +71,8 @@ class _Prediction(Function):
         return self._method.plan_search(request, replace(context, layout=Layout("YX")))
 
     def run_frame(self, frame: Array, context: Context, params: Params) -> Array:
-        given = np.where(np.isfinite(self.folding.values(frame)), self.folding.values(frame), self.measured)
+        values = self.folding.values(frame)
+        given = np.where(np.isfinite(values), values, self.measured)
         unprobed = np.array_equal(given, self.measured, equal_nan=True)
         image = np.array(self.function(given, **params))
         if image.dtype.kind not in "uifc" or not np.isfinite(image).all():
@@ -74,7 +80,8 @@ class _Prediction(Function):
         predicted = self.forward(image)
         folded = self.folding.as_image(predicted if is_complex(self.measured) else predicted.real)
         if unprobed:
-            self.images = dict([*self.images.items()][-7:]) | {_key(folded): image}
+            latest = list(self.images.items())[1 - _KEPT_IMAGES :]
+            self.images = dict(latest) | {_key(folded): image}
         return folded
 
     def image_of(self, predicted: Array) -> Array:
@@ -116,41 +123,27 @@ def reconstruct(measured: Any, forward: Any, asked: Request) -> Result:
     (request,) = asked.spaces
     assert isinstance(method, Function)
     evidence = asked.evidence
-    options = asked.options
-    reference = asked.reference
-    data_range = asked.output.data_range
+    options = replace(asked.options, may_decline=False)
+    wanted = options.objective
     measured = checked_measurement(measured)
     prediction = _Prediction(method, as_function(forward, measured.shape), measured)
-    folding = prediction.folding
-    layout = Layout("YXS")
-    known = np.isfinite(measured)
-    # One run finds a wrong shape before the search starts. An operator with a mask predicts 0 where nothing
-    # is measured, whatever the image is, and there is no noise there.
-    space = search_space(method, request, Context(NoiseModel.white(1), Layout("YX"), measured.dtype))
-    setting = space.completed({})
-    if not space.allows(setting):
-        setting = space.decode(space.sample(np.random.default_rng(0), 1)[0])
-    first = np.array(_first_run(method, measured, setting))
-    anything = np.random.default_rng(0).uniform(1, 2, first.shape).astype(np.result_type(first, np.float32))
-    known &= (prediction.forward(anything) != 0) | (measured != 0)
-    if not known.any():
-        raise AutotuneError("the measurement is all zeros, and so is all that forward= predicts")
+    first = _first_run(method, measured, request)
+    known = _measured_values(prediction, first)
     clean = None
-    if reference is not None:
-        dtype = np.result_type(reference, first)
-        clean = Reference.check(_real(np.asarray(reference, dtype)), _real(first.astype(dtype)), data_range)
-    folded = folding.as_image(np.where(known, measured, np.nan), np.nan)
+    if asked.reference is not None:
+        dtype = np.result_type(asked.reference, first)
+        reference = _real(np.asarray(asked.reference, dtype))
+        clean = Reference.check(reference, _real(first.astype(dtype)), asked.output.data_range)
+    folded = prediction.folding.as_image(np.where(known, measured, np.nan), np.nan)
     folded[np.isnan(folded).any(-1)] = np.nan
 
     def problem_with(noise: Any) -> _Problem:
-        found = make_plain_problem(Source(folded, layout, Evidence(noise)), False, options.seed)
-        parts = found.source, found.sample, None, (), found.collage
-        return _Problem(*parts, prediction=prediction, clean=clean, analysis=found.analysis)
+        plain = make_plain_problem(Source(folded, Layout("YXS"), Evidence(noise)), False, options.seed)
+        parts = plain.source, plain.sample, None, (), plain.collage
+        return _Problem(*parts, prediction=prediction, clean=clean, analysis=plain.analysis)
 
     notes = []
-    wanted = options.objective
-    options = replace(options, may_decline=False)
-    is_whole = folding.is_image and known.mean() > _MOSTLY_MEASURED and not is_complex(measured)
+    is_whole = prediction.folding.is_image and known.mean() > _MOSTLY_MEASURED and not is_complex(measured)
     values = folded[np.isfinite(folded).all(-1)]
     estimated = partial(_estimated, problem_with, values, is_whole, request, options)
     problem = estimated() if evidence.noise is None else problem_with(evidence.noise)
@@ -183,21 +176,24 @@ def reconstruct(measured: Any, forward: Any, asked: Request) -> Result:
 def _estimated(
     problem_with: Callable[[Any], _Problem], values: Array, is_whole: bool, request: Space, options: Options
 ) -> _Problem:
-    """Pose the problem with the noise that the measurement shows."""
+    """Make the problem with the noise that the measurement shows."""
     blind = problem_with(None) if is_whole else None
     if blind and blind.analysis.noise.uncertainty <= _SURE_ENOUGH:
         return blind
     sigma = quietest_sigma(values)
-    return _refined(
-        problem_with, min(sigma, blind.analysis.noise.sigma) if blind else sigma, request, options
-    )
+    if blind:
+        sigma = min(sigma, blind.analysis.noise.sigma)
+    return _refined(problem_with, sigma, request, options)
 
 
 def _contradiction(stated: NoiseModel, values: Array, estimated: Callable[[], _Problem]) -> list[str]:
     """A full estimate runs the method many times, so it is made only if a quick one disagrees."""
-    if not (stated.sigma and compared_with_seen(stated, NoiseModel.white(quietest_sigma(values)), values)[1]):
+    if not stated.sigma:
         return []
-    return compared_with_seen(stated, estimated().analysis.noise, values)[1]
+    _, warnings = compared_with_seen(stated, NoiseModel.white(quietest_sigma(values)), values)
+    if warnings:
+        _, warnings = compared_with_seen(stated, estimated().analysis.noise, values)
+    return warnings
 
 
 def _refined(
@@ -214,8 +210,9 @@ def _refined(
         assert best and best.divergence is not None
         sample = problem.sample
         freedom = sample.mean(best.divergence) / (sample.mean(sample.variance) or 1)
-        implied = math.sqrt(sample.mean((best.output - sample.filled) ** 2) / max(1 - freedom, 0.05))
-        if not 0 < implied < 0.93 * sigma:  # a smaller change is within this estimate's own error
+        residual = sample.mean((best.output - sample.filled) ** 2)
+        implied = math.sqrt(residual / max(1 - freedom, _LEAST_FREEDOM))
+        if not 0 < implied < _SETTLED * sigma:
             return problem
         sigma = max(implied, sigma / 2)
     return problem_with(replace(NoiseModel.white(sigma), evidence=_RESIDUAL))
@@ -226,9 +223,8 @@ def _scoring(wanted: Any, prediction: _Prediction, clean: Reference | None) -> P
     if wanted in ("auto", "sure"):
         return {"objective": "sure"}
     if wanted == "mse" and clean:
-        return _on_image("mse", lambda image: clean.squared_error(_real(image)), prediction) | {
-            "maximize": False
-        }
+        scoring = _on_image("mse", lambda image: clean.squared_error(_real(image)), prediction)
+        return scoring | {"maximize": False}
     if isinstance(wanted, FullReference) and clean:
         name = getattr(wanted.metric, "__name__", "custom")
         scoring = _on_image(name, lambda image: wanted.metric(clean.pixels, _real(image)), prediction)
@@ -249,11 +245,27 @@ def _on_image(name: str, measure: Callable[[Array], float], prediction: _Predict
     return {"objective": objective}
 
 
-def _first_run(method: Function, measured: Array, params: Params) -> Any:
+def _first_run(method: Function, measured: Array, request: Space) -> Array:
+    """One run finds a wrong shape or a failure before the search starts."""
+    space = search_space(method, request, Context(NoiseModel.white(1), Layout("YX"), measured.dtype))
+    params = space.completed({})
+    if not space.allows(params):
+        params = space.allowed_settings(1)[0]
     try:
-        return method.function(measured.copy(), **params)
+        image = method.function(measured.copy(), **params)
     except Exception as error:  # the method is anyone's code
         raise AutotuneError(f"{method.name} failed on the measurement, with {params}: {error}") from error
+    return np.array(image)
+
+
+def _measured_values(prediction: _Prediction, like: Array) -> Array:
+    """Where an operator with a mask measures nothing, it predicts 0 for any image, and there is no noise."""
+    measured = prediction.measured
+    any_image = np.random.default_rng(0).uniform(1, 2, like.shape).astype(np.result_type(like, np.float32))
+    known = np.isfinite(measured) & ((prediction.forward(any_image) != 0) | (measured != 0))
+    if not known.any():
+        raise AutotuneError("the measurement is all zeros, and so is all that forward= predicts")
+    return np.asarray(known)
 
 
 def _real(image: Array) -> Array:

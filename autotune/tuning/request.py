@@ -132,9 +132,8 @@ class Request:
 def _listed_channels(channels: Any) -> tuple[Any, ...] | None:
     if channels is None:
         return None
-    listed = (
-        (channels,) if isinstance(channels, str) or not isinstance(channels, Iterable) else tuple(channels)
-    )
+    is_single = isinstance(channels, str) or not isinstance(channels, Iterable)
+    listed = (channels,) if is_single else tuple(channels)
     are_named = all(
         isinstance(channel, str | Integral) and not isinstance(channel, bool) for channel in listed
     )
@@ -153,7 +152,7 @@ def _check_values(given: SimpleNamespace) -> None:
     }
     for name, values in allowed.items():
         value = getattr(given, name)
-        if (value) not in values:
+        if value not in values:
             listed = " or ".join(repr(choice) for choice in values if choice is not None)
             raise AutotuneError(f"{name} must be {listed}, not {value!r}")
     if given.search not in SEARCHES:
@@ -162,7 +161,7 @@ def _check_values(given: SimpleNamespace) -> None:
         raise AutotuneError(f"budget must be a whole number of trials, at least 1, not {given.budget!r}")
     for name in ("time_limit", "max_runtime"):
         seconds = getattr(given, name)
-        if (seconds) is not None and not (isinstance(seconds, Real) and float(seconds) > 0):
+        if seconds is not None and not (isinstance(seconds, Real) and float(seconds) > 0):
             raise AutotuneError(f"{name} must be a positive number of seconds, not {seconds!r}")
     if not (isinstance(given.seed, Integral) and int(given.seed) >= 0):
         raise AutotuneError(f"seed must be a whole number, 0 or more, not {given.seed!r}")

@@ -28,6 +28,7 @@ from autotune.problems.source import Source
 from autotune.recipes.amount import TUNED, amount_map_of, checked_amount
 from autotune.recipes.apply import apply
 from autotune.recipes.recipe import Recipe, program_of
+from autotune.recipes.schedule import Schedule
 from autotune.search.study import Trial
 from autotune.tuning import costs
 from autotune.tuning.fit import Fit
@@ -172,9 +173,9 @@ class Result:
     @property
     def best_mse_trial(self) -> Trial | None:
         """The trial that the reference would have chosen, if one was given."""
-        measured = [trial for trial in self.trials if math.isfinite(trial.metrics.get("mse", math.nan))]
         if self.channels or self.levels:
             return None
+        measured = [trial for trial in self.trials if math.isfinite(trial.metrics.get("mse", math.nan))]
         return min(measured, key=lambda trial: trial.metrics["mse"], default=None)
 
     @property
@@ -188,9 +189,7 @@ class Result:
 
     def schedule(self, value: float) -> dict[str, Any]:
         """Return the parameters at any value of `by`, for a set that was tuned with one."""
-        schedule = self._fit.program.schedule
-        if not (schedule):
-            raise AutotuneError("this result has no schedule: pass by= to tune_set")
+        schedule = self._checked_schedule()
         params = schedule(value)
         if message := schedule.warning(value):
             warn(message)
@@ -198,12 +197,15 @@ class Result:
 
     def write_schedule(self, path: PathLike) -> None:
         """Write the schedule as a CSV table, with a row for each level and one between each two."""
-        schedule = self._fit.program.schedule
-        if not (schedule):
-            raise AutotuneError("this result has no schedule: pass by= to tune_set")
-        rows = schedule.table()
+        rows = self._checked_schedule().table()
         columns = dict.fromkeys(name for row in rows for name in row)
         table.save(Path(path), [columns | row for row in rows])
+
+    def _checked_schedule(self) -> Schedule:
+        schedule = self._fit.program.schedule
+        if not schedule:
+            raise AutotuneError("this result has no schedule: pass by= to tune_set")
+        return schedule
 
     def with_amount(self, amount: Any) -> "Result":
         """Return this result weaker or stronger than the tuned choice, without tuning again: see `tune`."""
@@ -212,7 +214,7 @@ class Result:
         source = source_of(tuned)
         program = fit.program.with_amount(amount)
         shares = amount_map_of(amount)
-        if (shares) is not None:
+        if shares is not None:
             window_of(shares, source.places[0], (0, 0), "the map of the amount")  # fails now, not in a tile
         if source.is_reconstruction:
             return tuned
@@ -223,9 +225,8 @@ class Result:
                 [assessment_of(part) for part in channels or levels if not fit_of(part).transform.is_copy]
             )
         else:
-            assessment = AmountRisk(assessment_of(tuned), fit.transform, source).at(
-                checked_amount(amount), shares
-            )
+            risk = AmountRisk(assessment_of(tuned), fit.transform, source)
+            assessment = risk.at(checked_amount(amount), shares)
         result = Result(
             replace(fit, program=program),
             assessment,
@@ -242,12 +243,9 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """Return everything but the pixels as plain data for JSON."""
         names = ["denoiser", "params", "objective", "search", "score", "good_range", "warnings"]
-        names += [
-            "estimated_gain",
-            "estimated_input_mse",
-            "estimated_mse",
-            *(["mse", "psnr", "ssim"] if self._source.reference else []),
-        ]
+        names += ["estimated_gain", "estimated_input_mse", "estimated_mse"]
+        if self._source.reference:
+            names += ["mse", "psnr", "ssim"]
         data = {name: getattr(self, name) for name in names}
         data["diagnostics"] = [
             {"code": code_of(words), **getattr(words, "figures", {})} for words in self.warnings
@@ -261,7 +259,7 @@ class Result:
         if self.against:
             data["against"] = self.against
         amount = program_of(self.recipe).transforms[0].amount
-        if (amount) != TUNED:
+        if amount != TUNED:
             data["amount"] = amount
         data["noise"] = {
             "description": str(self.noise),

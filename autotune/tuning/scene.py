@@ -43,9 +43,8 @@ class SceneEstimate:
         choices = plan_search(default, {}, sample.context)[0]["blend"]
         assert isinstance(choices, Choice)
         candidates = thread_map(evaluator.candidate, [{"blend": blend} for blend in choices.values])
-        return min(
-            mixed(candidates, sample, sure.input_error).candidate, untouched, key=lambda found: found.score
-        )
+        blend = mixed(candidates, sample, sure.input_error).candidate
+        return min(blend, untouched, key=lambda candidate: candidate.score)
 
     @property
     def output(self) -> Array:
@@ -79,8 +78,7 @@ class SceneEstimate:
         peak = peak or usual_peak(self.final[self.problem.sample.counted])
         # The error lies where the denoiser let the most noise through (Tweedie's formula).
         assert self._candidate.divergence is not None
-        passed = np.nan_to_num(
-            local_mean(self._candidate.divergence.mean(-1, keepdims=True), _ERROR_WIDTH)
-        ).clip(0)
+        divergence = self._candidate.divergence.mean(-1, keepdims=True)
+        passed = np.nan_to_num(local_mean(divergence, _ERROR_WIDTH)).clip(0)
         error = _FINE_SHARE * self.error * passed / (self.problem.sample.mean(passed) or 1)
         return Target(self.final, "the pseudo-reference", peak, source.output_dtype, error)

@@ -31,7 +31,8 @@ from autotune.tuning.selection import Task, task_for
 
 _MOST_LEVELS = 8
 _ALIKE = 0.02  # of the whole span: values that are nearer than this are one level
-_ROWS = 33, 129  # of the table, where they are interpolated and where they cannot be
+_INTERPOLATED_ROWS = 33  # of the table, which then follows the curve closely
+_WHOLE_ROWS = 129  # where rows cannot be interpolated, more of them keep the jumps small
 _POOR = 5  # tolerances, or 0.5 dB: a schedule that loses this much at a level is worth a warning
 
 
@@ -76,13 +77,17 @@ def tune_schedule(
     # The table reaches to the outermost images, which may lie a little beyond their levels.
     ends = min(values[0]), max(values[-1])
     curve = fitted_curve(studies, _places(levels, ends), options.seed)
-    schedule = _tabulated(
-        curve, studies[0].space, by, levels, ends, [task.problem.analysis.described.sigma for task in tasks]
-    )
+    sigmas = [task.problem.analysis.described.sigma for task in tasks]
+    schedule = _tabulated(curve, studies[0].space, by, levels, ends, sigmas)
     results = [
         _at_level(search, schedule(level)) for search, level in zip(searches, levels.tolist(), strict=True)
     ]
-    for level, result in zip(levels.tolist(), results, strict=True):
+    return _joined(results, schedule, notes)
+
+
+def _joined(results: list[Result], schedule: Schedule, notes: list[Diagnostic]) -> Result:
+    """Return one result for all levels. Where only one can be shown, the middle level stands for them."""
+    for level, result in zip(schedule.levels, results, strict=True):
         notes += [
             within(f"the images at {short(level)}", words)
             for words in result.warnings
@@ -145,7 +150,8 @@ def _tabulated(
         if isinstance(values, Float) and not values.step and not space.constraint
     ]
     spaced = np.geomspace if ends[0] > 0 else np.linspace
-    values = np.unique(np.r_[spaced(*ends, _ROWS[bool(space.constraint)]), levels])
+    count = _WHOLE_ROWS if space.constraint else _INTERPOLATED_ROWS
+    values = np.unique(np.r_[spaced(*ends, count), levels])
     rows = {
         value: curve.setting(place)
         for value, place in zip(values.tolist(), _places(values, ends), strict=True)
@@ -175,6 +181,5 @@ def _at_level(search: Search, params: dict[str, object]) -> Result:
         best=trial,
         diagnostics=diagnostics,
     )
-    return Result(
-        *concluded(search._replace(fit=fit, best=search.evaluator.candidate(trial.params))), problem.source
-    )
+    scheduled = search._replace(fit=fit, best=search.evaluator.candidate(trial.params))
+    return Result(*concluded(scheduled), problem.source)

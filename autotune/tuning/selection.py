@@ -57,10 +57,10 @@ def task_for(source: Source, denoisers: list[Denoiser], options: Options) -> Tas
     deconvolves = any(isinstance(denoiser, Deconvolution) for denoiser in denoisers)
     # A blur that is to be undone must stay linear.
     without = [kind.name for kind in KINDS if deconvolves and not issubclass(kind, Separation)]
-    source = replace(source, warms_up=True) if is_temporal else source
-    task = Task.of(
-        make_problem(source, options.crop, options.seed, without, deep or is_temporal, deconvolves), options
-    )
+    if is_temporal:
+        source = replace(source, warms_up=True)
+    problem = make_problem(source, options.crop, options.seed, without, deep or is_temporal, deconvolves)
+    task = Task.of(problem, options)
     return task.without_steps() if options.prepare is False else task
 
 
@@ -77,7 +77,7 @@ def automatic_objective(denoiser: Denoiser, problem: Problem, searched: int) -> 
 
 
 def make_objective(wanted: Any, pipeline: Denoiser, task: Task, before: Run) -> Objective:
-    """`before` runs the steps of a chain that precede the one being tuned."""
+    """`before` runs the stages of a chain that precede the one being tuned."""
     problem = task.problem
     sample = task.problem.sample
     if isinstance(wanted, FullReference):

@@ -59,7 +59,7 @@ def tune_set(
     [(64, 64), (48, 80)]
     """
     members = list(images)
-    if not (members):
+    if not members:
         raise AutotuneError("the set of images is empty")
     for name in ("reference", "repeat", "noise_region", "forward"):
         if options.get(name) is not None:
@@ -101,9 +101,8 @@ def tune_set(
     requests = [request_of(denoiser=denoiser, **with_references(group)) for group in groups]
     sets = [replace(cut(members, group), whole=members, values=tuple(values)) for group in groups]
     levels = [[float(values[index]) for index in group] for group in groups]
-    return finished(
-        tune_schedule(sets, requests, levels, by if isinstance(by, str) else "value"), requests[0]
-    )
+    quantity = by if isinstance(by, str) else "value"
+    return finished(tune_schedule(sets, requests, levels, quantity), requests[0])
 
 
 def _one_for_each(given: Any, images: list[Any], option: str) -> list[Any]:

@@ -4,10 +4,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from autotune.core.errors import AutotuneError
-from autotune.core.space import Choice, Float, Int, Space
+from autotune.core.space import Choice, Constraint, Float, Int, Space
 from autotune.core.types import Params
 from autotune.denoisers.base import Context, Denoiser
 from autotune.denoisers.calls import own_defaults, plan_search
@@ -15,7 +13,7 @@ from autotune.denoisers.composite import Composite, labelled, of_step
 from autotune.denoisers.function import Function
 from autotune.search.space import SearchSpace, matches
 
-_COMPLETIONS = 24  # settings of the later steps, of which one must be allowed together with an earlier step's
+_COMPLETIONS = 24  # settings of the later stages, of which one must be allowed with an earlier stage's
 
 
 def shared_out(denoisers: list[Denoiser], space: Mapping[str, Any]) -> list[Space]:
@@ -50,10 +48,14 @@ def shared_out(denoisers: list[Denoiser], space: Mapping[str, Any]) -> list[Spac
 
 def _merged(outer: Space, own: Mapping[str, Any]) -> Space:
     inner = own if isinstance(own, Space) else Space(own)
-    first = outer.constraint
-    second = inner.constraint
-    both = (lambda params: first(params) and second(params)) if first and second else first or second
-    return Space({**outer, **inner}, both, outer.start + inner.start)
+    constraint = _both(outer.constraint, inner.constraint)
+    return Space({**outer, **inner}, constraint, outer.start + inner.start)
+
+
+def _both(first: Constraint | None, second: Constraint | None) -> Constraint | None:
+    if first and second:
+        return lambda params: first(params) and second(params)
+    return first or second
 
 
 def search_space(
@@ -66,7 +68,7 @@ def search_space(
 
 
 def of_part(request: Space, whole: SearchSpace, label: str, settled: Params) -> Space:
-    """Return the request for one step of a chain or blend. `settled` are the earlier steps' parameters."""
+    """Return the request for one part of a chain or blend. `settled` are the earlier parts' parameters."""
     ranges = {}
     for name, values in of_step(request, label).items():
         if isinstance(values, Float | Int | Choice) and values.when:
@@ -81,7 +83,7 @@ def of_part(request: Space, whole: SearchSpace, label: str, settled: Params) -> 
     if not request.constraint:
         return Space(ranges, None, start)
     known_names = {*settled, *labelled(ranges, label)}
-    settings = [*whole.start, *map(whole.decode, whole.sample(np.random.default_rng(0), _COMPLETIONS))]
+    settings = [*whole.start, *whole.allowed_settings(_COMPLETIONS)]
     later = [
         {name: value for name, value in (whole.middle | setting).items() if name not in known_names}
         for setting in settings
@@ -98,7 +100,7 @@ def of_part(request: Space, whole: SearchSpace, label: str, settled: Params) -> 
 def _own_conditions(
     values: Float | Int | Choice, whole: SearchSpace, label: str, settled: Params
 ) -> Float | Int | Choice | None:
-    """Keep the conditions on the step's own parameters. Return None if one on an earlier step is not met."""
+    """Keep the conditions on the part's own parameters. Return None if one on an earlier part is not met."""
     own = {}
     for parent, wanted in (values.when or {}).items():
         step, _, name = parent.rpartition(".")

@@ -34,10 +34,10 @@ def options_of(form: Form, layers: Any, source: Any, axes: str) -> Params:
     if source is not None:
         for name, box in (("crop", form.region), ("noise_region", form.flat_region)):
             shapes = box.currentData()
-            if (shapes) is not None:
+            if shapes is not None:
                 options[name] = under_shape(shapes, source, axes)
         repeat = form.repeat.currentData()
-        if (repeat) is not None:
+        if repeat is not None:
             options["repeat"] = _pixels(repeat)
     return options
 

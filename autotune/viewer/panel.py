@@ -178,7 +178,7 @@ class Panel(Form):
 
     def _chosen(self) -> tuple[Any, Job]:
         source = self.layer.currentData()
-        if (source) is None:
+        if source is None:
             raise AutotuneError("open an image first")
         return source, Job.of(source, self.axes.text())
 

@@ -1,4 +1,4 @@
-"""The stated gain is the delivered one, evidence only adds, and inputs are checked."""
+"""The estimated gain is the delivered one, evidence only adds, and inputs are checked."""
 
 import numpy as np
 import option_pairs

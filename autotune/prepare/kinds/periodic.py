@@ -70,8 +70,8 @@ class Periodic(Separation, Kind):
         if not (peaks and _steady_waves(piece, peaks)):
             return None
         return (
-            "A wave fills the image, and is kept as its scene, which the stated gain takes for granted. If "
-            'it is interference, pass noise="periodic".'
+            "A wave fills the image, and is kept as its scene, which the estimated gain takes for granted. "
+            'If it is interference, pass noise="periodic".'
         )
 
     def apply(self, frame: Array, place: Place) -> tuple[Array, Undo]:

@@ -99,7 +99,7 @@ def _vendors(file: tifffile.TiffFile) -> tuple[dict[str, float], tuple[str, ...]
     if tvips := file.tvips_metadata:
         return {axis: 1e-3 * tvips[f"PixelSize{axis}"] for axis in "XY"}, ()
     stk = file.stk_metadata
-    if (stk) and stk.get("SpatialCalibration"):
+    if stk and stk.get("SpatialCalibration"):
         return {axis: stk[f"{axis}Calibration"] * micrometres(stk["CalibrationUnits"]) for axis in "XY"}, ()
     imagej = file.imagej_metadata or {}
     sizes = {axis: 1 / dots for axis, dots in zip("XY", file.pages.first.resolution, strict=True) if dots}
