@@ -12,6 +12,8 @@ from autotune.prepare.evidence import NAMED
 from autotune.viewer.form import AS_INPUT, ESTIMATE, Form
 from autotune.viewer.geometry import levels_of, under_shape
 
+_MOST_FRAMES = 9  # of the layer under Other frames: more would only slow the measurement down
+
 
 def options_of(form: Form, layers: Any, source: Any, axes: str) -> Params:
     """Maps and PSFs are named from `layers`. Without a `source`, the options are for a folder."""
@@ -64,15 +66,18 @@ def _noise(form: Form, layers: Any, axes: str) -> Any:
     text = form.noise.currentText().strip().lower()
     frames = form.frames.currentData()
     camera = [box.text().strip() for box in (form.gain, form.offset, form.read_noise)]
-    if (text not in (ESTIMATE, "")) + (frames is not None) + any(camera) > 1:
+    is_given = [text not in (ESTIMATE, ""), frames is not None, any(camera)]
+    if is_given.count(True) > 1:
         raise AutotuneError("Noise, Other frames and the camera's calibration each give the noise: use one")
     if frames is not None:
         stack = _pixels(frames)
-        return NoiseModel.from_frames(stack[:9], axes=axes[-(stack.ndim - 1) :])
+        return NoiseModel.from_frames(stack[:_MOST_FRAMES], axes=axes[-(stack.ndim - 1) :])
     if any(camera):
         return NoiseModel.camera(*(_map_or_number(text, layers) for text in camera))
-    if text in (ESTIMATE, "", *NAMED):
-        return text if text in NAMED else None
+    if text in (ESTIMATE, ""):
+        return None
+    if text in NAMED:
+        return text
     with suppress(ValueError):
         return float(text)
     raise AutotuneError(

@@ -26,10 +26,11 @@ ORIGIN = "autotune file"  # in a layer's metadata: the path that Open read it fr
 def opened(path: str) -> tuple[Any, Params]:
     """Return the pixels and the arguments of an image layer, with the file's axes and pixel size."""
     picture = batch.load(Path(path), None)
-    picture = picture.develop(picture) if picture.develop else picture
+    if picture.develop:
+        picture = picture.develop(picture)
     axes = picture.working_axes or ""
     rgb = axes.endswith("S") and picture.pixels.shape[-1] in (3, 4)
-    letters = axes[: -1 if rgb else None]
+    letters = axes[:-1] if rgb else axes
     return picture.pixels, {
         "name": Path(path).stem,
         "rgb": rgb,
@@ -64,10 +65,8 @@ def save_image(shown: Shown, origin: Path | None, target: Path) -> list[str]:
     has_other_axes = picture.with_axes(job.axes).working_axes != picture.working_axes
     if picture.others or has_other_axes or spacing != picture.spacing:
         changed["native"] = None  # the file's own metadata would say something else
-    return io.write(
-        target,
-        replace(picture, axes=job.axes, spacing=spacing, record=batch.record_of(shown.recipe), **changed),
-    )
+    record = batch.record_of(shown.recipe)
+    return io.write(target, replace(picture, axes=job.axes, spacing=spacing, record=record, **changed))
 
 
 def run_folder(

@@ -24,13 +24,19 @@ def guess_axes(layer: Any, stored: str | None = None) -> str:
     if axes is None and stored and stored.endswith("S") == bool(layer.rgb):
         return stored
     if axes is None:
-        free = iter("ZT")
-        leading = [
-            "C" if length <= _MOST_CHANNELS and index == shape.index(min(shape)) else ""
-            for index, length in enumerate(shape[:-2])
-        ]
-        axes = "".join([letter or next(free, "I") for letter in leading[::-1]][::-1]) + "YX"
+        axes = _axes_by_shape(shape)
     return axes + "S" if layer.rgb else axes
+
+
+def _axes_by_shape(shape: tuple[int, ...]) -> str:
+    """A short axis holds channels. The others are Z, T and then I, counting back from the rows."""
+    shortest = shape.index(min(shape))
+    stack_letters = iter("ZT")
+    axes = "YX"
+    for index in reversed(range(len(shape) - 2)):
+        is_channels = index == shortest and shape[index] <= _MOST_CHANNELS
+        axes = ("C" if is_channels else next(stack_letters, "I")) + axes
+    return axes
 
 
 def under_shape(shapes: Any, layer: Any, axes: str) -> tuple[slice, slice]:
@@ -62,11 +68,17 @@ def shown_plane(layer: Any, viewer: Any, dims: int) -> Window:
 def on_screen(layer: Any, viewer: Any, most_pixels: int | None = None) -> Window:
     """Return the part of the shown plane that is in view, or its middle if that has too many pixels."""
     window = list(shown_plane(layer, viewer, 2))
-    corners = layer.corner_pixels * (layer.downsample_factors[layer.data_level] if layer.multiscale else 1)
+    corners = layer.corner_pixels
+    if layer.multiscale:
+        corners = corners * layer.downsample_factors[layer.data_level]
     for axis in _shown_axes(layer, viewer)[-2:]:
         low, high = corners[:, axis].astype(int).tolist()
         length = window[axis].stop
-        low, high = (low, min(high + 1, length)) if high > low else (0, length)
+        if high > low:
+            high = min(high + 1, length)
+        else:  # napari has not drawn the layer yet
+            low = 0
+            high = length
         excess = max(high - low - math.isqrt(most_pixels), 0) if most_pixels else 0
         window[axis] = slice(low + excess // 2, high - excess // 2)
     return tuple(window)

@@ -32,17 +32,15 @@ class Job:
         pixels, *lower = (_as_array(level) for level in levels_of(layer))
         axes = Layout.resolve(pixels.shape, None, axes.strip()).axes
         spacing = {letter: abs(float(size)) for letter, size in zip(axes, layer.scale, strict=False)}
-        # A scale without a unit is taken for micrometres, unless it is only napari's default.
-        units = [
-            micrometres(f"{unit:~}") or float(f"{unit}" == "pixel" and set(spacing.values()) != {1})
-            for unit in layer.units
-        ]
+        is_scaled = set(spacing.values()) != {1}
+        units = [_in_micrometres(unit, is_scaled=is_scaled) for unit in layer.units]
         sizes = {
             letter: spacing[letter] * unit
             for letter, unit in zip(axes, units, strict=False)
             if unit and letter in "ZYX"
         }
-        picture = Picture(pixels, axes, alpha=int(layer.rgb and pixels.shape[-1] == 4), spacing=sizes)
+        has_alpha = layer.rgb and pixels.shape[-1] == 4
+        picture = Picture(pixels, axes, alpha=1 if has_alpha else 0, spacing=sizes)
         return cls(layer.name, picture, spacing, lower if _stays_lazy(pixels) else [])
 
     @property
@@ -91,6 +89,13 @@ class Job:
         # The layer of what was removed has no axis of colour.
         parts = zip(self.axes, (*window, slice(0)), self.picture.colour.shape, strict=False)
         return tuple(slice(0, length) if letter == "S" else part for letter, part, length in parts)
+
+
+def _in_micrometres(unit: Any, *, is_scaled: bool) -> float | None:
+    """A scale without a unit is taken for micrometres, unless it is only napari's default."""
+    if f"{unit}" == "pixel":
+        return 1.0 if is_scaled else None
+    return micrometres(f"{unit:~}")
 
 
 def _stays_lazy(pixels: Any) -> bool:

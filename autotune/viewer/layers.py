@@ -26,9 +26,8 @@ def is_result(layer: Any) -> bool:
 
 class ResultLayers:
     def __init__(self, viewer: Any, source: Any, shown: Shown) -> None:
-        # The last result that was finished.
         self.source = source
-        self.shown = shown
+        self.shown = shown  # the last result that was finished
         self._viewer = viewer
         self._job = shown.job
         self._pixels = shown.pixels
@@ -94,7 +93,8 @@ class ResultLayers:
 
     def _removed_data(self) -> Any:
         difference = removed(self._job, self._pixels, self.shown.recipe)
-        difference = difference.mean(-1) if self.source.rgb else difference
+        if self.source.rgb:
+            difference = difference.mean(-1)
         shapes = [level.shape[: difference.ndim] for level in self._job.lower_levels]
         lower = [dask.array.zeros(shape, dtype=np.float32) for shape in shapes]
         return [difference, *lower] if lower else difference

@@ -106,7 +106,10 @@ class Panel(Form):
         self._refresh()
 
     def _refresh(self) -> None:
-        self.show_findings(*(self._shown.in_words(), self._shown.curve) if self._shown else ("", b""))
+        if self._shown:
+            self.show_findings(self._shown.in_words(), self._shown.curve)
+        else:
+            self.show_findings("", b"")
         self.run.setVisible(not self.busy)
         self.progress.setVisible(self.busy)
         self.cancel.setVisible(self.busy)
@@ -163,10 +166,11 @@ class Panel(Form):
 
     def _follow_choice(self, *_: Any) -> None:
         source = self.layer.currentData()
-        stored = None if source is None else file_behind(path_of(source), levels_of(source)[0].shape)
-        self.axes.setText(
-            "" if source is None else guess_axes(source, stored.working_axes if stored else None)
-        )
+        axes = ""
+        if source is not None:
+            stored = file_behind(path_of(source), levels_of(source)[0].shape)
+            axes = guess_axes(source, stored.working_axes if stored else None)
+        self.axes.setText(axes)
         self._turn_to(next((result for result in reversed(self._results) if result.source == source), None))
 
     def _turn_to(self, layers: ResultLayers | None) -> None:
@@ -241,12 +245,12 @@ class Panel(Form):
 
     def _apply_mask(self) -> None:
         mask = self.amount_mask.currentData()
-        pixels = None if mask is None else np.asarray(levels_of(mask)[0])
-        is_labels = isinstance(mask, napari.layers.Labels)
-        if pixels is None:
+        if mask is None:
             self._apply_amount(TUNED)
-        else:
-            self._apply_amount((pixels > 0).astype(float) if is_labels else shares_of_mask(pixels))
+            return
+        pixels = np.asarray(levels_of(mask)[0])
+        is_labels = isinstance(mask, napari.layers.Labels)
+        self._apply_amount((pixels > 0).astype(float) if is_labels else shares_of_mask(pixels))
 
     def _apply_amount(self, amount: Any = None) -> None:
         assert self._layers
@@ -290,9 +294,9 @@ class Panel(Form):
         self._run_folder(self._shown.recipe)
 
     def _run_folder(self, recipe: Recipe | None) -> None:
-        options = (
-            {} if recipe else options_of(self, self._viewer.layers, None, self.axes.text()) | {"same": True}
-        )
+        options: Params = {}
+        if not recipe:
+            options = options_of(self, self._viewer.layers, None, self.axes.text()) | {"same": True}
         source = QFileDialog.getExistingDirectory(self, "The folder of images")
         if target := source and QFileDialog.getExistingDirectory(self, "The folder for the results"):
             self._start(

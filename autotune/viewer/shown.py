@@ -34,9 +34,8 @@ class Shown:
         job = job.loaded()
         result = job.tune(callback=check, **options)
         pixels = job.denoised(result.recipe, first)
-        return cls(
-            job, result.recipe, pixels, result, amount_curve(result), None if is_lazy(pixels) else pixels
-        ).drawn()
+        at_one = None if is_lazy(pixels) else pixels
+        return cls(job, result.recipe, pixels, result, amount_curve(result), at_one).drawn()
 
     @classmethod
     def applied(cls, job: Job, recipe: Recipe, first: Window | None) -> "Shown":
@@ -46,8 +45,8 @@ class Shown:
     def with_amount(self, amount: Any, first: Window | None) -> "Shown":
         recipe = self.recipe.with_amount(amount)
         result = self.result and self.result.with_amount(amount)
-        known = isinstance(amount, tuple) and amount == TUNED and self.at_one is not None
-        pixels = self.at_one if known else self.job.denoised(recipe, first)
+        is_at_hand = isinstance(amount, tuple) and amount == TUNED and self.at_one is not None
+        pixels = self.at_one if is_at_hand else self.job.denoised(recipe, first)
         return replace(self, recipe=recipe, pixels=pixels, result=result).drawn()
 
     def drawn(self) -> "Shown":
@@ -80,8 +79,8 @@ class Shown:
             lines = [
                 f"The recipe was tuned for: {self.recipe.noise}.",
                 f"Parameters: {describe(self.recipe.params)}.",
+                for_viewer(self.mismatch or ""),
             ]
-            lines.append(for_viewer(self.mismatch or ""))
         else:
             found = [
                 f"{label.strip().capitalize()}: {text}."

@@ -28,8 +28,9 @@ def on_demand(program: Program, image: Any, layout: Layout, first: Window | None
     needed = _tiles_in(first, sizes) if first else []
     highest = cache(partial(highest_value, image, layout))
     threads = max(1, thread_count() // max(len(needed), 1))
+    tiles_in_memory = 2 * IN_MEMORY // (math.prod(sizes) * dtype.itemsize)
 
-    @lru_cache(max(2 * len(needed), 2 * IN_MEMORY // (math.prod(sizes) * dtype.itemsize), 1))
+    @lru_cache(max(2 * len(needed), tiles_in_memory, 1))
     def tile(index: tuple[int, ...]) -> Array:
         spans = zip(index, sizes, image.shape, strict=True)
         region = tuple(slice(at * size, min((at + 1) * size, length)) for at, size, length in spans)

@@ -31,10 +31,11 @@ def preview_pixels(job: Job, recipe: Recipe, *, mixing: bool) -> int:
 
 
 def denoised_window(job: Job, recipe: Recipe, window: Window) -> Array:
-    # The true ceiling of 16-bit data could only be found by reading all of it.
-    return apply(
-        program_of(recipe), job.picture.colour, job.layout(recipe), window, lambda _: 65535, preview=True
-    )[0]
+    def highest_value(_: Any) -> int:
+        return np.iinfo(np.uint16).max  # the true ceiling could only be found by reading all of the image
+
+    layout = job.layout(recipe)
+    return apply(program_of(recipe), job.picture.colour, layout, window, highest_value, preview=True)[0]
 
 
 def mixed_window(job: Job, tuned: Array, amount: Amount, window: Window) -> Array:
@@ -78,14 +79,19 @@ def removed(job: Job, denoised: Any, recipe: Recipe) -> Any:
 def _local_sigma(job: Job, recipe: Recipe, block: Array, block_info: Any = None) -> Array:
     layout = Layout(job.axes)
     transforms = program_of(recipe).transforms
-    starts = dict(zip(job.axes, block_info[0]["array-location"], strict=True)) if block_info else {}
+    start = dict.fromkeys("YXC", 0)
+    if block_info:
+        spans = block_info[0]["array-location"]
+        start |= {letter: first for letter, (first, _) in zip(job.axes, spans, strict=True)}
     sizes = job.picture.sizes()
     level = np.empty(block.shape)
-    place = Place((starts.get("Y", (0,))[0], starts.get("X", (0,))[0]), (sizes["Y"], sizes["X"]))
+    place = Place((start["Y"], start["X"]), (sizes["Y"], sizes["X"]))
+    frames_of = layout.of_channel.frames
     channels = zip(layout.channels(block), layout.channels(level), strict=True)
-    for index, pair in enumerate(channels, starts.get("C", (0,))[0]):
-        for frame, target in zip(*map(layout.of_channel.frames, pair), strict=True):
-            target[...] = transforms[index % len(transforms)].local_sigma(frame, place)
+    for index, (channel, channel_level) in enumerate(channels, start["C"]):
+        transform = transforms[index % len(transforms)]
+        for frame, frame_level in zip(frames_of(channel), frames_of(channel_level), strict=True):
+            frame_level[...] = transform.local_sigma(frame, place)
     return level
 
 
