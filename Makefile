@@ -13,7 +13,7 @@ test: $(VENV)/.tools
 	$(BIN)/pytest -n auto --maxprocesses 4
 
 docs: $(VENV)/.tools
-	$(BIN)/mkdocs build --strict --quiet
+	$(BIN)/zensical build --strict --clean
 
 lint: $(VENV)/.tools
 	$(BIN)/ruff check .

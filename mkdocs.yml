@@ -1,3 +1,4 @@
+# Zensical builds the manual, and reads this file.
 site_name: autotune
 site_description: Tune image denoisers without a clean reference
 use_directory_urls: false
@@ -5,7 +6,6 @@ exclude_docs: |
   *.py
   __pycache__/
 theme:
-  name: material
   font: false
   features: [content.code.copy, navigation.sections, navigation.footer]
 plugins:
@@ -17,6 +17,8 @@ plugins:
             docstring_style: numpy
             docstring_options: { warnings: false }
             docstring_section_style: list
+            # The last pattern hides hooks that only the library calls.
+            filters: ["!^_", "^__call__$", "!^(stored_state|outside_state|plan_search|for_picture|run_on_clip)$"]
             heading_level: 3
             inherited_members: true
             show_bases: false

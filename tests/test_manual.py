@@ -6,12 +6,11 @@ import importlib
 import pkgutil
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
-import markdown
-import mkdocs.config
 import numpy as np
 import pytest
 import scenes
@@ -66,13 +65,14 @@ def test_every_public_name_is_in_the_manual():
     assert [name for name in autotune.__all__ if f"::: autotune.{name}\n" not in text] == []
 
 
-def test_the_built_page_shows_the_code_of_every_example(monkeypatch):
-    monkeypatch.chdir(ROOT)
-    config = mkdocs.config.load_config()
-    source = (ROOT / "docs/examples.md").read_text("utf-8")
-    page = markdown.markdown(
-        source, extensions=config.markdown_extensions, extension_configs=config.mdx_configs
-    )
+def test_the_built_page_shows_the_code_of_every_example():
+    Path("docs").mkdir()
+    shutil.copy(ROOT / "docs/examples.md", "docs")
+    shutil.copytree(ROOT / "examples", "examples")
+    settings, _, _ = (ROOT / "mkdocs.yml").read_text("utf-8").partition("\nnav:")
+    Path("mkdocs.yml").write_text(settings, "utf-8")
+    subprocess.run([sys.executable, "-m", "zensical", "build"], check=True, capture_output=True)
+    page = Path("site/examples.html").read_text("utf-8")
     shown = html.unescape(re.sub("<[^>]*>", "", page))
     assert [
         path.name for path in ROOT.glob("examples/*.py") if path.read_text("utf-8").strip() not in shown
