@@ -1,5 +1,6 @@
 """What users stored with a released version still opens, and gives the image that it gave."""
 
+import dataclasses
 import pickle
 import shutil
 import sqlite3
@@ -137,3 +138,27 @@ def test_journal(monkeypatch, cli, noisy, version, recipe):
 def test_documented_members_keep_their_names():
     (component,) = autotune.NoiseModel.white(2).components
     assert (component.sigma, component.uneven, component.power(2, 2).mean()) == (2, False, 1)
+
+
+@pytest.mark.parametrize(
+    ("earlier", "current", "value"),
+    [
+        ("doubt", "uncertainty", 0.25),
+        ("quantum", "photon_gain", 2.0),
+        ("fixed_share", "fixed_pattern_share", 0.5),
+        ("slanted", "oblique", True),
+    ],
+)
+def test_a_noise_model_keeps_its_earlier_names(earlier, current, value):
+    white = autotune.NoiseModel.white(3)
+    model = autotune.NoiseModel(white.components, **{current: value})
+    assert getattr(model, earlier) == value
+    assert autotune.NoiseModel(white.components, **{earlier: value}) == model
+    assert dataclasses.replace(white, **{earlier: value}) == model
+    assert model.to_dict()[earlier] == value
+
+
+def test_a_component_keeps_its_earlier_name():
+    (component,) = autotune.NoiseModel.white(3).components
+    assert not component.uneven
+    assert dataclasses.replace(component, heavy_tailed=True).uneven

@@ -69,7 +69,8 @@ def test_the_stated_gain_holds_where_few_photons_hide_much_detail():
 def test_on_a_second_scene_a_recipe_is_good_or_warns(kind, exposure):
     recipe, (clean, noisy) = tune(exposed(kind, A, 0)[1]).recipe, exposed(kind, exposure * B, 1)
     with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
+        warnings.simplefilter("ignore")
+        warnings.simplefilter("always", AutotuneWarning)
         output = recipe(noisy)
     assert caught or gain(clean, noisy, output) > gain(clean, noisy, denoise(noisy)) - 1
 
