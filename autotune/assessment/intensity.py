@@ -33,7 +33,7 @@ _PIXELS = 300_000
 class SpotClass:
     brightness: str  # "faint" or "bright"
     count: int
-    flux: float  # the median in the input, above the ground
+    flux: float  # the median in the input, above the background
     flux_kept: float  # the output's share of the input's
 
 
@@ -98,7 +98,7 @@ def _planes(frames: Sequence[Array]) -> list[Array]:
 
 
 def _spot_classes(given: Array, output: Array, noise: NoiseModel, channels: int) -> tuple[SpotClass, ...]:
-    """Aperture photometry, with the ground taken from a ring in the output."""
+    """Aperture photometry, with the background taken from a ring in the output."""
     if not noise.sigma or given.shape[-2] == 1:  # a signal has no spots
         return ()
     width = spots.likeliest_width(given[:4], lambda width: filter_sigma(noise, width, channels))
@@ -114,8 +114,8 @@ def _spot_classes(given: Array, output: Array, noise: NoiseModel, channels: int)
             (centre[peaks.alone, None] + offset).clip(0, length - 1)
             for centre, offset, length in zip(peaks[:2], (y, x), before.shape, strict=True)
         )
-        ground = np.median(after[around][:, ring], axis=1, keepdims=True)
-        fluxes = [(plane[around][:, aperture] - ground).sum(1) for plane in (before, after)]
+        background = np.median(after[around][:, ring], axis=1, keepdims=True)
+        fluxes = [(plane[around][:, aperture] - background).sum(1) for plane in (before, after)]
         total += len(peaks.alone)
         rows.append(np.array([peaks.significance[peaks.alone], *fluxes]))
     significance, flux, left = np.hstack(rows)

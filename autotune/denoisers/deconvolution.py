@@ -106,7 +106,7 @@ class Deconvolution(Wrapper):
         solver = _LeastSquares(blur, (image - mean) / sigma, known / variance)
         if self.prior:
             sigmas = np.geomspace(params["first_sigma"] / sigma, 1, int(params["rounds"]))
-            # Light is never negative, which tells much about thin things on a dark ground.
+            # Light is never negative, which tells much about thin things on a dark background.
             black = -mean / sigma if brightness.min() > -sigma else -np.inf
             scene = _plug_and_play(solver, self.prior, sigmas, params["weight"], black)
         else:

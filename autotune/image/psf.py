@@ -74,7 +74,7 @@ def _without_background(kernel: Array) -> Array | None:
     noise_range = 2 * _CLEAR * sigma
     dips_most = -bare.min() > max(2 * bare.max(), noise_range)
     if dips_most and bare.flat[bare.size // 2] < 0:
-        raise AutotuneError("the PSF is dark on a bright ground: invert it, so that the spot is bright")
+        raise AutotuneError("the PSF is dark on a bright background: invert it, so that the spot is bright")
     is_box = bare.max() <= min(max(level, noise_range), _FLAT * level + noise_range)
     if is_box:
         return None

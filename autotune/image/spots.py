@@ -10,7 +10,7 @@ from autotune.core.numbers import quotient
 from autotune.core.types import Array
 
 WIDTHS = (1.0, 1.5, 2.3)  # of the Gaussian spots that are looked for, in pixels
-_GROUND = 4  # times a spot's width: the blur that gives the ground under it
+_BACKGROUND = 4  # times a spot's width: the blur that gives the background under it
 _RING = np.exp(2j * np.pi * np.arange(8) / 8)
 
 
@@ -25,7 +25,7 @@ def filter_gain(spectrum: Array, width: float) -> float:
     """The share of the variance that the filter, a difference of Gaussians, passes of this spectrum."""
     squared_frequency = np.add.outer(*(fft.fftfreq(length) ** 2 for length in spectrum.shape))
     narrow = np.exp(-2 * (np.pi * width) ** 2 * squared_frequency)
-    wide = np.exp(-2 * (np.pi * (_GROUND * width)) ** 2 * squared_frequency)
+    wide = np.exp(-2 * (np.pi * (_BACKGROUND * width)) ** 2 * squared_frequency)
     return float(np.mean(spectrum * (narrow - wide) ** 2))
 
 
@@ -41,12 +41,12 @@ def peaks(plane: Array, width: float, sigma: Callable[[Array], Array], least: fl
     """Return a plane's maxima that are `least` significant. `sigma` is the filter's, by brightness."""
     coefficients = fft.dctn(plane)
     smooth = _blurred(coefficients, width)
-    ground = _blurred(coefficients, _GROUND * width)
-    height = smooth - ground
+    background = _blurred(coefficients, _BACKGROUND * width)
+    height = smooth - background
     is_maximum = height == ndimage.maximum_filter(height, 2 * round(width) + 1)
     rows, columns = np.nonzero(is_maximum & (height > 0))
     # Halfway up a peak, so that the long tail of shot noise does not pass for spots.
-    noise = sigma((smooth + ground)[rows, columns] / 2)
+    noise = sigma((smooth + background)[rows, columns] / 2)
     for position, length in zip((rows, columns), plane.shape, strict=True):
         to_edge = np.minimum(position, length - 1 - position) + 0.5
         noise = noise * np.sqrt(1 + np.exp(-((to_edge / width) ** 2)))  # at an edge the noise is mirrored
@@ -55,7 +55,7 @@ def peaks(plane: Array, width: float, sigma: Callable[[Array], Array], least: fl
     columns = columns[significant]
     noise = noise[significant]
 
-    offsets = _GROUND * width * _RING[:, None]
+    offsets = _BACKGROUND * width * _RING[:, None]
     ring = ndimage.map_coordinates(
         smooth, [rows + offsets.imag, columns + offsets.real], order=0, mode="mirror"
     )

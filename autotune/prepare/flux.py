@@ -32,7 +32,7 @@ class Flux(Step):
 
     Spots are peaks of a matched filter, chosen at a false discovery rate (Benjamini and Hochberg, 1995;
     doi:10.1111/j.2517-6161.1995.tb02031.x). So the threshold falls in a field of faint spots, while on an
-    empty ground nothing passes it.
+    empty background nothing passes it.
     """
 
     name = "flux"

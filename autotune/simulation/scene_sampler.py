@@ -49,15 +49,15 @@ class SceneSampler:
             region = (1 + np.tanh(10 * rng.power_law(shape, 2.5)))[..., None] / 2
             share = rng.log_uniform(0.05, 1)
             scene = scene + region * (other - scene) if rng.maybe(0.5) else scene * (1 - share * other)
-        if rng.maybe(0.25):
+        if rng.maybe(0.25):  # out of focus
             scene = blurred(scene, rng.log_uniform(0.5, 6))
         if rng.maybe(0.13):
             scene = _with_rough_ground(scene, rng)
-        if rng.maybe(0.2):
+        if rng.maybe(0.2):  # another gamma
             scene = scene ** rng.log_uniform(0.6, 2.4)
-        if rng.maybe(0.6):
+        if rng.maybe(0.6):  # exposed so that its brightest part is near white
             scene = scene * min(rng.uniform(0.6, 1) / (scene.max() + 1e-6), 4)
-        if rng.maybe(0.2):
+        if rng.maybe(0.2):  # low contrast
             scene = scene + (1 - rng.log_uniform(0.02, 1)) * (scene.mean((0, 1)) - scene)
         return np.asarray(scene.clip(0, 1), np.float32)
 
@@ -92,9 +92,7 @@ class SceneSampler:
             left, top = np.floor(rng.random(2) * (room - size * zoom).clip(0)).tolist()
             box = left, top, min(left + size[0] * zoom, room[0]), min(top + size[1] * zoom, room[1])
             crops.append(np.asarray(photograph.resize(shape[::-1], method, box), np.float32))
-        crop = max(
-            crops, key=lambda candidate: float(np.log1p(np.abs(np.diff(candidate[::4], axis=1))).mean())
-        )
+        crop = max(crops, key=_busyness)
         order = rng.permutation(3) if rng.maybe(0.5) else np.arange(3)
         return crop[:: rng.choice([-1, 1]), :: rng.choice([-1, 1]), order] / np.float32(255)
 
@@ -105,9 +103,18 @@ class SceneSampler:
         drawing = np.rot90(self._drawings.pop(), int(rng.integers(4)))
         top, left = (rng.integers(len(drawing) - length + 1) for length in shape)
         crop = stretched(drawing[top : top + shape[0], left : left + shape[1], None])
-        crop = 1 - crop if rng.maybe(0.2) else crop
-        ground = rng.maybe(0.7) * rng.log_uniform(0.003, 0.3)
-        return np.asarray(ground + (1 - ground) * crop, np.float32)
+        if rng.maybe(0.2):
+            crop = 1 - crop
+        has_background = rng.maybe(0.7)
+        level = rng.log_uniform(0.003, 0.3)
+        background = level if has_background else 0.0
+        return np.asarray(background + (1 - background) * crop, np.float32)
+
+
+def _busyness(crop: Array) -> float:
+    """The logarithm makes many small differences count for more than a few strong edges."""
+    differences = np.diff(crop[::4], axis=1)
+    return float(np.log1p(np.abs(differences)).mean())
 
 
 def _with_rough_ground(scene: Array, rng: Rng) -> Array:

@@ -28,7 +28,7 @@ _log = logging.getLogger("autotune.training")
 def train(
     photographs: Path,
     folder: Path,
-    pictures: int,
+    images: int,
     steps: int,
     seed: int,
     start: Path | None = None,
@@ -38,8 +38,8 @@ def train(
     import_extra("torch", "train")
     from autotune.training.fitting import Examples, Schedule, fit
 
-    if min(pictures, steps) < 1 or seed < 0:
-        raise AutotuneError("pictures and steps must be at least 1, and the seed must not be negative")
+    if min(images, steps) < 1 or seed < 0:
+        raise AutotuneError("images and steps must be at least 1, and the seed must not be negative")
     first_weights = read_weights(start).arrays if start else {}
     paths = photographs_in(photographs)
     held_out = held_out_of(paths)
@@ -47,12 +47,12 @@ def train(
     data = {
         "commit": provenance.commit(),
         "seed": seed,
-        "simulated images": pictures,
+        "simulated images": images,
         "photographs": len(used),
         "digest of the photographs": provenance.digest(used),
     }
     data = _claim(folder, data)
-    validation, *training = _simulate(folder, used, held_out, pictures, seed)
+    validation, *training = _simulate(folder, used, held_out, images, seed)
     origin = provenance.digest([start]) if start else "none"
     checkpoint = folder / f"checkpoint-{steps}-{origin}.pt"
     schedule = Schedule(steps, seed, bfloat16)
@@ -70,19 +70,17 @@ def _claim(folder: Path, data: dict[str, Any]) -> dict[str, Any]:
         return data
     earlier: dict[str, Any] = json.loads(path.read_text())
     if earlier | {"commit": data["commit"]} != data:
-        raise AutotuneError(
-            f"{folder} holds a run with other photographs, pictures or seed: name a new folder"
-        )
+        raise AutotuneError(f"{folder} holds a run with other photographs, images or seed: name a new folder")
     return earlier
 
 
 def _simulate(
-    folder: Path, used: Sequence[Path], held_out: Sequence[Path], pictures: int, seed: int
+    folder: Path, used: Sequence[Path], held_out: Sequence[Path], images: int, seed: int
 ) -> list[Path]:
     """Write the shards that are missing, and return them all, with the held-out one first."""
-    jobs = [(folder / "held-out.npz", held_out, min(pictures, _SHARD), (seed, 0))]
-    for index, start in enumerate(range(0, pictures, _SHARD), 1):
-        jobs.append((folder / f"shard-{index}.npz", used, min(pictures - start, _SHARD), (seed, index)))
+    jobs = [(folder / "held-out.npz", held_out, min(images, _SHARD), (seed, 0))]
+    for index, start in enumerate(range(0, images, _SHARD), 1):
+        jobs.append((folder / f"shard-{index}.npz", used, min(images - start, _SHARD), (seed, index)))
     with ProcessPoolExecutor(thread_count(), get_context("spawn")) as pool:
         waiting = [pool.submit(write_shard, *job) for job in jobs if not job[0].exists()]
         for done, shard in enumerate(waiting, 1):
@@ -95,7 +93,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser("python -m autotune.training", description=__doc__)
     parser.add_argument("photographs", type=Path, help="a folder of clean photographs")
     parser.add_argument("folder", type=Path, help="where to keep the data, the checkpoint and weights.npz")
-    parser.add_argument("--pictures", type=int, default=120_000, help="how many to simulate")
+    parser.add_argument("--images", "--pictures", type=int, default=120_000, help="how many to simulate")
     parser.add_argument("--steps", type=int, default=7000, help="of training")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--start", type=Path, help="weights to go on from, instead of random ones")

@@ -24,7 +24,7 @@ from autotune.simulation.scene_sampler import SceneSampler, opened
 
 Example = dict[str, Array]
 
-# With each shape's share. A batch holds pictures of one shape.
+# With each shape's share. A batch holds images of one shape.
 _SHAPES = {
     (32, 32): 2,
     (48, 48): 3,
@@ -35,7 +35,7 @@ _SHAPES = {
     (256, 256): 6,
 }
 _UNEVEN = 0.25  # the standard deviation of the log variance across the frame; less costs under 0.1 dB
-_COLOUR = 0.28  # of the pictures; each gives an example for the luminance and one for a colour difference
+_COLOUR = 0.28  # of the images; each gives an example for the luminance and one for a colour difference
 
 
 def examples_of(exposures: Exposures, rng: Rng) -> Iterator[Example]:
@@ -89,13 +89,13 @@ def _photographs(paths: tuple[Path, ...]) -> list[Image]:
     return [opened(path) for path in paths]
 
 
-def write_shard(path: Path, photographs: Sequence[Path], pictures: int, seed: tuple[int, ...]) -> None:
-    """Simulate so many pictures, and store their examples by size."""
+def write_shard(path: Path, photographs: Sequence[Path], images: int, seed: tuple[int, ...]) -> None:
+    """Simulate so many images, and store their examples by size."""
     rng = Rng(*seed)
     sampler = SceneSampler(_photographs(tuple(photographs)), rng)
     by_size = defaultdict(list)
     with single_blas_thread():
-        for _ in range(pictures):
+        for _ in range(images):
             scene = sampler.scene(rng.weighted(_SHAPES), colour=rng.maybe(_COLOUR))
             for example in examples_of(simulate(scene, rng), rng):
                 if all(np.isfinite(values).all() for values in example.values()):

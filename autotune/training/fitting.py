@@ -17,11 +17,13 @@ from autotune.training.differentiable import TorchNetwork
 from autotune.training.loss import level_error, loss
 from autotune.training.muon import muon_step
 
-_BATCH_BLOCKS = 8192
-_MOST_PICTURES = 128
-_RATE = 2e-3
-_WARM_UP = 200
-_CHECKPOINT = 500
+_BATCH_BLOCKS = 8192  # a batch of large images has fewer of them, so that every step takes as long
+_MOST_IMAGES = 128  # in a batch of small ones
+_RATE = 2e-3  # Muon's learning rate at its peak
+_ADAM_RATE = 0.4  # of Muon's
+_WARM_UP = 200  # steps over which the rate rises
+_DECAY = 1.4  # the rate falls linearly to zero over the last 1 / 1.4 of the steps
+_CHECKPOINT = 500  # steps, or about a minute
 _BY_BAND = ("energy", "broadband", "true_power")
 _log = logging.getLogger("autotune.training")
 
@@ -40,12 +42,12 @@ class Examples:
             self.by_size[int(size)][name] = np.concatenate(parts.pop((size, name)))
 
     def batch(self, rng: np.random.Generator) -> dict[str, Any]:
-        pictures = {size: min(_BATCH_BLOCKS // size, _MOST_PICTURES) for size in self.by_size}
-        shares = np.array([len(self.by_size[size]["counted"]) / count for size, count in pictures.items()])
-        size = int(rng.choice(list(pictures), p=shares / shares.sum()))
-        chosen = rng.integers(len(self.by_size[size]["counted"]), size=pictures[size])
+        images = {size: min(_BATCH_BLOCKS // size, _MOST_IMAGES) for size in self.by_size}
+        shares = np.array([len(self.by_size[size]["counted"]) / count for size, count in images.items()])
+        size = int(rng.choice(list(images), p=shares / shares.sum()))
+        chosen = rng.integers(len(self.by_size[size]["counted"]), size=images[size])
         batch = {name: torch.from_numpy(array[chosen]).float() for name, array in self.by_size[size].items()}
-        for name in _BY_BAND:  # half of the pictures are transposed
+        for name in _BY_BAND:  # half of the images are transposed
             batch[name][::2] = batch[name][::2][..., torch.from_numpy(bands.TRANSPOSED)]
         return batch
 
@@ -75,13 +77,13 @@ def fit(
     )
     first = _resume(checkpoint, weights, momenta, adam) if checkpoint.exists() else 0
     for step in range(first, steps):
-        rate = _RATE * min((step + 1) / _WARM_UP, 1.4 * (1 - step / steps), 1)
+        rate = _RATE * min((step + 1) / _WARM_UP, _DECAY * (1 - step / steps), 1)
         batch = training.batch(np.random.default_rng([seed, step]))
         loss(_predict(network, batch), batch).backward()
         torch.nn.utils.clip_grad_norm_(weights.values(), 1.0)
         for name, momentum in momenta.items():
             muon_step(weights[name], momentum, rate, network.precision)
-        adam.param_groups[0]["lr"] = 0.4 * rate
+        adam.param_groups[0]["lr"] = _ADAM_RATE * rate
         adam.step()
         adam.zero_grad()
         if (step + 1) % _CHECKPOINT == 0 or step + 1 == steps:

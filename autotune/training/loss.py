@@ -23,6 +23,15 @@ _UNSEEN = 0.01  # of the mean power: no denoiser cares how far below this a band
 _BRIGHTNESS_GROUPS = 4
 _FAR_TOO_HIGH = math.log(2)  # with twice the true variance, a denoiser begins to do more harm than good
 
+# The weights of the loss's terms, beside a weight of 1 for the spectrum.
+_LEVEL_WEIGHT = 0.5  # for each of three scales: the whole image, its groups of brightness, and its blocks
+# The traits only choose steps and widen intervals, so together they weigh about as much as the spectrum.
+_UNCERTAINTY_WEIGHT = 0.04
+_SKEW_WEIGHT = 0.25
+_KURTOSIS_WEIGHT = 0.15
+_KIND_WEIGHT = 0.2  # for speckle, and for a level that varies across the frame
+_TEXTURE_WEIGHT = 0.3
+
 
 def level_error(prediction: Prediction, batch: Mapping[str, Any], members: Any = None) -> Any:
     """The logarithm of the estimated variance over the true one, for each image or group of its blocks."""
@@ -45,15 +54,14 @@ def loss(prediction: Prediction, batch: Mapping[str, Any]) -> Any:
     by_block = (prediction.level.logaddexp(floor) - batch["true_level"].logaddexp(floor)).abs()
     # One block's variance is a skewed sample, so it is the sums over groups that make the level unbiased.
     group = ((batch["shape"][..., -1] + 1) / 2 * _BRIGHTNESS_GROUPS).long().clip(0, _BRIGHTNESS_GROUPS - 1)
-    by_group = level_error(
-        prediction, batch, functional.one_hot(group, _BRIGHTNESS_GROUPS) * counted[..., None]
-    )
+    members = functional.one_hot(group, _BRIGHTNESS_GROUPS) * counted[..., None]
+    by_group = level_error(prediction, batch, members)
     error = level_error(prediction, batch)[:, 0]
     total = (
         by_band
-        + 0.5 * _cost(error)
-        + 0.5 * _cost(by_group).mean(1)
-        + 0.5 * (by_block * counted).sum((1, 2)) / count
+        + _LEVEL_WEIGHT * _cost(error)
+        + _LEVEL_WEIGHT * _cost(by_group).mean(1)
+        + _LEVEL_WEIGHT * (by_block * counted).sum((1, 2)) / count
         + _traits(prediction.traits, batch["true_traits"], error.detach())
     )
     return total.mean()
@@ -69,14 +77,15 @@ def _traits(estimated: Any, true: Any, error: Any) -> Any:
     below, above, skew, kurtosis, speckle, uneven, texture = estimated.unbind(1)
     below = below.exp() + 0.005
     above = above.exp() + 0.005
-    surprise = error.relu() / below + (-error).relu() / above + (below + above).log()
+    negative_log_likelihood = error.relu() / below + (-error).relu() / above + (below + above).log()
+    true_skew, true_kurtosis, is_speckle, is_uneven = true.unbind(1)
     return (
-        0.04 * surprise.clip(max=20)
-        + 0.25 * (skew - true[:, 0]).abs()
-        + 0.15 * (kurtosis - true[:, 1]).abs()
-        + 0.2 * _cross_entropy(speckle, true[:, 2])
-        + 0.2 * _cross_entropy(uneven, true[:, 3])
-        + 0.3 * _cross_entropy(texture, (error > _FAR_TOO_HIGH).float())
+        _UNCERTAINTY_WEIGHT * negative_log_likelihood.clip(max=20)
+        + _SKEW_WEIGHT * (skew - true_skew).abs()
+        + _KURTOSIS_WEIGHT * (kurtosis - true_kurtosis).abs()
+        + _KIND_WEIGHT * _cross_entropy(speckle, is_speckle)
+        + _KIND_WEIGHT * _cross_entropy(uneven, is_uneven)
+        + _TEXTURE_WEIGHT * _cross_entropy(texture, (error > _FAR_TOO_HIGH).float())
     )
 
 

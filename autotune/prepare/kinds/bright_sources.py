@@ -19,7 +19,7 @@ from autotune.prepare.kind import Kind
 from autotune.prepare.prepared_image import PreparedImage
 from autotune.prepare.step import VarianceStabiliser
 
-_BRIGHT = 60  # sigmas above the ground
+_BRIGHT = 60  # sigmas above the background
 _SPARSE = 0.85  # the share of the pixels that lie within five sigmas of it
 _FLANKS = (3, 40)  # sigmas: bright enough to show shot noise, and too dim for their shape to pass for it
 _FINEST = np.array([1, -4, 6, -4, 1]) / math.sqrt(70)  # passes little of anything that came through a lens
@@ -27,27 +27,27 @@ _FEWEST = 50  # pixels on such flanks
 
 
 def generalized_anscombe_transform(
-    frame: Array, ground: float, sigma: float, gain: float
+    frame: Array, background: float, sigma: float, gain: float
 ) -> tuple[Array, Undo]:
-    """z = 2 k (sqrt(1 + (y - ground) / k) - 1) + ground, with k = sigma ** 2 / gain.
+    """z = 2 k (sqrt(1 + (y - background) / k) - 1) + background, with k = sigma ** 2 / gain.
 
-    Noise of variance sigma ** 2 + gain (y - ground) becomes noise of variance sigma ** 2. The inverse is the
-    asymptotically unbiased one, which adds gain / 4. The transform is that of Murtagh et al. (1995), and
-    Mäkitalo and Foi (2013), doi:10.1109/TIP.2012.2202675, compare its inverses.
+    Noise of variance sigma ** 2 + gain (y - background) becomes noise of variance sigma ** 2.
+    The inverse is the asymptotically unbiased one, which adds gain / 4. The transform is that of Murtagh
+    et al. (1995), and Mäkitalo and Foi (2013), doi:10.1109/TIP.2012.2202675, compare its inverses.
     """
     knee = sigma**2 / gain
 
     def inverse(output: Array) -> Array:
-        return np.asarray(output + np.maximum(output - ground, -knee) ** 2 / (4 * knee) + gain / 4)
+        return np.asarray(output + np.maximum(output - background, -knee) ** 2 / (4 * knee) + gain / 4)
 
-    above = np.maximum(frame - ground, -0.75 * knee)  # further down, the root is too steep
+    above = np.maximum(frame - background, -0.75 * knee)  # further down, the root is too steep
     return frame - above + 2 * knee * (np.sqrt(1 + above / knee) - 1), inverse
 
 
 @dataclass(frozen=True)
 class BrightSources(VarianceStabiliser, Kind):
     name = "bright sources"
-    ground: float
+    ground: float  # the level of the background, under the name that recipes store
     sigma: float
     gain: float  # the variance that each unit of brightness adds
 
@@ -55,27 +55,27 @@ class BrightSources(VarianceStabiliser, Kind):
     def recognise(cls, image: PreparedImage) -> Self | None:
         pixels = image.pixels
         sigma = image.rough_sigma
-        ground = float(np.nanmedian(pixels))
+        background = float(np.nanmedian(pixels))
         if image.photon_gain or image.has(VarianceStabiliser):
             return None
-        if not sigma or np.nanmax(pixels) < ground + _BRIGHT * sigma:
+        if not sigma or np.nanmax(pixels) < background + _BRIGHT * sigma:
             return None
-        if np.mean(np.abs(pixels - ground) < 5 * sigma) < _SPARSE:
+        if np.mean(np.abs(pixels - background) < 5 * sigma) < _SPARSE:
             return None
-        excess = local_mean(pixels, 0.7) - ground
+        excess = local_mean(pixels, 0.7) - background
         detail = pixels
         for axis in PLANE:
             detail = ndimage.correlate1d(detail, _FINEST, axis)
         nearby = ndimage.maximum_filter(excess, 5, axes=PLANE)
         flanks = (excess > _FLANKS[0] * sigma) & (nearby < _FLANKS[1] * sigma) & np.isfinite(detail)
         if image.stated_noise or flanks.sum() < _FEWEST:
-            return cls(ground, sigma, 0.0)
+            return cls(background, sigma, 0.0)
         gain = (np.mean(detail[flanks] ** 2) - sigma**2) / excess[flanks].mean()
-        return cls(ground, sigma, max(float(gain), 0.0))
+        return cls(background, sigma, max(float(gain), 0.0))
 
     @property
     def _takes_root(self) -> bool:
-        """With more gain, the ground has so few photons that the level map serves better."""
+        """With more gain, the background has so few photons that the level map serves better."""
         return 0 < self.gain < self.sigma / 4
 
     def apply(self, frame: Array, place: Place) -> tuple[Array, Undo]:
@@ -84,7 +84,7 @@ class BrightSources(VarianceStabiliser, Kind):
         return generalized_anscombe_transform(frame, self.ground, self.sigma, self.gain)
 
     def description(self) -> str:
-        return "a few very bright sources on a faint ground"
+        return "a few very bright sources on a faint background"
 
     def advice(self) -> str:
         return (

@@ -1,4 +1,4 @@
-"""Lone pixels far darker than a flat ground around them: dead or weak ones, or dust."""
+"""Lone pixels far darker than a flat background around them: dead or weak ones, or dust."""
 
 from dataclasses import dataclass
 from typing import Self

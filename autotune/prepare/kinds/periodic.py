@@ -228,7 +228,7 @@ def _follows_detail(scene: Array, wave: Array) -> bool:
 
 
 def _follows_light(scene: Array, amplitudes: Array) -> bool:
-    """A fence stands out more against one ground than another. `amplitudes` are relative, by cell."""
+    """A fence stands out more against one background than another. `amplitudes` are relative, by cell."""
     rows, columns = (length // _CELL for length in scene.shape[:2])
     cells = np.nan_to_num(scene[: rows * _CELL, : columns * _CELL]).reshape(rows, _CELL, columns, -1)
     darkest, *_, brightest = np.array_split(amplitudes.real[np.argsort(cells.mean((1, 3)), None)], 4)

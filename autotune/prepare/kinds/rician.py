@@ -18,7 +18,7 @@ from autotune.prepare.step import BiasCorrection
 _BLACK = math.sqrt(math.pi / 2)
 _DEAD = 0.12  # sigmas: a denoised background is this rough, and the inverse is too steep there to follow it
 _RAYLEIGH = 0.25  # variance over squared mean: 0.273 without signal, and this with one sigma of it
-_GROUND = 0.02  # of the pixels: enough empty background to measure
+_BACKGROUND = 0.02  # of the pixels: enough empty background to measure
 
 
 def rician_mean(signal: Array) -> Array:
@@ -47,13 +47,13 @@ class Rician(BiasCorrection, Kind):
         if not sigma:
             return None
         # An empty background gives sigma more exactly than the noise's own spread does.
-        ground = float(np.quantile(means, _GROUND))
+        background = float(np.quantile(means, _BACKGROUND))
         for _ in range(4):
-            ground = float(np.median(means[means < 1.2 * ground]))
-        dark = values[means < 1.2 * ground]
+            background = float(np.median(means[means < 1.2 * background]))
+        dark = values[means < 1.2 * background]
         grain = np.mean(np.diff(dark) ** 2) / 2 if dark.size > 1 else 0  # mostly between neighbours
         is_empty = min(np.var(dark), grain) > _RAYLEIGH * np.mean(dark) ** 2
-        return cls(ground / _BLACK if is_empty else sigma)
+        return cls(background / _BLACK if is_empty else sigma)
 
     def corrected(self, output: Array) -> Array:
         signal = np.r_[0, np.geomspace(0.05, 1e4, 200)]

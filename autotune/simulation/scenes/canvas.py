@@ -7,9 +7,9 @@ from autotune.core.types import Array
 
 
 class Canvas:
-    def __init__(self, side: int, ground: float = 0.0) -> None:
+    def __init__(self, side: int, background: float = 0.0) -> None:
         self.side = 2 * side
-        self._image = Image.new("F", (self.side, self.side), ground)
+        self._image = Image.new("F", (self.side, self.side), background)
         self.pen = ImageDraw.Draw(self._image)
 
     def pixels(self) -> Array:
