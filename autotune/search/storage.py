@@ -4,6 +4,7 @@ import base64
 import math
 import os
 import socket
+import time
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -24,7 +25,8 @@ from autotune.search.space import SearchSpace
 from autotune.search.study import Trial
 
 _SILENCE = timedelta(days=1)  # after which a trial on another machine is given up
-_UNCLAIMED = timedelta(seconds=2)
+_UNCLAIMED = timedelta(seconds=2)  # a live worker fills in its new trial's setting far sooner
+_POLL = 0.01  # seconds between looks at a trial that is being filled in
 _OUTAGE = 3  # this many failures in a row, with no success since, point to a passing cause
 _VOID = "autotune void"
 
@@ -112,12 +114,25 @@ class Store:
             return suggestion[1]
         fixed = encoded(self._space, setting)
         _, ticket = self._ask(optuna.samplers.PartialFixedSampler(fixed, optuna.samplers.RandomSampler()))
-        for other in self._study.get_trials(deepcopy=False, states=[TrialState.RUNNING, TrialState.COMPLETE]):
-            is_earlier_twin = other.number < ticket.number and other.params == ticket.params
-            if is_earlier_twin and "worker" in other.user_attrs:
-                self.abandon(ticket)
-                return None
+        params = ticket.params
+        if any(other.params == params for other in self._claimed_before(ticket)):
+            self.abandon(ticket)
+            return None
         return ticket
+
+    def _claimed_before(self, ticket: optuna.Trial) -> list[FrozenTrial]:
+        """A trial gets its number before its setting, so wait for earlier ones that still lack theirs."""
+        deadline = time.monotonic() + _UNCLAIMED.total_seconds()
+        while True:
+            trials = self._study.get_trials(deepcopy=False, states=[TrialState.RUNNING, TrialState.COMPLETE])
+            earlier = [trial for trial in trials if trial.number < ticket.number]
+            unclaimed = [trial for trial in earlier if "worker" not in trial.user_attrs]
+            is_pending = any(
+                trial.state == TrialState.RUNNING and not _is_orphan(trial) for trial in unclaimed
+            )
+            if not is_pending or time.monotonic() > deadline:
+                return [trial for trial in earlier if "worker" in trial.user_attrs]
+            time.sleep(_POLL)
 
     def _ask(self, sampler: Any) -> tuple[Params, optuna.Trial]:
         self._study.sampler = sampler

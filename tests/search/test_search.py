@@ -1,5 +1,6 @@
 import subprocess
 import sys
+import threading
 import time
 
 import numpy as np
@@ -193,3 +194,16 @@ def test_the_line_search_finds_a_valley_that_its_first_steps_straddle():
 
     result = autotune.tune(noisy, tv, space={"weight": autotune.Float(0.1, 100, log=True)}, repeat=second)
     assert scenes.mse(result.image, clean) < 0.9 * min(trial.score for trial in result.trials[:3])
+
+
+def test_a_claim_waits_for_an_earlier_trial_that_has_no_setting_yet():
+    shared = optuna.create_study()
+    shared.enqueue_trial({"x": 0.5})
+    earlier = shared.ask()
+
+    def fill_in():
+        earlier.suggest_float("x", 0, 1)
+        earlier.set_user_attr("worker", ["elsewhere", 1])
+
+    threading.Timer(0.2, fill_in).start()
+    assert Store(shared, SearchSpace({"x": Float(0, 1)})).claim({"x": 0.5}) is None
