@@ -9,8 +9,9 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no
 demo: $(VENV)/.library
 	$(BIN)/python examples/first_steps.py demo
 
+# The workers fill the cores, so idle threads of BLAS would only spin against them.
 test: $(VENV)/.tools
-	$(BIN)/pytest -n auto --maxprocesses 4
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4
 
 docs: $(VENV)/.tools
 	$(BIN)/zensical build --strict --clean

@@ -5,7 +5,7 @@ from skimage import data
 
 import autotune
 
-clean = data.camera()[60:316, 130:386].astype(float)
+clean = data.camera()[60:188, 170:298].astype(float)
 noisy = np.random.default_rng(0).normal(clean, 20)
 
 members = ["nlm", "tv", "wavelet"]

@@ -6,7 +6,7 @@ from skimage import data
 
 import autotune
 
-clean = data.camera()[60:316, 130:386].astype(float)
+clean = data.camera()[60:220, 150:310].astype(float)
 noisy = clean + np.random.default_rng(0).normal(0, 18, clean.shape)
 
 figure = Figure(figsize=(10, 3), layout="constrained")

@@ -5,6 +5,7 @@ import html
 import importlib
 import pkgutil
 import re
+import runpy
 import shlex
 import shutil
 import subprocess
@@ -24,9 +25,12 @@ SCRIPTS = [*sorted(ROOT.glob("examples/*.py")), ROOT / "docs/make_picture.py"]
 
 
 @pytest.mark.parametrize("script", SCRIPTS, ids=lambda path: path.stem)
-def test_scripts(script):
-    run = subprocess.run([sys.executable, script], capture_output=True, text=True)
-    assert run.returncode == 0, run.stderr
+def test_scripts(script, monkeypatch):
+    if script.stem == "dask_batch":  # its workers import the main module
+        subprocess.run([sys.executable, script], check=True)
+    else:  # a new process for each would spend most of its time on imports
+        monkeypatch.setattr(sys, "argv", [str(script)])
+        runpy.run_path(str(script), run_name="__main__")
 
 
 def test_docstrings():

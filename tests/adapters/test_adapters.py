@@ -60,7 +60,8 @@ def test_traps(name):
 def test_volumes(name):
     clean = np.stack([scenes.camera(16 if name == "nlm" else 32)] * 6)
     noisy = scenes.white(clean, 25)
-    assert scenes.gain(clean, noisy, denoise(noisy, name, volume=True, budget=5)) > 3
+    space = {"patch_distance": 2} if name == "nlm" else {}  # its time grows with the cube of that
+    assert scenes.gain(clean, noisy, denoise(noisy, name, volume=True, budget=5, space=space)) > 3
 
 
 def test_constant_border_is_untouched(clean, noisy):

@@ -98,21 +98,9 @@ def test_one_recipe_for_many(cli):
 @pytest.mark.parametrize("jobs", ["1", "2"])
 def test_a_killed_batch_resumes_to_the_same_files(jobs):
     make([f"in/{index}.tif" for index in range(12)])
-    denoise_files("in", "whole", denoiser="nlm")
-    command = [
-        sys.executable,
-        "-m",
-        "autotune",
-        "denoise",
-        "in",
-        "-o",
-        "out",
-        "--denoiser",
-        "nlm",
-        "--jobs",
-        jobs,
-        "--json",
-    ]
+    denoise_files("in", "whole", denoiser="gaussian")
+    arguments = f"denoise in -o out --denoiser gaussian --jobs {jobs} --json"
+    command = [sys.executable, "-m", "autotune", *arguments.split()]
     with subprocess.Popen(command) as process:
         while len(list(Path("out").glob("*.tif"))) < 4:
             assert process.poll() is None
@@ -127,7 +115,7 @@ def test_a_killed_batch_resumes_to_the_same_files(jobs):
 
 def test_a_dask_cluster_survives_a_killed_worker(cli):
     make([f"in/{index}.tif" for index in range(10)])
-    denoise_files("in", "here", denoiser="nlm")
+    denoise_files("in", "here", denoiser="gaussian")
     options = {
         "host": "127.0.0.1",
         "dashboard_address": None,
@@ -144,20 +132,9 @@ def test_a_dask_cluster_survives_a_killed_worker(cli):
             if victims:
                 os.kill(victims.pop(), signal.SIGKILL)
 
-        denoise_files("in", "there", denoiser="nlm", executor=client, progress=kill_one)
-        assert (
-            cli(
-                "denoise",
-                "in",
-                "-o",
-                "command",
-                "--denoiser",
-                "nlm",
-                "--scheduler",
-                cluster.scheduler_address,
-            )[0]
-            == 0
-        )
+        denoise_files("in", "there", denoiser="gaussian", executor=client, progress=kill_one)
+        arguments = f"denoise in -o command --denoiser gaussian --scheduler {cluster.scheduler_address}"
+        assert cli(*arguments.split())[0] == 0
     assert states == ["done"] * 10
     assert contents("there") == contents("command") == contents("here")
 

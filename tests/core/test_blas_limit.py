@@ -2,8 +2,9 @@
 
 from concurrent.futures import ThreadPoolExecutor
 
+import pytest
 import scipy.linalg  # noqa: F401
-from threadpoolctl import threadpool_info
+from threadpoolctl import ThreadpoolController, threadpool_info
 
 from autotune.core.threads import single_blas_thread
 
@@ -12,6 +13,19 @@ def limits():
     """NumPy's and SciPy's. Another test may have loaded OpenCV's, which autotune does not call."""
     ours = [each for each in threadpool_info() if "opencv" not in each["filepath"]]
     return {each["num_threads"] for each in ours if each["user_api"] == "blas"}
+
+
+@pytest.fixture(autouse=True)
+def two_threads():
+    """With a limit of one to begin with, these tests could not fail."""
+    libraries = ThreadpoolController().select(user_api="blas").lib_controllers
+    before = [library.num_threads for library in libraries]
+    for library in libraries:
+        library.set_num_threads(2)
+    assert limits() == {2}
+    yield
+    for library, count in zip(libraries, before, strict=True):
+        library.set_num_threads(count)
 
 
 def test_one_thread_after_another_is_limited():
