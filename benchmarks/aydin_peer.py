@@ -33,7 +33,7 @@ def measure(pair: Pair, theirs: Path) -> list[float]:
     ours = autotune.denoise(pair.noisy)
     duration = time.process_time() - start
     with np.load(theirs) as found:
-        quality = [psnr(pair.clean, each) for each in (pair.noisy, found["image"], ours)]
+        quality = [psnr(pair.clean, image) for image in (pair.noisy, found["image"], ours)]
         return [*quality, float(found["seconds"]), duration]
 
 

@@ -2,7 +2,7 @@
 
 import common
 import numpy as np
-from pairs import GREY, picture, psnr
+from pairs import GREY, psnr, sample_image
 from scipy.ndimage import gaussian_filter
 
 import autotune
@@ -17,7 +17,7 @@ CASES = ((1.0, 6), (1.5, 6), (2.0, 12), (0.0, 6))
 
 def measure(case: tuple[str, float, int]) -> list[float]:
     name, blur, sigma = case
-    sharp = picture(name)
+    sharp = sample_image(name)
     noisy = gaussian_filter(sharp, blur) + np.random.default_rng(sigma).normal(0, sigma, sharp.shape)
     alone = psnr(sharp, autotune.denoise(noisy))
     return [psnr(sharp, autotune.denoise(noisy, chain)) - alone for chain in CHAINS.values()]
@@ -28,6 +28,9 @@ if __name__ == "__main__":
     for blur, sigma in CASES:
         gains = np.array(common.on_all_cores(measure, [(name, blur, sigma) for name in GREY]))
         rows.append(
-            [f"blur {blur}, noise {sigma}", *(f"{each.mean():+.2f} ({each.min():+.2f})" for each in gains.T)]
+            [
+                f"blur {blur}, noise {sigma}",
+                *(f"{column.mean():+.2f} ({column.min():+.2f})" for column in gains.T),
+            ]
         )
     common.table(["dB over denoising alone: mean (worst)", *CHAINS], rows)

@@ -91,7 +91,7 @@ def by_suite(
         values = [
             (case.suite, value) for case, found in zip(cases, figures, strict=True) for value in found[method]
         ]
-        means = [float(np.mean([value for suite, value in values if suite == each])) for each in suites]
+        means = [float(np.mean([value for suite, value in values if suite == name])) for name in suites]
         everything = [value for _, value in values]
         rows.append([method, *means, float(np.mean(everything)), float(worst(everything))])
     table(["", *suites, "all", "worst"], rows)

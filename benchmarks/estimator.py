@@ -9,7 +9,7 @@ from pathlib import Path
 import common
 import held_out
 import numpy as np
-from pairs import COLOUR, GREY, picture, psnr
+from pairs import COLOUR, GREY, psnr, sample_image
 from PIL import Image
 from skimage import data
 
@@ -43,20 +43,21 @@ def faint_loss(case) -> float:
     return psnr(clean, autotune.denoise(noisy, noise=sigma)) - psnr(clean, autotune.denoise(noisy))
 
 
+def middle_box(width: int, height: int) -> tuple[int, int, int, int]:
+    left = width // 2 - 128
+    top = height // 2 - 128
+    return left, top, left + 256, top + 256
+
+
 def middles(folder: Path | None) -> list[np.ndarray]:
     """Of the photographs that training holds out of `folder`, in grey and colour, or of the samples."""
     if folder is None:
-        return [picture(name, size=192) for name in GREY] + [
-            picture(name, grey=False, size=192) for name in COLOUR[:4]
+        return [sample_image(name, size=192) for name in GREY] + [
+            sample_image(name, grey=False, size=192) for name in COLOUR[:4]
         ]
     photographs = map(opened, held_out_of(photographs_in(folder)))
-    crops = [
-        each.crop(
-            (each.width // 2 - 128, each.height // 2 - 128, each.width // 2 + 128, each.height // 2 + 128)
-        )
-        for each in photographs
-    ]
-    return [np.asarray(each.convert(mode), float) for each in crops for mode in ("L", "RGB")]
+    crops = [photograph.crop(middle_box(*photograph.size)) for photograph in photographs]
+    return [np.asarray(crop.convert(mode), float) for crop in crops for mode in ("L", "RGB")]
 
 
 def main() -> None:
@@ -81,10 +82,10 @@ def main() -> None:
             )
         common.table(["scenes", "median error, dB", "over 3 dB too high", "over 3 dB too low"], rows)
     if only in (None, "faint"):
-        pictures = middles(args.photographs)
+        images = middles(args.photographs)
         rows = []
         for sigma in (2, 4, 8):
-            losses = common.on_all_cores(faint_loss, [(clean, sigma) for clean in pictures])
+            losses = common.on_all_cores(faint_loss, [(clean, sigma) for clean in images])
             rows.append([sigma, np.mean(losses), np.max(losses)])
         common.table(["sigma", "mean dB lost against the true sigma", "worst"], rows)
 

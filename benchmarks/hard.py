@@ -14,7 +14,7 @@ import autotune
 def measure(case: hard_pairs.Case) -> tuple[float, float, bool, float]:
     with warnings.catch_warnings(action="ignore"):
         result = autotune.tune(case.noisy, **case.options)
-    before, after = (np.nanmean((each - case.clean) ** 2) for each in (case.noisy, result.image))
+    before, after = (np.nanmean((image - case.clean) ** 2) for image in (case.noisy, result.image))
     gain = float(10 * np.log10(before / after))
     low, high = result.estimated_gain
     return gain, gain < -0.3, not low - 1 <= gain <= high + 1, high - low

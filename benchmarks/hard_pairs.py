@@ -41,10 +41,10 @@ def scenes() -> dict[str, np.ndarray]:
         "grass",
         "gravel",
     )
-    pictures = {name: getattr(data, name)() for name in names}
-    pictures |= {name: load_sample_image(f"{name}.jpg") for name in ("china", "flower")}
+    images = {name: getattr(data, name)() for name in names}
+    images |= {name: load_sample_image(f"{name}.jpg") for name in ("china", "flower")}
     found = {}
-    for name, image in pictures.items():
+    for name, image in images.items():
         scale = max(0.5, SIDE / min(image.shape[:2]))
         size = tuple(round(length * scale) for length in image.shape[:2])
         small = transform.resize_local_mean(
@@ -212,16 +212,16 @@ def dense_scenes(rng: Rng) -> Iterator[tuple[str, np.ndarray]]:
         yield f"foam-{width}", ndimage.gaussian_filter(150.0 * (_grain(shape, width, rng) > 0), 0.7)
 
 
-def cases(seed: int = 0, pictures: dict[str, np.ndarray] | None = None) -> Iterator[Case]:
+def cases(seed: int = 0, images: dict[str, np.ndarray] | None = None) -> Iterator[Case]:
     rng = np.random.default_rng(seed)
-    pictures = pictures or scenes()
-    names = list(pictures)
+    images = images or scenes()
+    names = list(images)
     for turn, name in enumerate(names * 2):
-        yield Case("texture", f"{name}-{turn}", *_texture(pictures[name], turn + seed, rng), {})
+        yield Case("texture", f"{name}-{turn}", *_texture(images[name], turn + seed, rng), {})
     for index, (suite, (make, options)) in enumerate(KINDS.items()):
         for turn in range(6):
             name = names[(index + 2 * turn + seed) % len(names)]
-            yield Case(suite, f"{name}-{turn}", *make(pictures[name], turn, rng), options)
+            yield Case(suite, f"{name}-{turn}", *make(images[name], turn, rng), options)
     for name, clean in lookalikes().items():
         yield Case("lookalike", name, _bytes(clean + rng.normal(0, 4, clean.shape)), clean, {})
     for name, clean in dense_scenes(rng):

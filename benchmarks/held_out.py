@@ -42,11 +42,11 @@ def zone_plate(rng):
 
 def ground(rng):
     """Photographs of grass, gravel and brick, which have no flat part."""
-    picture = transform.rescale(
+    photograph = transform.rescale(
         getattr(data, rng.choice(["grass", "gravel", "brick"]))() / 255, rng.uniform(0.6, 1)
     )
-    top, left = rng.integers(len(picture) - SIDE, size=2)
-    return picture[top : top + SIDE, left : left + SIDE]
+    top, left = rng.integers(len(photograph) - SIDE, size=2)
+    return photograph[top : top + SIDE, left : left + SIDE]
 
 
 FAMILIES = (codes, contours, ridges, zone_plate, ground)

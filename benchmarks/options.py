@@ -16,15 +16,15 @@ def main() -> None:
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     arguments = parser.parse_args()
     outcomes = common.on_all_cores(outcome, range(arguments.first, arguments.first + arguments.draws))
-    for each in outcomes:
-        if each.true is None:
-            print("refused", each.label)
-        elif each.is_harmed or each.misleads:
-            low, high = each.stated or (each.true, each.true)
-            print(f"{each.label}: gained {each.true:.1f} dB, and stated {low:.1f} to {high:.1f}")
-    refused = sum(each.true is None for each in outcomes)
-    harmed = sum(each.is_harmed for each in outcomes)
-    misleading = sum(each.misleads for each in outcomes)
+    for case in outcomes:
+        if case.true is None:
+            print("refused", case.label)
+        elif case.is_harmed or case.misleads:
+            low, high = case.stated or (case.true, case.true)
+            print(f"{case.label}: gained {case.true:.1f} dB, and stated {low:.1f} to {high:.1f}")
+    refused = sum(case.true is None for case in outcomes)
+    harmed = sum(case.is_harmed for case in outcomes)
+    misleading = sum(case.misleads for case in outcomes)
     print(f"{len(outcomes)} draws: {refused} refused, {harmed} harmed, {misleading} misleading")
 
 

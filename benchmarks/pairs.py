@@ -37,7 +37,7 @@ def psnr(clean: np.ndarray, image: np.ndarray, peak: float = 255.0) -> float:
     return float(10 * np.log10(peak**2 / np.mean((np.asarray(clean, float) - image) ** 2)))
 
 
-def picture(name: str, *, grey: bool = True, size: int = 256) -> np.ndarray:
+def sample_image(name: str, *, grey: bool = True, size: int = 256) -> np.ndarray:
     """The middle of a sample image, as floats in 0..255."""
     image = getattr(data, name)().astype(float)
     if grey and image.ndim == 3:
@@ -66,7 +66,7 @@ def photograph(scene: np.ndarray, gain: float, rng: np.random.Generator) -> np.n
 def synthetic(seed: int = 0) -> Iterator[Pair]:
     rng = np.random.default_rng(seed)
     for index, name in enumerate(GREY):
-        clean = picture(name)
+        clean = sample_image(name)
         yield Pair("white", name, clean + rng.normal(0, (6, 15, 35)[index % 3], clean.shape), clean)
         gain = (3.0, 0.5, 1.5)[index % 3]
         yield Pair("shot", name, rng.poisson(clean / gain) * gain + rng.normal(0, 2, clean.shape), clean)
@@ -74,13 +74,13 @@ def synthetic(seed: int = 0) -> Iterator[Pair]:
         grain = ndimage.gaussian_filter(rng.normal(size=clean.shape), blur, mode="wrap")
         yield Pair("correlated", name, clean + grain * (16, 9, 12)[index % 3] / grain.std(), clean)
     for index, name in enumerate(COLOUR):
-        clean = picture(name, grey=False)
+        clean = sample_image(name, grey=False)
         noisy = clean + rng.normal(0, (12, 30)[index % 2], clean.shape)
         yield Pair("colour", name, noisy.round().clip(0, 255).astype(np.uint8), clean)
         shots = [photograph(clean, (0.002, 0.005)[index % 2], rng) for _ in range(41)]
         yield Pair("camera", name, shots[0], np.mean(shots[1:], axis=0))
     for index, name in enumerate(SPECIMENS):
-        clean = ndimage.gaussian_filter(picture(name), 1.5)
+        clean = ndimage.gaussian_filter(sample_image(name), 1.5)
         clean = 4 + 150 * ((clean - clean.min()) / np.ptp(clean)) ** 2
         gain = (3.0, 10.0)[index % 2]
         # Electron multiplication spreads each photon's charge.

@@ -54,7 +54,7 @@ def blind(function, ranges, noisy, psnr, calls, seed) -> list[float]:
 
     def note(trial):
         trials.append(trial)
-        leader = psnr(min(trials, key=lambda each: each.score).params)
+        leader = psnr(min(trials, key=lambda trial: trial.score).params)
         curve.extend([leader] * (len(made) - len(curve)))
 
     result = autotune.tune(noisy, counted, space=ranges, seed=seed, callback=note, prepare=False)

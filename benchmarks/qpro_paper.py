@@ -6,7 +6,7 @@ from pathlib import Path
 
 import common
 import numpy as np
-from pairs import load, picture, psnr
+from pairs import load, psnr, sample_image
 
 import autotune
 
@@ -14,9 +14,9 @@ IMAGES = ("camera", "astronaut", "coins", "coffee")
 OBJECTIVES = ("q-paper", "qpro-paper", "h-paper", "q", "qpro", "h")
 
 
-def measure(denoiser: str, pictures: dict[str, np.ndarray], case: tuple[str, int]) -> list:
+def measure(denoiser: str, images: dict[str, np.ndarray], case: tuple[str, int]) -> list:
     name, decibels = case
-    clean = pictures[name]
+    clean = images[name]
     noisy = clean + np.random.default_rng(decibels).normal(0, 255 / 10 ** (decibels / 20), clean.shape)
     outputs = {sigma: common.run_once(denoiser, noisy, sigma=sigma) for sigma in range(1, 31)}
     quality = {sigma: psnr(clean, output) for sigma, output in outputs.items()}
@@ -32,13 +32,13 @@ def main() -> None:
     parser.add_argument("--denoiser", default="bm3d")
     parser.add_argument("--pairs", type=Path, help="use the clean images of this folder's white suite")
     arguments = parser.parse_args()
-    pictures = {name: picture(name) for name in IMAGES}
+    images = {name: sample_image(name) for name in IMAGES}
     if arguments.pairs:
-        pictures = {
+        images = {
             pair.name: pair.clean.astype(float) for pair in load(arguments.pairs) if pair.suite == "white"
         }
-    cases = [(name, decibels) for name in pictures for decibels in (23, 30)]
-    measured = common.on_all_cores(partial(measure, arguments.denoiser, pictures), cases)
+    cases = [(name, decibels) for name in images for decibels in (23, 30)]
+    measured = common.on_all_cores(partial(measure, arguments.denoiser, images), cases)
     rows = [
         [f"{name}, {decibels} dB", best, *(f"{sigma} ({regret:.2f})" for sigma, regret in picks)]
         for (name, decibels), (best, *picks) in zip(cases, measured, strict=True)

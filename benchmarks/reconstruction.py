@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import common
 import numpy as np
-from pairs import picture, psnr
+from pairs import psnr, sample_image
 from scipy import fft, ndimage, sparse
 from skimage import restoration, transform
 
@@ -108,7 +108,7 @@ def projector(angles: int) -> sparse.csr_array:
 def regrets(case: tuple[str, str, int]) -> dict[str, float]:
     name, scene, level = case
     problem = problems()[name]
-    clean = transform.resize(picture(scene, size=288), (SIDE, SIDE))
+    clean = transform.resize(sample_image(scene, size=288), (SIDE, SIDE))
     sigma = problem.sigmas[level]
     exact = problem.forward(clean)
     rng = np.random.default_rng([1, level])
@@ -151,7 +151,7 @@ def regrets(case: tuple[str, str, int]) -> dict[str, float]:
 
 def deconvolution(case: tuple[str, float]) -> list[float]:
     """Wiener's filter is given a mirrored margin, without which its edges would ring."""
-    scene = picture(case[0], size=288)
+    scene = sample_image(case[0], size=288)
     clean = scene[16:-16, 16:-16]
     noisy = np.random.default_rng(0).normal(ndimage.convolve(scene, PSF)[16:-16, 16:-16], case[1])
     wide = np.pad(noisy, 32, "symmetric")
@@ -174,7 +174,7 @@ def main() -> None:
     if only != "deconvolution":
         cases = [(name, scene, level) for name in problems() for scene in PICTURES for level in (0, 1)]
         found = common.on_all_cores(regrets, cases)
-        table = np.array([list(each.values()) for each in found]).T
+        table = np.array([list(regrets.values()) for regrets in found]).T
         rows = [
             [label, *own.reshape(len(problems()), -1).mean(1), own.mean(), own.max()]
             for label, own in zip(found[0], table, strict=True)

@@ -8,7 +8,7 @@ import common
 import numpy as np
 import tifffile
 import zarr
-from pairs import picture
+from pairs import sample_image
 
 import autotune
 
@@ -36,7 +36,7 @@ def main() -> None:
     rows = []
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        scene = picture("camera", size=128)
+        scene = sample_image("camera", size=128)
         for count in (arguments.files, 10 * arguments.files):
             (source := folder / str(count)).mkdir()
             for index in range(count):
@@ -47,7 +47,7 @@ def main() -> None:
                 )
             )
 
-        plane = rng.poisson(np.tile(picture("camera", size=512), (8, 8))).astype(np.float32)
+        plane = rng.poisson(np.tile(sample_image("camera", size=512), (8, 8))).astype(np.float32)
         shape = (int(np.ceil(arguments.gigabytes * 1e9 / plane.nbytes)), *plane.shape)
         array = zarr.create_array(
             folder / "in.zarr",

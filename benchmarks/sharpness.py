@@ -7,7 +7,7 @@ from pathlib import Path
 
 import common
 import numpy as np
-from pairs import picture
+from pairs import sample_image
 from PIL import Image
 from scipy import ndimage, stats
 
@@ -109,7 +109,7 @@ def error_rate(sharp: np.ndarray, blurry: np.ndarray) -> str:
         bad = np.delete(blurry, held)
         ordered = np.sort(np.r_[good, bad])
         cuts = (ordered[1:] + ordered[:-1]) / 2
-        cut = cuts[np.argmin([np.sum(good <= each) + np.sum(bad > each) for each in cuts])]
+        cut = cuts[np.argmin([np.sum(good <= threshold) + np.sum(bad > threshold) for threshold in cuts])]
         errors += int(sharp[held] <= cut) + int(blurry[held] > cut)
     return f"{errors / 2 / len(sharp):.0%}"
 
@@ -126,7 +126,7 @@ def culling(photos: list[np.ndarray]) -> None:
     for name, metric in METRICS.items():
         sign = -1 if "edge" in name else 1
         sharp, *blurry = (sign * np.array([metric(image) for image in images]) for images in sets)
-        rows.append([name, *(error_rate(sharp, each) for each in blurry)])
+        rows.append([name, *(error_rate(sharp, blurred_values) for blurred_values in blurry)])
     common.table([f"Error rate on {len(photos)} photos", "Gaussian, sigma 2", "motion, 15 pixels"], rows)
 
 
@@ -136,7 +136,7 @@ def edge_ranks(photos: list[np.ndarray]) -> None:
     for name, paper in (("edge_width", 0.870), ("two_pass_edge_width", 0.886)):
         widths = np.array([[METRICS[name](blurred(photo, blur)) for blur in strengths] for photo in photos])
         pooled = stats.spearmanr(np.tile(strengths, len(photos)), widths.ravel()).statistic
-        within = np.mean([stats.spearmanr(strengths, each).statistic for each in widths])
+        within = np.mean([stats.spearmanr(strengths, measured).statistic for measured in widths])
         rows.append([name, f"{pooled:.3f}", f"{within:.3f}", f"{paper:.3f}"])
     common.table(
         ["Rank correlation with blur", "all photos", "within a photo", "paper, with opinion scores"], rows
@@ -144,7 +144,7 @@ def edge_ranks(photos: list[np.ndarray]) -> None:
 
 
 def timings() -> None:
-    image = RNG.normal(np.tile(picture("camera", size=500), (6, 8)), 3)
+    image = RNG.normal(np.tile(sample_image("camera", size=500), (6, 8)), 3)
     sobel = common.seconds(lambda: np.hypot(ndimage.sobel(image, 0), ndimage.sobel(image, 1)))
     times = {name: common.seconds(partial(metric, image)) for name, metric in METRICS.items()}
     rows = [
@@ -166,7 +166,9 @@ def main() -> None:
         riemannian(live)
         h_claims(live)
     density()
-    photos = [each.round() for each in (*live.values(), *(picture(name, size=300) for name in SAMPLES))]
+    photos = [
+        photo.round() for photo in (*live.values(), *(sample_image(name, size=300) for name in SAMPLES))
+    ]
     culling(photos)
     edge_ranks(photos)
     timings()

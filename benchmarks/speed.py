@@ -12,7 +12,7 @@ import numpy as np
 import tifffile
 import volumes
 from common import in_new_process, run_once, seconds
-from pairs import picture, psnr
+from pairs import psnr, sample_image
 from regret import nlm
 from scipy import ndimage
 from skimage import data, restoration, transform
@@ -46,9 +46,9 @@ print(common.peak_memory(), time.perf_counter() - start)
 def collage(side: int) -> np.ndarray:
     """A large image with parts as unlike as sky, brick, faces and gravel."""
     names = ("camera", "astronaut", "brick", "moon", "gravel", "immunohistochemistry", "cell", "retina")
-    tiles = [picture(name, size=512) for name in names]
+    tiles = [sample_image(name, size=512) for name in names]
     tiles += [
-        transform.resize(picture(name, size=300), (512, 512)) for name in ("coffee", "rocket", "chelsea")
+        transform.resize(sample_image(name, size=300), (512, 512)) for name in ("coffee", "rocket", "chelsea")
     ]
     count = side // 512
     return np.block(
@@ -177,7 +177,7 @@ def photographs() -> None:
 
 def start_up() -> list:
     with tempfile.TemporaryDirectory() as folder:
-        tifffile.imwrite(f"{folder}/in.tif", RNG.normal(picture("camera"), 15).astype(np.float32))
+        tifffile.imwrite(f"{folder}/in.tif", RNG.normal(sample_image("camera"), 15).astype(np.float32))
         ours, imports = (
             seconds(
                 lambda words=words: subprocess.run([sys.executable, *words], check=True, capture_output=True),

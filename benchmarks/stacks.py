@@ -7,14 +7,14 @@ from pathlib import Path
 import common
 import numpy as np
 import tifffile
-from pairs import picture
+from pairs import sample_image
 from scale import measure
 
 RNG = np.random.default_rng(0)
 
 
 def streamed(gigabytes: float) -> list[str]:
-    scene = np.tile(picture("camera", size=512), (2, 2))
+    scene = np.tile(sample_image("camera", size=512), (2, 2))
     shape = (int(np.ceil(gigabytes * 1e9 / scene.nbytes)), *scene.shape)
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)

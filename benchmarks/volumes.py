@@ -42,7 +42,9 @@ def main() -> None:
         middle = time.perf_counter()
         theirs = 255 * bm4d.bm4d(noisy / 255, sigma / 255)
         times = middle - start, time.perf_counter() - middle
-        rows.append([name, psnr(clean, ours), psnr(clean, theirs), *(f"{each:.1f} s" for each in times)])
+        rows.append(
+            [name, psnr(clean, ours), psnr(clean, theirs), *(f"{duration:.1f} s" for duration in times)]
+        )
     common.table([" x ".join(map(str, SHAPE)), "our PSNR", "bm4d's", "our time", "bm4d's"], rows)
 
 

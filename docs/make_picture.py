@@ -57,5 +57,6 @@ for (above, below), (title, clean, noisy, options) in zip(figure.subplots(2, 6).
         axes.set(xticks=[], yticks=[])
     above.set_title(title)
     low, high = result.estimated_gain
-    below.set_xlabel(f"estimated {low:.1f} to {high:.1f} dB\ntrue {10 * np.log10(before / after):.1f} dB")
+    true = 10 * np.log10(before / after)
+    below.set_xlabel(f"estimated {low:.1f} to {high:.1f} dB\ntrue {true:.1f} dB", fontsize=9)
 figure.savefig(sys.argv[1] if sys.argv[1:] else "picture.png", dpi=90)

@@ -1,4 +1,4 @@
-"""Follow the tutorials word for word, and write their real output and pictures back into them."""
+"""Follow the tutorials word for word, and write their real output and images back into them."""
 
 import io
 import re
@@ -39,6 +39,6 @@ def followed(text: str) -> str:
 for page in sorted(Path(__file__).resolve().parent.glob("tutorials/*.md")):
     with tempfile.TemporaryDirectory() as scratch, chdir(scratch):
         text = followed(page.read_text("utf-8"))
-        for picture in re.findall(r"!\[.*?\]\((.*?)\)", text):
-            shutil.copy(picture, page.parent)
+        for image in re.findall(r"!\[.*?\]\((.*?)\)", text):
+            shutil.copy(image, page.parent)
     page.write_text(text, "utf-8")

@@ -19,6 +19,8 @@ for _ in range(20):
     estimate = estimate - 1.8 * blur(blur(estimate) - observed)  # towards the data
     estimate = prior(estimate, check_noise=False)  # towards a plausible image
 
-once, looped = (peak_signal_noise_ratio(sharp, each, data_range=255) for each in (prior(observed), estimate))
+once, looped = (
+    peak_signal_noise_ratio(sharp, image, data_range=255) for image in (prior(observed), estimate)
+)
 print(f"denoised once {once:.2f} dB, plug-and-play {looped:.2f} dB")
 assert looped > once

@@ -32,8 +32,8 @@ def misfit(transform: Transform, frames: Sequence[Array], sized: bool) -> str | 
     """Return a warning if the frames' size or noise is not the transform's. The noise is found afresh."""
     if transform.is_copy:
         return None
-    for step in transform.steps if sized else ():
-        if message := step.size_warning(Place.of((), frames[0].shape)):
+    for step in transform.steps:
+        if sized and (message := step.size_warning(Place.of((), frames[0].shape))):
             return f"{message} Tune again."
     if any(isinstance(step, ImageVariance) for step in transform.steps):
         return None  # it follows each image's level

@@ -55,7 +55,7 @@ def tune_set(
     --------
     >>> rng = np.random.default_rng(0)
     >>> result = tune_set([rng.normal(0, 5, (64, 64)), rng.normal(0, 9, (48, 80))], "tv")
-    >>> [each.shape for each in result.image]
+    >>> [image.shape for image in result.image]
     [(64, 64), (48, 80)]
     """
     members = list(images)
