@@ -18,7 +18,7 @@ SCENES = ("astronaut", "coffee")
 def losses(job) -> list[float]:
     name, scene = job
     function, space = PIPELINES[name]
-    clean = pairs.picture(scene, size=160)
+    clean = pairs.sample_image(scene, size=160)
     rng = np.random.default_rng(0)
     shots = {iso: rng.poisson((clean + 10) * 1600 / iso) * iso / 1600 - 10 for iso in TUNED + HELD_OUT}
     result = autotune.tune_set([shots[iso] for iso in TUNED], function, space=space, by=TUNED)
