@@ -29,10 +29,8 @@ class FastBM3D(Denoiser):
         }
 
     def margin(self, params: Params) -> int:
-        if (
-            params.get("haste", 0) >= MATCHING_ONCE
-        ):  # the coarser scales count for less, and matches lie nearer
-            return 48
+        if params.get("haste", 0) >= MATCHING_ONCE:
+            return 48  # the coarser scales count for less, and matches lie nearer
         return 48 * min(int(params["scales"]), 2)
 
     def denoise(self, image: Array, noise: NoiseModel, params: Params) -> Array:

@@ -174,7 +174,7 @@ def main() -> None:
     if only != "deconvolution":
         cases = [(name, scene, level) for name in problems() for scene in PICTURES for level in (0, 1)]
         found = common.on_all_cores(regrets, cases)
-        table = np.array([list(regrets.values()) for regrets in found]).T
+        table = np.array([list(by_method.values()) for by_method in found]).T
         rows = [
             [label, *own.reshape(len(problems()), -1).mean(1), own.mean(), own.max()]
             for label, own in zip(found[0], table, strict=True)

@@ -21,7 +21,7 @@ _DETECTED = 4
 _BRIGHT = 8  # denoisers keep nearly all of a spot that stands out by twice the threshold
 # Radii, in widths of a spot.
 _APERTURE = 2.5  # holds 96% of a Gaussian's light
-_GROUND_RING = 4
+_BACKGROUND_RING = 4
 _FEWEST = 4  # spots, beyond five times as many as chance gives, since shot noise is skewed
 _AMONG_PEAKS = 0.25  # with a smaller share of all peaks, they are only the corners and glints of other things
 # Of the pieces of a large image in which spots are measured.
@@ -102,10 +102,10 @@ def _spot_classes(given: Array, output: Array, noise: NoiseModel, channels: int)
     if not noise.sigma or given.shape[-2] == 1:  # a signal has no spots
         return ()
     width = spots.likeliest_width(given[:4], lambda width: filter_sigma(noise, width, channels))
-    reach = math.ceil((_GROUND_RING + 0.5) * width)
+    reach = math.ceil((_BACKGROUND_RING + 0.5) * width)
     y, x = np.indices((2 * reach + 1,) * 2).reshape(2, -1) - reach
     aperture = np.hypot(y, x) <= _APERTURE * width
-    ring = np.abs(np.hypot(y, x) / width - _GROUND_RING) < 0.5
+    ring = np.abs(np.hypot(y, x) / width - _BACKGROUND_RING) < 0.5
     rows = []
     total = 0
     for before, after in zip(given, output, strict=True):

@@ -89,9 +89,8 @@ def names_one_file(inputs: Sequence[PathLike], output: PathLike) -> bool:
     """Whether `output` is the result itself, not a folder for results."""
     if len(inputs) == 1 and io.is_store(Path(inputs[0])) and io.format_of(Path(output)) is None:
         file_format = io.format_by_content(Path(inputs[0]))
-        return bool(
-            file_format and not file_format.suffixes
-        )  # a folder of files becomes the folder that is named
+        # A folder of files becomes the folder that is named.
+        return bool(file_format and not file_format.suffixes)
     return (
         len(inputs) == 1
         and not is_folder(Path(inputs[0]))

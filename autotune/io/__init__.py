@@ -70,9 +70,8 @@ def is_lossy(path: Path) -> bool:
 def output_name(source: Path, name: Path) -> Path:
     """Return a name that can be written, for a source whose own name may not be."""
     file_format = format_of(name) or format_by_content(source)
-    if (
-        file_format and file_format.writer and file_format.writer.keeps_mosaic
-    ):  # it is developed, unless a DNG is asked for
+    if file_format and file_format.writer and file_format.writer.keeps_mosaic:
+        # It is developed, unless a DNG is asked for.
         return name.with_name(name.name + file_format.written_as)
     if can_write(name):
         return name

@@ -66,8 +66,8 @@ class Problem:
             return None
         low = float(values.min())
         high = float(values.max())
-        clipped_below = np.count_nonzero(values == values.min()) > 2
-        clipped_above = np.count_nonzero(values == values.max()) > 2
+        clipped_below = np.count_nonzero(values == low) > 2
+        clipped_above = np.count_nonzero(values == high) > 2
         if not (clipped_below or clipped_above):
             return None
         return low if clipped_below else -math.inf, high if clipped_above else math.inf

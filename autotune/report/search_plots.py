@@ -80,7 +80,7 @@ def draw_history(axes: Any, landscape: Landscape) -> None:
     chosen = next(number for number, trial in enumerate(trials, 1) if trial is landscape.best)
     axes.plot(chosen, 0, "o", label="chosen", **RING)
     failed = np.isnan(losses)
-    if (failed).any():
+    if failed.any():
         along_top = axes.get_xaxis_transform()
         axes.plot(numbers[failed], np.full(failed.sum(), 0.98), "kx", transform=along_top, label="failed")
     small = landscape.small_loss or float(np.nanmax(losses)) / 100 or 1

@@ -64,8 +64,9 @@ class SearchSpace:
         }
         self.given_start = [self._checked_start(setting) for setting in start]
         self.start = list(self.given_start)
-        if self.defaults and self.allows(self.completed({})):
-            self.start.append(self.completed({}))
+        at_defaults = self.completed({})
+        if self.defaults and self.allows(at_defaults):
+            self.start.append(at_defaults)
         if not self.start and not self.allowed_settings(1):
             raise AutotuneError(f"the constraint allows no setting of {', '.join(self.names) or 'the space'}")
 

@@ -24,6 +24,7 @@ from autotune.image.complex_values import from_parts
 from autotune.image.frames import is_lazy
 from autotune.image.gaps import hide
 from autotune.image.maps import window_of
+from autotune.noise import provenance
 from autotune.problems.source import Source
 from autotune.recipes.amount import TUNED, amount_map_of, checked_amount
 from autotune.recipes.apply import apply
@@ -386,8 +387,9 @@ def intensity_of(result: Result) -> IntensityChange | None:
 def evidence_of(result: Result) -> str:
     """What the noise was found from, and the second exposure if that was the objective."""
     found = [
-        part.noise.evidence or "the stated noise" for part in denoised_channels(result).values() or [result]
+        part.noise.evidence or provenance.STATED_SIGMA
+        for part in denoised_channels(result).values() or [result]
     ]
     if assessment_of(result).is_measured:
-        found.append("a second exposure")
+        found.append(provenance.SECOND_EXPOSURE)
     return ", and ".join(dict.fromkeys(found))

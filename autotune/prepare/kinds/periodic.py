@@ -99,7 +99,7 @@ class Periodic(Separation, Kind):
 
 
 def _piece_and_peaks(image: PreparedImage) -> tuple[Array, list[tuple[float, ...]]]:
-    """Every image without a wave is asked about twice, so the answer lasts as long as its inspection."""
+    """Every image without a wave is asked about twice, so the answer is kept as long as the image is."""
     if image not in _SEARCHED:
         piece = image.pieces(384, 384**2)[0][0]
         _SEARCHED[image] = piece, _peaks(piece)
